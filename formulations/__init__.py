@@ -1,0 +1,1 @@
+"""Mathematical statements as Pyomo or CVXPY models, one to a file."""

@@ -1,0 +1,1 @@
+"""Adapters to solvers and export formats. Nothing here knows about traffic."""

@@ -1,0 +1,1 @@
+"""What a modeller declares: networks, demand and expressions."""

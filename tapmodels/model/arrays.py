@@ -1,0 +1,28 @@
+"""Names for the array types used throughout."""
+
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[Any]  # int32 for nodes and links, int64 for offsets into long arrays
+Flags = NDArray[np.bool_]
+
+_Array = TypeVar("_Array", bound=np.ndarray)
+
+
+def frozen(array: _Array) -> _Array:
+    """Make `array` read-only, and return it."""
+    array.flags.writeable = False
+    return array
+
+
+def offsets(groups: Ints, count: int) -> Ints:
+    """Where each of `count` groups begins once items are sorted by group, and where all end."""
+    return np.concatenate(([0], np.cumsum(np.bincount(groups, minlength=count))))
+
+
+def dot(left: Floats, right: Floats) -> float:
+    """Inner product by pairwise summation: unlike BLAS, it is the same on any number of threads."""
+    return float((left * right).sum())

@@ -1,0 +1,78 @@
+"""Travel demand: trips between pairs of nodes."""
+
+from __future__ import annotations
+
+import warnings
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tapmodels.model.errors import DataWarning, InputError
+from tapmodels.model.tables import Source, Table, labels
+
+_COLUMNS = ("origin", "destination", "trips")
+
+
+class Demand:
+    """Trips from origins to destinations. It never changes; its table is handed out as a copy.
+
+    Args:
+        trips: A table with `origin`, `destination`, `trips` and any other columns. Rows that
+            repeat a pair are added together, with a warning.
+    """
+
+    def __init__(self, trips: Any, *, _source: Source | None = None) -> None:
+        table = Table(trips, "pair", _COLUMNS, _source)
+        count = table.numbers("trips")
+        table.refuse(np.isnan(count), "trips are missing (NaN)")
+        table.refuse(np.isinf(count), "trips are infinite")
+        table.refuse(count < 0, "trips are negative")
+        table.frame["trips"] = count
+        self._table = _merged(table)
+
+    @property
+    def trips(self) -> pd.DataFrame:
+        """The trip table, in input order."""
+        return self._table.frame.copy()
+
+    @property
+    def total(self) -> float:
+        """All trips, those within a zone included."""
+        return float(self._table.frame["trips"].sum())
+
+    def scaled(self, factor: float) -> Demand:
+        """This demand with every pair's trips multiplied by `factor`."""
+        if not isinstance(factor, Real) or not 0 <= factor < np.inf:
+            raise InputError(f"the scale of demand must be a number from 0 up, not {factor!r}")
+        frame = self._table.frame
+        return Demand(frame.assign(trips=frame["trips"] * factor), _source=self._table.source)
+
+    def __repr__(self) -> str:
+        return f"<Demand: {self.total:,.6g} trips in {len(self._table):,} pairs>"
+
+
+def _merged(table: Table) -> Table:
+    """The table with one row for each pair."""
+    try:
+        origin, _ = labels(table.frame["origin"]).factorize()
+        destination, ids = labels(table.frame["destination"]).factorize()
+    except TypeError as error:
+        raise InputError(f"node ids must be hashable, like numbers or text: {error}") from None
+    pair = pd.Index(origin * len(ids) + destination)
+    if pair.is_unique:
+        return table
+    repeated = pair.duplicated()
+    if len(table.frame.columns) > len(_COLUMNS):
+        table.refuse(repeated, "rows with other columns cannot be added up, but a row is repeated")
+    warnings.warn(
+        f"added up the repeated rows of {table.describe(np.flatnonzero(repeated))}",
+        DataWarning,
+        stacklevel=3,
+    )
+    trips = np.bincount(pair.factorize()[0], weights=table.frame["trips"])
+    source = table.source
+    if source is not None and source.lines is not None:
+        source = Source(source.file, source.lines[~repeated])
+    return Table(table.frame[~repeated].assign(trips=trips), "pair", _COLUMNS, source)

@@ -1,0 +1,170 @@
+"""The road network: a table of directed links."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from tapmodels.model.arrays import Flags, Ints
+from tapmodels.model.costs import bpr
+from tapmodels.model.errors import InputError, some
+from tapmodels.model.expressions import Expression
+from tapmodels.model.parsing import as_expression
+from tapmodels.model.tables import Source, Table, as_frame, labels
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+_ENDS = ("from_node", "to_node")
+
+
+@dataclass(frozen=True, eq=False)
+class Topology:
+    """Who is joined to whom, with nodes numbered from 0. Preprocessing is cached against it."""
+
+    ids: pd.Index
+    tail: Ints
+    head: Ints
+    barred: Flags  # nodes where a route may only start or end
+
+
+class Network:
+    """Directed links with any data. A network never changes; its tables are handed out as copies.
+
+    Args:
+        links: A table with `from_node`, `to_node` and any other columns. Node ids are any
+            hashable labels, and parallel links are kept.
+        no_through: Nodes that a route may start or end at, but not pass through.
+        nodes: A table with a `node` column and any others, such as `x` and `y`.
+        cost: The cost that problems use unless they are given another. BPR by default.
+    """
+
+    def __init__(
+        self,
+        links: Any,
+        no_through: Iterable[Hashable] | None = None,
+        *,
+        nodes: Any = None,
+        cost: Any = None,
+        _source: Source | None = None,
+    ) -> None:
+        self._table = Table(links, "link", _ENDS, _source)
+        if not len(self._table):
+            raise InputError("the network has no links", _source and _source.file)
+        self._nodes = None if nodes is None else _node_table(nodes)
+        self._topology = _topology(self._table.frame, self._nodes, no_through)
+        self._cost = bpr() if cost is None else as_expression(cost)
+
+    @property
+    def links(self) -> pd.DataFrame:
+        """The link table, in input order."""
+        return self._table.frame.copy()
+
+    @property
+    def nodes(self) -> pd.DataFrame:
+        """One row for each node: `node`, and whatever else is known of it."""
+        every = pd.DataFrame({"node": self._topology.ids})
+        if self._nodes is None:
+            return every
+        data = self._nodes.drop(columns="node").set_axis(labels(self._nodes["node"]))
+        return every.join(data.reindex(self._topology.ids).reset_index(drop=True))
+
+    @property
+    def no_through(self) -> list[Hashable]:
+        """The nodes that bar through traffic."""
+        return self._topology.ids[self._topology.barred].tolist()
+
+    @property
+    def cost(self) -> Expression:
+        """The cost that problems on this network use by default."""
+        return self._cost
+
+    def assign(self, **columns: Any) -> Network:
+        """A network with link columns added or replaced, as by `DataFrame.assign`."""
+        try:
+            links = self.links.assign(**columns)
+        except ValueError as error:
+            raise InputError(f"cannot assign {', '.join(columns)}: {error}") from None
+        if not columns.keys().isdisjoint(_ENDS):
+            return Network(links, self.no_through, nodes=self._nodes, cost=self._cost)
+        changed = copy.copy(self)
+        changed._table = Table(links, "link", _ENDS)
+        return changed
+
+    def to_networkx(self) -> nx.MultiDiGraph:
+        """A multigraph whose edge keys are link positions, and whose attributes are the columns."""
+        import networkx as nx
+
+        graph = nx.MultiDiGraph()
+        for node, barred in zip(self.nodes.to_dict("records"), self._topology.barred, strict=True):
+            graph.add_nodes_from([(node.pop("node"), {**node, "no_through": bool(barred)})])
+        graph.add_edges_from(
+            (link.pop("from_node"), link.pop("to_node"), position, link)
+            for position, link in enumerate(self._table.frame.to_dict("records"))
+        )
+        return graph
+
+    @classmethod
+    def from_networkx(cls, graph: nx.Graph, *, cost: Any = None) -> Network:
+        """A network from any NetworkX graph. An undirected edge becomes two links.
+
+        Nodes whose `no_through` attribute is true bar through traffic. Edge keys that number the
+        links, as those of `to_networkx` do, give their order.
+        """
+        import networkx as nx
+
+        if not isinstance(graph, nx.Graph):
+            raise InputError(f"expected a NetworkX graph, not {type(graph).__name__}")
+        edges = list(nx.MultiDiGraph(graph).edges(keys=True, data=True))
+        if {key for _, _, key, _ in edges} == set(range(len(edges))):
+            edges.sort(key=lambda edge: edge[2])
+        links = pd.DataFrame(
+            {"from_node": labels(e[0] for e in edges), "to_node": labels(e[1] for e in edges)}
+        ).join(pd.DataFrame([e[3] for e in edges]).drop(columns=list(_ENDS), errors="ignore"))
+        nodes = pd.DataFrame([data for _, data in graph.nodes(data=True)])
+        nodes = nodes.drop(columns="no_through", errors="ignore").assign(node=labels(graph))
+        barred = [node for node, flag in graph.nodes(data="no_through") if flag]
+        return cls(links, barred, nodes=nodes, cost=cost)
+
+    def __repr__(self) -> str:
+        return f"<Network: {len(self._topology.ids):,} nodes, {len(self._table):,} links>"
+
+
+def _node_table(nodes: Any) -> pd.DataFrame:
+    frame = as_frame(nodes, "nodes")
+    if "node" not in frame.columns:
+        raise InputError("the nodes have no column 'node'")
+    ids = labels(frame["node"])
+    if ids.hasnans:
+        raise InputError("a row of the node table has no node id")
+    if ids.has_duplicates:
+        raise InputError(f"node {ids[ids.duplicated()][0]} is listed twice in the node table")
+    return frame
+
+
+def _topology(
+    links: pd.DataFrame, nodes: pd.DataFrame | None, no_through: Iterable[Hashable] | None
+) -> Topology:
+    named = [links["from_node"], links["to_node"], *([] if nodes is None else [nodes["node"]])]
+    first, *others = (labels(column) for column in named)
+    try:
+        codes, ids = first.append(others).factorize()
+    except TypeError as error:
+        raise InputError(f"node ids must be hashable, like numbers or text: {error}") from None
+    barred = np.zeros(len(ids), dtype=np.bool_)
+    if no_through is not None:
+        if isinstance(no_through, str) or not isinstance(no_through, Iterable):
+            raise InputError(f"no_through takes a list of node ids, not {no_through!r}")
+        wanted = labels(no_through)
+        found = ids.get_indexer(wanted)
+        if (found < 0).any():
+            unknown = wanted[found < 0]
+            raise InputError(f"no_through names unknown nodes: {some(unknown, len(unknown))}")
+        barred[found] = True
+    tail, head = codes[: 2 * len(links)].astype(np.int32).reshape(2, -1)
+    return Topology(ids, tail, head, barred)

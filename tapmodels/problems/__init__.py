@@ -1,0 +1,1 @@
+"""Problem declarations, and their dispatch to methods."""

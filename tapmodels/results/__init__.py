@@ -1,0 +1,1 @@
+"""The certificate, and the tables that a solve returns."""
