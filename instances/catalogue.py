@@ -1,0 +1,38 @@
+"""Every instance, by name."""
+
+from __future__ import annotations
+
+import re
+from difflib import get_close_matches
+
+from instances.city import city
+from instances.entries import Built, CatalogueError, Published
+from instances.published import PUBLISHED
+from instances.textbook import braess, nguyen_dupuis
+
+_BUILT = (
+    Built("nguyen-dupuis", "19 links with linear costs, 4 pairs", nguyen_dupuis, 85028.071735),
+    Built("braess", "5 links, one of which makes everybody slower", braess, 386.0),
+    Built("city", "generated; options zones, seed, pairs, load", city),
+)
+
+CATALOGUE: dict[str, Built | Published] = {
+    **{entry.name: entry for entry in _BUILT},
+    **{entry.name: entry for entry in PUBLISHED},
+}
+
+
+def find(name: str) -> Built | Published:
+    """An entry by its name, in any letter case and with any punctuation."""
+    for entry in CATALOGUE.values():
+        if _bare(entry.name) == _bare(name):
+            return entry
+    close = get_close_matches(str(name).lower(), CATALOGUE, n=1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    raise CatalogueError(
+        f"the catalogue has no instance {name!r}.{hint} It has: {', '.join(CATALOGUE)}"
+    )
+
+
+def _bare(name: str) -> str:
+    return re.sub(r"[-_ ]", "", str(name).lower())

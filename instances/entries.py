@@ -1,0 +1,63 @@
+"""What the catalogue knows of an instance."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+
+class CatalogueError(Exception):
+    """An instance is unknown, absent, or could not be made."""
+
+
+@dataclass(frozen=True)
+class Case:
+    """A network and its demand as plain tables. `cost` is an expression as text."""
+
+    links: pd.DataFrame
+    trips: pd.DataFrame
+    nodes: pd.DataFrame | None = None
+    no_through: Sequence[int] = ()
+    cost: str | None = None
+
+
+@dataclass(frozen=True)
+class Built:
+    """An instance that is made by code, and so is always at hand."""
+
+    name: str
+    description: str
+    build: Callable[..., Case]
+    objective: float | None = None
+
+
+@dataclass(frozen=True)
+class Repository:
+    """Where public files come from, at a fixed commit, and on what terms."""
+
+    address: str
+    terms: str
+
+
+@dataclass(frozen=True)
+class File:
+    """`path` is below the folder tntp/ here, and in the repository too unless `remote` differs."""
+
+    path: str
+    sha256: str
+    remote: str | None = None
+
+
+@dataclass(frozen=True)
+class Published:
+    """A public network. `objective` is Beckmann's at equilibrium, with the weights given."""
+
+    name: str
+    description: str
+    repository: Repository
+    files: dict[str, File]  # by role: network, trips, nodes, flows
+    objective: float | None = None
+    toll_factor: float = 0.0
+    distance_factor: float = 0.0

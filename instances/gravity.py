@@ -1,0 +1,33 @@
+"""Synthetic demand from a gravity model."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+_BALANCING_ROUNDS = 30
+
+
+def gravity_trips(
+    productions: np.ndarray,
+    attractions: np.ndarray,
+    deterrence: np.ndarray,
+    pairs: int | None,
+    random: np.random.Generator,
+) -> pd.DataFrame:
+    """Trips between zones numbered from 1, balanced to the trip ends.
+
+    If `pairs` is given, that many are drawn, the busier being the likelier, and share all trips.
+    """
+    weight = deterrence * np.outer(productions, attractions)
+    np.fill_diagonal(weight, 0.0)
+    if pairs is not None and pairs < np.count_nonzero(weight):
+        priority = weight / random.exponential(size=weight.shape)
+        weight[priority < np.partition(priority, -pairs, axis=None)[-pairs]] = 0.0
+    for _ in range(_BALANCING_ROUNDS):
+        weight *= attractions / np.maximum(weight.sum(axis=0), 1e-300)
+        weight *= (productions / np.maximum(weight.sum(axis=1), 1e-300))[:, None]
+    origin, destination = np.nonzero(weight)
+    return pd.DataFrame(
+        {"origin": origin + 1, "destination": destination + 1, "trips": weight[origin, destination]}
+    )

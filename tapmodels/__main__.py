@@ -1,0 +1,3 @@
+from tapmodels.cli import main
+
+main()

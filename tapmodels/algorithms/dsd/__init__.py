@@ -1,0 +1,1 @@
+"""Disaggregate simplicial decomposition with pair identification."""

@@ -1,0 +1,92 @@
+"""The restricted master problem: an equilibrium over the stored paths of the active pairs."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from tapmodels.kernels.columns import build_columns, column_sums, spread
+from tapmodels.kernels.costs import CostTable
+from tapmodels.kernels.pool import PathPool, path_sums
+from tapmodels.model.arrays import Floats, Ints, dot
+
+_MAX_TRIALS = 40
+
+
+class Restricted:
+    """Path flows that a master may change, with link flows and costs that follow them.
+
+    Costs are measured from each pair's base path, so they keep their digits near equilibrium.
+    """
+
+    def __init__(self, pool: PathPool, table: CostTable) -> None:
+        self.table, self._pool = table, pool
+        self._identify()
+
+    def _identify(self) -> None:
+        pool = self._pool
+        self.columns = build_columns(pool.paths, pool.chains, len(self.table.flow))
+        self.flow = self.columns.flow
+        self.is_base = self.columns.base == np.arange(len(self.flow))
+
+    def commit(self) -> None:
+        """Write the flows back to the pool."""
+        self._pool.paths.flow[self.columns.path] = self.flow
+
+    def rebase(self) -> None:
+        """Make each pair's heaviest path its base again."""
+        self.commit()
+        self._identify()
+
+    def matrix(self) -> sparse.csc_array:
+        """How link flows change with each path's flow, as it is taken from the base."""
+        columns, shape = self.columns, (len(self.table.flow), len(self.flow))
+        return sparse.csc_array((columns.weight, columns.row, columns.start), shape, copy=True)
+
+    def costs(self) -> Floats:
+        """How much dearer each path is than its base."""
+        return column_sums(self.columns, self.table.cost)
+
+    def path_slopes(self) -> Floats:
+        """The diagonal of the Jacobian of whole path costs."""
+        return path_sums(self._pool.paths, self.columns.path, np.abs(self.table.slope))
+
+    def link_change(self, step: Floats) -> Floats:
+        return spread(self.columns, step, len(self.table.flow))
+
+    def per_pair(self, operation: np.ufunc, values: Floats) -> Floats:
+        """Reduce values over each pair's paths, and give every path its pair's result."""
+        group = self.columns.group
+        return np.repeat(operation.reduceat(values, group[:-1]), np.diff(group))
+
+    def excess(self, costs: Floats) -> float:
+        """The restricted gap: what is paid above each pair's cheapest stored path."""
+        return dot(self.flow, costs - self.per_pair(np.minimum, costs))
+
+    def advance(self, step: Floats) -> float:
+        """Move along a feasible step for as long as that lowers costs. Returns the share taken.
+
+        This is an exact line search on Beckmann's function, but needs only its derivative.
+        """
+        table, change = self.table, self.link_change(step)
+        origin, initial = table.flow.copy(), dot(change, table.cost)
+        if not initial < 0:
+            return 0.0
+        low, high, trial, share = 0.0, 1.0, 1.0, 1.0
+        for _ in range(_MAX_TRIALS):
+            share = trial
+            table.load(origin + share * change)
+            rate = dot(change, table.cost)
+            if abs(rate) <= -0.01 * initial or (share == 1 and rate < 0):
+                break
+            low, high = (share, high) if rate < 0 else (low, share)
+            curvature = dot(change * change, table.slope)
+            trial = share - rate / curvature if curvature > 0 else low
+            if not low < trial < high or rate > -10 * initial:
+                trial = (low + high) / 2
+        self.flow[:] = np.maximum(self.flow + share * step, 0.0)
+        return share
+
+    def unwanted(self) -> Ints:
+        """The dropping rule: paths without flow that cost more than their pair's base."""
+        return self.columns.path[(self.flow <= 0) & (self.is_base | (self.costs() >= 0))]

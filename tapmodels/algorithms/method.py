@@ -1,0 +1,44 @@
+"""What all methods have in common."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+from tapmodels.algorithms.run import Progress, Run
+from tapmodels.model.assignment import Assignment
+from tapmodels.model.paths import Paths
+from tapmodels.results.outcome import Solution
+
+
+@dataclass(frozen=True)
+class Method(ABC):
+    """Immutable settings for one way of solving."""
+
+    _max_iterations: ClassVar[int] = 1_000
+    _patience: ClassVar[int] = 50
+
+    @property
+    @abstractmethod
+    def name(self) -> str:
+        """The shorthand of this family and variant."""
+
+    def _begin(
+        self,
+        gap: float,
+        time_limit: float | None,
+        max_iterations: int | None,
+        threads: int | None,
+        progress: Progress | None,
+    ) -> Run:
+        limit = self._max_iterations if max_iterations is None else max_iterations
+        return Run(gap, time_limit, limit, threads, progress, self._patience)
+
+    def _refusal(self, assignment: Assignment) -> str | None:
+        """Why this method cannot take the problem, if it cannot."""
+        return None
+
+    @abstractmethod
+    def _solve(self, assignment: Assignment, run: Run, start: Paths | None) -> Solution:
+        """The best flows found before `run` said to stop."""

@@ -1,0 +1,133 @@
+"""The one way to stop and report: limits, Ctrl-C, the history, and the best point so far."""
+
+from __future__ import annotations
+
+import math
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from numbers import Integral, Real
+from typing import Any
+
+from tapmodels.model.errors import InputError
+from tapmodels.results.outcome import Log, StopReason
+
+Progress = Callable[[dict[str, Any]], object]
+
+
+class Run:
+    """One call of `solve`. A method reports each iteration here, and is told when to stop."""
+
+    def __init__(
+        self,
+        gap: float,
+        time_limit: float | None = None,
+        max_iterations: int | None = None,
+        threads: int | None = None,
+        progress: Progress | None = None,
+        patience: int = 50,
+    ) -> None:
+        """`patience` is how many iterations may pass without a better gap."""
+        self.gap = number("gap", gap)
+        self.time_limit = math.inf if time_limit is None else number("time_limit", time_limit)
+        self.max_iterations = (
+            None if max_iterations is None else whole("max_iterations", max_iterations, 0)
+        )
+        self.threads = _cores() if threads is None else whole("threads", threads, 1)
+        if progress is not None and not callable(progress):
+            raise InputError("progress must be a function that takes a row of the history")
+        self.stop_reason: StopReason | None = None
+        self.history: list[dict[str, Any]] = []
+        self.details: dict[str, Any] = {}
+        self.best: Any = None
+        self.since_best = 0
+        self._best_gap = math.inf
+        self._patience, self._progress = patience, progress
+        self._began = time.perf_counter()
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self._began
+
+    @property
+    def aim(self) -> float:
+        """A little under the gap asked for, since the certificate rounds differently."""
+        return self.gap - min(0.5 * self.gap, 4e-15)
+
+    def hold(self, point: Any) -> None:
+        """Keep a point of unknown quality, so that there is something to return."""
+        self.best = point
+
+    def record(self, gap: float, point: Callable[[], Any], **columns: Any) -> bool:
+        """Note an iteration, and keep `point()` if it is the best. Returns whether to stop."""
+        row = {"iteration": len(self.history), "gap": gap, "seconds": self.seconds, **columns}
+        self.history.append(row)
+        self.since_best += 1
+        if abs(gap) < self._best_gap or self.best is None:
+            self.best, self.since_best = point(), 0
+            self._best_gap = math.inf if math.isnan(gap) else abs(gap)
+        if self._progress is not None:
+            self._progress(dict(row))
+        if abs(gap) <= self.aim:
+            self.stop(StopReason.GAP_REACHED)
+        elif self.max_iterations is not None and row["iteration"] >= self.max_iterations:
+            self.stop(StopReason.ITERATION_LIMIT)
+        elif self.since_best >= self._patience:
+            self.stop(StopReason.STALLED)
+        return self.should_stop()
+
+    def stop(self, reason: StopReason) -> None:
+        """Give the reason for stopping, unless there already is one."""
+        self.stop_reason = self.stop_reason or reason
+
+    def should_stop(self) -> bool:
+        """Cheap enough to ask in an inner loop."""
+        if self.seconds >= self.time_limit:
+            self.stop(StopReason.TIME_LIMIT)
+        return self.stop_reason is not None
+
+    def log(self, method: str) -> Log:
+        reason = self.stop_reason or StopReason.STALLED
+        return Log(method, reason, self.seconds, self.history, self.details)
+
+    @contextmanager
+    def catching_interrupts(self) -> Iterator[None]:
+        """Turn Ctrl-C into a request to stop, unless it is the second or there is nothing to keep."""
+        in_main = threading.current_thread() is threading.main_thread()
+        if not in_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+            yield
+            return
+
+        def interrupt(*_: object) -> None:
+            again = self.stop_reason is StopReason.INTERRUPTED
+            self.stop_reason = StopReason.INTERRUPTED
+            if again or self.best is None:
+                raise KeyboardInterrupt
+
+        signal.signal(signal.SIGINT, interrupt)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def number(name: str, value: Any) -> float:
+    """A setting that must be a number from 0 up."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not float(value) >= 0:
+        raise InputError(f"{name} must be a number from 0 up, not {value!r}")
+    return float(value)
+
+
+def whole(name: str, value: Any, least: int) -> int:
+    """A setting that must be a whole number."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number from {least} up, not {value!r}")
+    return int(value)
+
+
+def _cores() -> int:
+    allowed = getattr(os, "sched_getaffinity", None)
+    return len(allowed(0)) if allowed else os.cpu_count() or 1

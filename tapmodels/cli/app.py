@@ -1,0 +1,56 @@
+"""The commands, and how their failures become exit statuses."""
+
+from __future__ import annotations
+
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+import instances
+import tapmodels
+from tapmodels.cli import catalogue, solve
+from tapmodels.cli.terminal import BAD_INPUT, INTERRUPTED, compile_note, say
+from tapmodels.model.errors import Error
+
+app = typer.Typer(
+    help="Solve and certify traffic equilibria.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command("solve")(solve.solve)
+app.command("list")(catalogue.show)
+app.command("fetch")(catalogue.fetch)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"tapmodels {tapmodels.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", help="Show the version.", callback=_show_version)
+    ] = False,
+) -> None:
+    pass
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command. A user's mistake is one line on standard error, never a traceback."""
+    try:
+        with warnings.catch_warnings(), compile_note():
+            warnings.simplefilter("default", tapmodels.DataWarning)
+            warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+            app(arguments, prog_name="tapmodels")
+    except (Error, instances.CatalogueError) as error:
+        say(f"error: {error}")
+        sys.exit(BAD_INPUT)
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)

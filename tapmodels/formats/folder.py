@@ -1,0 +1,66 @@
+"""The output folder: CSV tables and a JSON summary."""
+
+from __future__ import annotations
+
+import json
+import math
+import re
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from tapmodels.formats.atomic import replacing
+from tapmodels.formats.text import FilePath
+from tapmodels.model.errors import InputError
+
+FORMAT_VERSION = 1
+
+# What a spreadsheet would run as a formula, with or without guards already in front of it.
+FORMULA = re.compile(r"'*\s*[=+\-@\t\r]")
+
+
+def write_folder(
+    folder: FilePath, tables: dict[str, pd.DataFrame], summary: dict[str, Any]
+) -> None:
+    """Write each table as NAME.csv, and summary.json. A failure changes none of them."""
+    names = [*(f"{name}.csv" for name in tables), "summary.json"]
+    with replacing(*(Path(folder, name) for name in names)) as drafts:
+        for table, draft in zip(tables.values(), drafts, strict=False):
+            write_csv(table, draft)
+        drafts[-1].write_text(as_json(summary) + "\n", encoding="utf-8")
+
+
+def require_writable(folder: FilePath) -> None:
+    """Fail now, and not after a long solve, if `folder` could not be written."""
+    path = Path(folder).absolute()
+    try:
+        nearest = next(place for place in (path, *path.parents) if place.exists())
+        tempfile.TemporaryFile(dir=nearest).close()
+    except OSError as error:
+        raise InputError(f"cannot write into this folder: {error.strerror}", folder) from None
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    """Full precision, with an apostrophe before any text that a spreadsheet would run."""
+    guarded = table.rename(columns=_guarded)
+    for position, kind in enumerate(table.dtypes):
+        if not pd.api.types.is_numeric_dtype(kind):
+            guarded.isetitem(position, table.iloc[:, position].astype(object).map(_guarded))
+    guarded.to_csv(path, index=False, lineterminator="\r\n", encoding="utf-8")
+
+
+def as_json(summary: dict[str, Any]) -> str:
+    """Strict JSON with the format's version. Numbers that are not finite become null."""
+    return json.dumps(_finite({"format_version": FORMAT_VERSION, **summary}), indent=2)
+
+
+def _guarded(value: Any) -> Any:
+    return f"'{value}" if isinstance(value, str) and FORMULA.match(value) else value
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,37 @@
+"""Reading networks, demand and flows. The format is recognised from the content."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from tapmodels.formats import tntp
+from tapmodels.formats.text import FilePath, read_text
+from tapmodels.model.demand import Demand
+from tapmodels.model.errors import InputError
+from tapmodels.model.network import Network
+
+
+def read_network(path: FilePath, *, nodes: FilePath | None = None) -> Network:
+    """Read a TNTP network file, with the coordinates in a node file if one is given."""
+    table = None if nodes is None else tntp.nodes(_text_of("nodes", nodes), nodes)
+    return tntp.network(_text_of("network", path), path, table)
+
+
+def read_demand(path: FilePath) -> Demand:
+    """Read a TNTP trips file."""
+    return tntp.demand(_text_of("trips", path), path)
+
+
+def read_flows(path: FilePath) -> pd.DataFrame:
+    """Read a TNTP flow file as from_node, to_node, flow and, if it is there, cost."""
+    return tntp.flows(_text_of("flows", path), path)
+
+
+def _text_of(expected: str, path: FilePath) -> str:
+    text = read_text(path)
+    found = tntp.kind(text)
+    if found is None:
+        raise InputError(f"this is not a TNTP {expected} file", path)
+    if found != expected and {found, expected} != {"nodes", "flows"}:
+        raise InputError(f"expected a {expected} file, but this looks like a {found} file", path)
+    return text

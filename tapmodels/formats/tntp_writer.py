@@ -1,0 +1,127 @@
+"""Writing the TNTP formats, at full precision."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tapmodels.formats.atomic import replacing, write_text
+from tapmodels.formats.text import FilePath
+from tapmodels.formats.tntp import LINK_COLUMNS, generalised_cost
+from tapmodels.model.arrays import Ints
+from tapmodels.model.demand import Demand
+from tapmodels.model.errors import DataWarning, InputError, some
+from tapmodels.model.expressions import walk
+from tapmodels.model.network import Network
+from tapmodels.model.tables import Table
+
+_NEEDED = ("capacity", "free_flow_time", "b", "power")
+_ORIGINAL_NAMES = {"from_node": "init_node", "to_node": "term_node"}
+
+
+def write_network(network: Network, path: FilePath, *, nodes: FilePath | None = None) -> None:
+    """Write a TNTP network file, and a node file too if `nodes` names one."""
+    table = network._table
+    names: tuple[str, ...] = LINK_COLUMNS
+    if {"critical_speed", "lanes"} <= set(table.frame) and "toll" not in table.frame:
+        names = (*LINK_COLUMNS[:8], "critical_speed", "lanes")
+    columns = [
+        *(_whole(table.frame[end]) for end in table.ends),
+        *(
+            table.numbers(name) if name in _NEEDED or name in table.frame else np.zeros(len(table))
+            for name in names[2:]
+        ),
+    ]
+    ids, barred = _whole(network._topology.ids), network._topology.barred
+    first_through = max(ids[barred].max() + 1, 2) if barred.any() else 1
+    if barred.any() and (ids[~barred] < first_through).any():
+        raise InputError("TNTP can bar through traffic from the lowest-numbered nodes only")
+    tags = {
+        "NUMBER OF ZONES": barred.sum() or len(ids),
+        "NUMBER OF NODES": len(ids),
+        "FIRST THRU NODE": first_through,
+        "NUMBER OF LINKS": len(table),
+        **_factors(network),
+    }
+    header = ["~", *(_ORIGINAL_NAMES.get(name, name) for name in names)]
+    texts = [_metadata(tags) + _rows(header, columns)]
+    if nodes is not None:
+        texts.append(_node_text(network))
+    _warn_of_lost_columns(table, names)
+    with replacing(path, *([] if nodes is None else [nodes])) as drafts:
+        for draft, text in zip(drafts, texts, strict=True):
+            draft.write_text(text, encoding="utf-8")
+
+
+def write_demand(demand: Demand, path: FilePath) -> None:
+    """Write a TNTP trips file."""
+    table = demand._table
+    origin, destination = (_whole(table.frame[end]) for end in table.ends)
+    tags = {"NUMBER OF ZONES": len(np.union1d(origin, destination)), "TOTAL OD FLOW": demand.total}
+    entries = pd.Series(
+        [f"    {d} : {t!r};\n" for d, t in zip(destination, table.frame["trips"], strict=True)]
+    )
+    blocks = (f"Origin {o}\n{''.join(rows)}\n" for o, rows in entries.groupby(origin, sort=False))
+    _warn_of_lost_columns(table, (*table.ends, "trips"))
+    write_text(path, _metadata(tags) + "".join(blocks))
+
+
+def write_flows(links: Any, path: FilePath) -> None:
+    """Write a TNTP flow file from a result, or a table with from_node, to_node, flow and cost."""
+    table = Table(getattr(links, "links", links), "link", ("from_node", "to_node", "flow", "cost"))
+    ends = [_whole(table.frame[end]) for end in table.ends]
+    columns = [*ends, table.numbers("flow"), table.numbers("cost")]
+    write_text(path, _rows(["From", "To", "Volume", "Cost"], columns, end=""))
+
+
+def _node_text(network: Network) -> str:
+    known = network.nodes
+    if not {"x", "y"} <= set(known):
+        raise InputError("the network's nodes have no coordinates x and y to write")
+    known = known.dropna(subset=["x", "y"])
+    return _rows(["Node", "X", "Y"], [_whole(known["node"]), known["x"], known["y"]])
+
+
+def _factors(network: Network) -> dict[str, float]:
+    """The tags that give the network's own cost, if TNTP can express it."""
+    weights = {
+        node._args[1]._value: node._args[0]._value
+        for node in walk(network.cost)
+        if node._op == "*" and [arg._op for arg in node._args] == ["number", "col"]
+    }
+    toll, distance = weights.get("toll", 0), weights.get("length", 0)
+    if repr(generalised_cost(toll, distance)) == repr(network.cost):
+        return {k: v for k, v in (("TOLL FACTOR", toll), ("DISTANCE FACTOR", distance)) if v}
+    warnings.warn(
+        f"TNTP cannot hold the cost {network.cost!r}; readers of the file will assume BPR",
+        DataWarning,
+        stacklevel=3,
+    )
+    return {}
+
+
+def _warn_of_lost_columns(table: Table, written: Iterable[str]) -> None:
+    lost = table.frame.columns.difference(list(written), sort=False)
+    if len(lost):
+        message = f"TNTP has no place for the columns {some(lost, len(lost))}"
+        warnings.warn(message, DataWarning, stacklevel=3)
+
+
+def _whole(ids: Any) -> Ints:
+    values = pd.Series(np.asarray(ids)).infer_objects()
+    if not pd.api.types.is_numeric_dtype(values) or (values % 1 != 0).any():
+        raise InputError("TNTP needs node ids that are whole numbers")
+    return values.to_numpy(dtype=np.int64)
+
+
+def _metadata(tags: dict[str, Any]) -> str:
+    return "".join(f"<{tag}> {value}\n" for tag, value in tags.items()) + "<END OF METADATA>\n\n"
+
+
+def _rows(header: list[str], columns: list[Any], end: str = "\t;") -> str:
+    fields = [[repr(value).removesuffix(".0") for value in column.tolist()] for column in columns]
+    return "".join("\t".join(row) + end + "\n" for row in (header, *zip(*fields, strict=True)))

@@ -1,0 +1,113 @@
+"""Pair identification: the restricted master's data, for the pairs that have a choice of path."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tapmodels.kernels.jit import kernel
+from tapmodels.kernels.pool import Chains
+from tapmodels.model.arrays import Floats, Ints
+from tapmodels.model.paths import Paths
+
+
+class Columns(NamedTuple):
+    """One column for each path of each active pair, as a compressed sparse matrix over links.
+
+    The columns of pair[k] are group[k]:group[k + 1]. The first is its base, the path with most
+    flow. A column holds only where its path differs from the base: +1 on its own links and -1 on
+    the base's. So moving flow from the base to column j changes link flows by column j.
+    """
+
+    pair: Ints
+    group: Ints
+    path: Ints
+    base: Ints
+    flow: Floats
+    start: Ints
+    row: Ints
+    weight: Floats
+
+
+@kernel
+def build_columns(paths: Paths, chains: Chains, links: int) -> Columns:
+    """The columns of the pairs that have more than one path."""
+    pair, group, path, base, room = _identify(paths, chains)
+    flow, start = np.empty(len(path)), np.zeros(len(path) + 1, np.int64)
+    row, weight = np.empty(room, np.int32), np.empty(room)
+    mark, used = np.full(links, -1, np.int64), 0
+    for j in range(len(path)):
+        flow[j] = paths.flow[path[j]]
+        if base[j] != j:
+            own, own_end = paths.start[path[j]], paths.start[path[j] + 1]
+            other, other_end = paths.start[path[base[j]]], paths.start[path[base[j]] + 1]
+            while own < own_end and other < other_end and paths.links[own] == paths.links[other]:
+                own, other = own + 1, other + 1
+            while (
+                own < own_end
+                and other < other_end
+                and paths.links[own_end - 1] == paths.links[other_end - 1]
+            ):
+                own_end, other_end = own_end - 1, other_end - 1
+            for i in range(other, other_end):
+                mark[paths.links[i]] = j
+            for i in range(own, own_end):
+                link = paths.links[i]
+                if mark[link] == j:
+                    mark[link] = -1
+                else:
+                    row[used], weight[used], used = link, 1.0, used + 1
+            for i in range(other, other_end):
+                link = paths.links[i]
+                if mark[link] == j:
+                    row[used], weight[used], used = link, -1.0, used + 1
+        start[j + 1] = used
+    return Columns(pair, group, path, base, flow, start, row[:used], weight[:used])
+
+
+@kernel
+def _identify(paths: Paths, chains: Chains) -> tuple[Ints, Ints, Ints, Ints, int]:
+    """The active pairs, their groups of paths, each path's base, and a bound on the entries."""
+    pair, group = np.empty(len(chains.first), np.int32), np.zeros(len(chains.first) + 1, np.int64)
+    path, base = np.empty(len(paths.pair), np.int64), np.empty(len(paths.pair), np.int64)
+    groups = count = room = 0
+    for candidate in range(len(chains.first)):
+        p = chains.first[candidate]
+        if p < 0 or chains.following[p] < 0:
+            continue
+        head = heaviest = count
+        while p >= 0:
+            path[count], base[count] = p, head
+            if paths.flow[p] > paths.flow[path[heaviest]]:
+                heaviest = count
+            room += paths.start[p + 1] - paths.start[p]
+            count, p = count + 1, chains.following[p]
+        path[head], path[heaviest] = path[heaviest], path[head]
+        room += (count - head - 2) * (paths.start[path[head] + 1] - paths.start[path[head]])
+        pair[groups], group[groups + 1] = candidate, count
+        groups += 1
+    return pair[:groups], group[: groups + 1], path[:count], base[:count], room
+
+
+@kernel
+def column_sums(columns: Columns, values: Floats) -> Floats:
+    """The transpose of the matrix times a value for each link."""
+    sums = np.empty(len(columns.flow))
+    for j in range(len(sums)):
+        total = 0.0
+        for i in range(np.uint64(columns.start[j]), np.uint64(columns.start[j + 1])):
+            total += columns.weight[i] * values[np.uint32(columns.row[i])]
+        sums[j] = total
+    return sums
+
+
+@kernel
+def spread(columns: Columns, step: Floats, links: int) -> Floats:
+    """The matrix times a step: the change of flow on each link."""
+    change = np.zeros(links)
+    for j in range(len(step)):
+        if step[j] != 0:
+            for i in range(np.uint64(columns.start[j]), np.uint64(columns.start[j + 1])):
+                change[np.uint32(columns.row[i])] += columns.weight[i] * step[j]
+    return change

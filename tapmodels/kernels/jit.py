@@ -1,0 +1,71 @@
+"""How kernels are compiled and run on threads."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import numba
+import numpy as np
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_Item = TypeVar("_Item")
+_Value = TypeVar("_Value")
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile on first call, without the GIL, and keep the machine code on disk."""
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    try:
+        return numba.njit(function, cache=True, **options)
+    except RuntimeError:  # no folder is writable, so compile in every process
+        return numba.njit(function, **options)
+
+
+def inlined(function: _Function) -> _Function:
+    """A helper that becomes part of the kernels that call it, which saves counting references."""
+    return numba.njit(function, inline="always", error_model="numpy")
+
+
+@kernel
+def grown(array: np.ndarray, used: int, needed: int) -> np.ndarray:
+    """A longer array, with room to spare, that starts with the `used` items of `array`."""
+    longer = np.empty(max(needed, 2 * len(array)), array.dtype)
+    for i in range(used):
+        longer[i] = array[i]
+    return longer
+
+
+def in_parallel(
+    function: Callable[[_Item], _Value], items: Sequence[_Item], threads: int
+) -> list[_Value]:
+    """`function` of each item, in order. The threads end with the call, so forking stays safe."""
+    values: list[Any] = [None] * len(items)
+    failures: list[BaseException] = []
+    waiting = iter(range(len(items)))
+
+    def work() -> None:
+        try:
+            for i in waiting:
+                if not failures:
+                    values[i] = function(items[i])
+        except BaseException as failure:
+            failures.append(failure)
+
+    helpers = [threading.Thread(target=work) for _ in range(min(threads, len(items)) - 1)]
+    for helper in helpers:
+        helper.start()
+    work()
+    for helper in helpers:
+        helper.join()
+    if failures:
+        raise failures[0]
+    return values
+
+
+def spans(start: int, stop: int, count: int) -> list[tuple[int, int]]:
+    """Cut a range into at most `count` nearly equal parts, none of them empty."""
+    count = max(1, min(count, stop - start))
+    cuts = [start + (stop - start) * i // count for i in range(count + 1)]
+    return [(cuts[i], cuts[i + 1]) for i in range(count) if cuts[i] < cuts[i + 1]]

@@ -1,0 +1,126 @@
+"""Binding an expression to a table, and explaining why its value is not finite."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tapmodels.model.arrays import Flags, Floats
+from tapmodels.model.errors import InputError
+from tapmodels.model.expressions import Expression, walk
+from tapmodels.model.formula import NUMPY_FUNCTIONS, Formula
+from tapmodels.model.symbolic import Shape
+from tapmodels.model.tables import Table
+
+_OPERATIONS: dict[str, Callable[..., Any]] = {
+    **NUMPY_FUNCTIONS,
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "**": np.power,
+    "<": np.less,
+    "<=": np.less_equal,
+    ">": np.greater,
+    ">=": np.greater_equal,
+    "==": np.equal,
+    "!=": np.not_equal,
+    "&": np.logical_and,
+    "|": np.logical_or,
+    "~": np.logical_not,
+    "negative": np.negative,
+    "sqrt": np.sqrt,
+    "where": np.where,
+    "derivative": np.zeros_like,
+}
+
+
+def bind(expression: Expression, table: Table) -> Formula:
+    """Work out every part that does not depend on flow, and make each a parameter.
+
+    Costs that differ only in their data then have one shape, and share compiled code.
+    """
+    parameters: list[Floats] = []
+    names: dict[object, str] = {}
+
+    def parameter(node: Expression) -> str:
+        key = tuple((n._op, id(n) if n._op == "array" else n._value) for n in walk(node))
+        if key not in names:
+            names[key] = f"p{len(parameters)}"
+            parameters.append(constant(node, table))
+        return names[key]
+
+    def shape(node: Expression) -> Shape:
+        if not node._varies:
+            return parameter(node)
+        if not node._args:
+            return "x"
+        if node._op == "where":
+            return ("where", parameter(node._args[0] != 0), *map(shape, node._args[1:]))
+        return (node._op, *map(shape, node._args))
+
+    return Formula(shape(expression), np.array(parameters).reshape(-1, len(table)))
+
+
+def constant(node: Expression, table: Table) -> Floats:
+    """The value on each row of an expression that does not depend on flow."""
+    if node._op == "number":
+        return np.full(len(table), node._value)
+    if node._op == "col":
+        return table.numbers(node._value)
+    if node._op == "array":
+        return aligned(*node._value, table)
+    if any(arg._op == "text" for arg in node._args):
+        return _compare_text(node, table)
+    with np.errstate(all="ignore"):
+        value = _OPERATIONS[node._op](*(constant(arg, table) for arg in node._args))
+    return np.asarray(value, dtype=np.float64)
+
+
+def aligned(values: Floats, index: pd.Index | None, table: Table) -> Floats:
+    """One value for each row: by label if `index` is the table's in another order."""
+    if len(values) != len(table):
+        raise InputError(
+            f"an array has {len(values):,} values, but there are {len(table):,} {table.noun}s"
+        )
+    if index is not None and index.is_unique and table.frame.index.is_unique:
+        position = index.get_indexer(table.frame.index)
+        if (position >= 0).all():
+            return values[position]
+    return values
+
+
+def _compare_text(node: Expression, table: Table) -> Floats:
+    column, text = sorted(node._args, key=lambda arg: arg._op == "text")
+    if column._op != "col":
+        raise InputError(f"in {node!r}, text can be compared with a column only")
+    equal = (table.column(column._value).astype(str) == text._value).to_numpy(dtype=bool)
+    return (equal if node._op == "==" else operator.invert(equal)).astype(np.float64)
+
+
+def require_finite(expression: Expression, table: Table, bad: Flags, what: str) -> None:
+    """Raise if any row is `bad`, blaming the data that makes `what` not finite there."""
+    if not bad.any():
+        return
+    for node in walk(expression):
+        if node._op == "/" and not node._args[1]._varies:
+            zero = constant(node._args[1], table) == 0
+            table.refuse(bad & zero, f"{what} divides by {node._args[1]!r}, which is zero")
+        if node._op == "array" or (node._op == "col" and _is_numeric(table, node._value)):
+            value = constant(node, table)
+            name = node._value if node._op == "col" else f"an array in {what}"
+            table.refuse(bad & np.isnan(value), f"{name} is missing (NaN)")
+            table.refuse(bad & np.isinf(value), f"{name} is infinite")
+    table.refuse(bad, f"{what} {expression!r} is not finite")
+
+
+def _is_numeric(table: Table, name: str) -> bool:
+    try:
+        table.numbers(name)
+    except InputError:
+        return False
+    return True

@@ -1,0 +1,70 @@
+"""An expression bound to data: the one form of a cost that every method works from."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from tapmodels.model.arrays import Floats, Ints
+from tapmodels.model.symbolic import Shape, statements
+
+NEAR_ZERO = 1e-16  # where an infinite derivative at 0, such as sqrt's, is taken instead
+
+
+@dataclass(frozen=True, eq=False)
+class Formula:
+    """A function of `x` for each row of a table: one shape, and a column of parameters a row."""
+
+    shape: Shape
+    parameters: Floats  # parameters[k, row] is the value of the leaf `pk`
+
+    def __len__(self) -> int:
+        return self.parameters.shape[1]
+
+    def __call__(self, x: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            value = _function(self.shape, len(self.parameters))(x, *self.parameters)
+        return np.broadcast_to(value, x.shape).astype(np.float64)
+
+    def derivative(self) -> Formula:
+        return replace(self, shape=("derivative", self.shape))
+
+    def take(self, rows: Ints) -> Formula:
+        """The formula of some rows only."""
+        return replace(self, parameters=self.parameters[:, rows])
+
+
+def _power_derivative(value: Floats, x: Floats, p: Floats, k: int) -> Floats:
+    factor = np.prod([p - i for i in range(k)], axis=0)
+    x = np.where((p < k) & (np.abs(x) < NEAR_ZERO), NEAR_ZERO, x)
+    return factor * x ** (p - k)
+
+
+NUMPY_FUNCTIONS: dict[str, Callable[..., Any]] = {
+    "exp": np.exp,
+    "log": np.log,
+    "maximum": np.maximum,
+    "power": np.power,
+    "power_derivative": _power_derivative,
+    "select": lambda condition, a, b: np.where(condition > 0, a, b),
+    "sigmoid": lambda x: np.exp(-np.logaddexp(0.0, -x)),
+    "softplus": lambda x: np.logaddexp(0.0, x),
+}
+
+
+def define(lines: list[str], functions: dict[str, Any]) -> Callable[..., Any]:
+    """The function `generated` that lines of our own generated code define."""
+    namespace = dict(functions)
+    exec("\n    ".join(lines), namespace)
+    return namespace["generated"]
+
+
+@lru_cache(maxsize=256)
+def _function(shape: Shape, parameters: int) -> Callable[..., Floats]:
+    arguments = ", ".join(["x", *(f"p{k}" for k in range(parameters))])
+    body = statements(["value"], [shape])
+    return define([f"def generated({arguments}):", *body, "return value"], NUMPY_FUNCTIONS)

@@ -1,0 +1,22 @@
+"""Flows on paths, as flat arrays."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tapmodels.model.arrays import Floats, Ints
+
+
+class Paths(NamedTuple):
+    """Path p carries flow[p] for pair[p] over links[start[p]:start[p + 1]], in travel order."""
+
+    pair: Ints
+    start: Ints
+    links: Ints
+    flow: Floats
+
+    @classmethod
+    def empty(cls) -> Paths:
+        return cls(np.empty(0, np.int32), np.zeros(1, np.int64), np.empty(0, np.int32), np.empty(0))

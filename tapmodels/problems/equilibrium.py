@@ -1,0 +1,132 @@
+"""The user equilibrium and the system optimum."""
+
+from __future__ import annotations
+
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from tapmodels.algorithms.method import Method
+from tapmodels.algorithms.run import Progress
+from tapmodels.algorithms.warm_start import carry_over
+from tapmodels.model.demand import Demand
+from tapmodels.model.errors import InputError
+from tapmodels.model.expressions import Expression
+from tapmodels.model.network import Network
+from tapmodels.model.parsing import as_expression
+from tapmodels.model.paths import Paths
+from tapmodels.problems.declaring import declare, toll_expression
+from tapmodels.problems.methods import require_support, resolve
+from tapmodels.results.certificate import DEFAULT_GAP, certify_flows
+from tapmodels.results.result import Result
+
+
+class Problem:
+    """A network, its demand and its costs. A problem never changes, and may be solved often."""
+
+    _system_optimum: ClassVar[bool] = False
+
+    def __init__(
+        self,
+        network: Network,
+        demand: Demand,
+        cost: Any = None,
+        tolls: Any = None,
+        *,
+        drop_unreachable: bool = False,
+    ) -> None:
+        """Check the declaration, and raise `InputError` if it cannot be solved.
+
+        Args:
+            cost: An expression, text or array. By default the network's own cost.
+            tolls: The same, or a mapping from (from_node, to_node), in units of cost.
+            drop_unreachable: Leave out pairs that have no route, instead of raising.
+        """
+        for value, kind in ((network, Network), (demand, Demand)):
+            if not isinstance(value, kind):
+                raise InputError(f"expected a {kind.__name__}, not {type(value).__name__}")
+        self._cost = network.cost if cost is None else as_expression(cost)
+        self._tolls = toll_expression(network, tolls)
+        self._assignment = declare(
+            network,
+            demand,
+            self._cost,
+            self._tolls,
+            system_optimum=self._system_optimum,
+            drop_unreachable=drop_unreachable,
+        )
+
+    @property
+    def network(self) -> Network:
+        return self._assignment.network
+
+    @property
+    def demand(self) -> Demand:
+        return self._assignment.demand
+
+    @property
+    def cost(self) -> Expression:
+        return self._cost
+
+    @property
+    def tolls(self) -> Expression:
+        return self._tolls
+
+    @property
+    def unreachable(self) -> pd.DataFrame:
+        """The rows of the demand that `drop_unreachable` left out."""
+        return self.demand._table.frame.iloc[np.sort(self._assignment.dropped.row)].copy()
+
+    def solve(
+        self,
+        method: str | Method = "dsd",
+        *,
+        gap: float = DEFAULT_GAP,
+        time_limit: float | None = None,
+        max_iterations: int | None = None,
+        threads: int | None = None,
+        start: Result | None = None,
+        check: bool = True,
+        progress: Progress | None = None,
+    ) -> Result:
+        """Solve, and certify the answer.
+
+        Args:
+            method: A shorthand such as "dsd/newton", or a settings object.
+            gap: The relative gap to reach.
+            time_limit: Seconds after which to stop with the best flows so far.
+            max_iterations: By default the method's own limit.
+            threads: By default one for each core. The answer does not depend on it.
+            start: An earlier result, of this problem or of one like it.
+            check: Raise `NotConverged` if the certificate fails the answer.
+            progress: Called with each row of the history as it is made.
+        """
+        method = resolve(method)
+        run = method._begin(gap, time_limit, max_iterations, threads, progress)
+        require_support(method, self._assignment)
+        with run.catching_interrupts():
+            solution = method._solve(self._assignment, run, self._starting_paths(start))
+            log = run.log(method.name)
+            certificate = certify_flows(self._assignment, solution.paths, gap, threads=run.threads)
+        return Result(solution, certificate, log)._checked(check)
+
+    def _starting_paths(self, start: Result | None) -> Paths | None:
+        if start is None:
+            return None
+        if not isinstance(start, Result):
+            raise InputError(f"start must be an earlier result, not {type(start).__name__}")
+        return carry_over(start._solution.paths, start._assignment, self._assignment)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self.network!r}, {self.demand!r}, cost {self.cost!r}>"
+
+
+class UserEquilibrium(Problem):
+    """Flows at which no traveller can lower their cost + toll by changing route."""
+
+
+class SystemOptimum(Problem):
+    """Flows of least total cost. Tolls are transfers: they are reported, and change no flow."""
+
+    _system_optimum = True

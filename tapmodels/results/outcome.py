@@ -1,0 +1,37 @@
+"""What a method hands back, before anything is believed of it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any
+
+from tapmodels.model.paths import Paths
+
+
+class StopReason(StrEnum):
+    """Why a method stopped. Whether its answer is good is for the certificate alone to say."""
+
+    GAP_REACHED = "gap reached"
+    TIME_LIMIT = "time limit"
+    ITERATION_LIMIT = "iteration limit"
+    INTERRUPTED = "interrupted"
+    STALLED = "stalled"
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A method's flows."""
+
+    paths: Paths
+
+
+@dataclass(frozen=True)
+class Log:
+    """How a run went."""
+
+    method: str
+    stop_reason: StopReason
+    seconds: float
+    history: list[dict[str, Any]]
+    details: dict[str, Any] = field(default_factory=dict)

@@ -1,0 +1,113 @@
+"""What every kind of result says about its run."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Any, Self
+
+import pandas as pd
+
+from tapmodels.model.errors import NotConverged
+from tapmodels.results.outcome import Log, StopReason
+
+
+class Report(ABC):
+    """The base of all results: how the run went, apart from how good its answer is."""
+
+    def __init__(self, log: Log) -> None:
+        self._log = log
+
+    @property
+    @abstractmethod
+    def converged(self) -> bool:
+        """Whether the certificate passes the answer."""
+
+    @property
+    def method(self) -> str:
+        """The method's shorthand."""
+        return self._log.method
+
+    @property
+    def stop_reason(self) -> StopReason:
+        """Why the method stopped."""
+        return self._log.stop_reason
+
+    @property
+    def seconds(self) -> float:
+        """The time that the method ran for."""
+        return self._log.seconds
+
+    @property
+    def iterations(self) -> int:
+        """How many iterations the method made."""
+        return self._log.history[-1]["iteration"] if self._log.history else 0
+
+    @property
+    def details(self) -> dict[str, Any]:
+        """Facts particular to the method."""
+        return dict(self._log.details)
+
+    @cached_property
+    def history(self) -> pd.DataFrame:
+        """A row for the starting point and for each iteration."""
+        return pd.DataFrame(self._log.history)
+
+    @abstractmethod
+    def _figures(self) -> dict[str, Any]:
+        """The numbers that describe the answer, by name."""
+
+    @abstractmethod
+    def _shortfall(self) -> str:
+        """What keeps the answer from being certified."""
+
+    def _notes(self) -> list[str]:
+        return []
+
+    def to_dict(self) -> dict[str, Any]:
+        """The summary as plain data."""
+        return {
+            "method": self.method,
+            "converged": self.converged,
+            "stop_reason": str(self.stop_reason),
+            "iterations": self.iterations,
+            "seconds": self.seconds,
+            **self._figures(),
+            "details": self.details,
+            "notes": self._notes(),
+        }
+
+    def summary(self) -> str:
+        """A few lines of text: the verdict, the run and the main figures."""
+        figures = {**self._figures(), **self.details}
+        rows = {name.replace("_", " "): _shown(value) for name, value in figures.items()}
+        width = max(map(len, rows))
+        lines = [
+            f"{'Converged' if self.converged else 'NOT CONVERGED'}: {self._account()}",
+            *(f"  {name:<{width}}  {value}" for name, value in rows.items() if value),
+            *(f"Note: {note}" for note in self._notes()),
+        ]
+        return "\n".join(lines)
+
+    def _checked(self, check: bool) -> Self:
+        if check and not self.converged:
+            raise NotConverged(f"{self._account()}: {self._shortfall()}", self)
+        return self
+
+    def _account(self) -> str:
+        plural = "" if self.iterations == 1 else "s"
+        return (
+            f"{self.method} stopped after {self.iterations:,} iteration{plural} "
+            f"and {self.seconds:.2f} s ({self.stop_reason})"
+        )
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+
+def _shown(value: Any) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, float):
+        return f"{value:.2e}" if 0 < abs(value) < 1e-3 else f"{value:,.12g}"
+    return f"{value:,}" if type(value) is int else str(value)
