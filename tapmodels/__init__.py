@@ -3,32 +3,34 @@
 Everything public is named here. The folders below are free to change.
 """
 
-from tapmodels import _shadowing  # noqa: F401  (must run before the imports that it guards)
-from tapmodels.algorithms.dsd.settings import DSD
-from tapmodels.formats.readers import read_demand, read_flows, read_network
-from tapmodels.formats.tntp_writer import write_demand, write_flows, write_network
-from tapmodels.model.costs import akcelik, bpr, conical, polynomial
-from tapmodels.model.demand import Demand
-from tapmodels.model.errors import DataWarning, Error, InputError, NotConverged, Unsupported
-from tapmodels.model.expressions import (
-    Expression,
-    col,
-    derivative,
-    exp,
-    flow,
-    log,
-    maximum,
-    softplus,
-    sqrt,
-    where,
-)
-from tapmodels.model.network import Network
-from tapmodels.problems.catalogue import load
-from tapmodels.problems.equilibrium import SystemOptimum, UserEquilibrium
-from tapmodels.problems.judging import certify
-from tapmodels.results.certificate import Certificate
-from tapmodels.results.outcome import StopReason
-from tapmodels.results.result import Result
+from tapmodels import _startup
+
+with _startup.importing():
+    from tapmodels.algorithms.dsd.settings import DSD
+    from tapmodels.formats.readers import read_demand, read_flows, read_network
+    from tapmodels.formats.tntp_writer import write_demand, write_flows, write_network
+    from tapmodels.model.costs import akcelik, bpr, conical, polynomial
+    from tapmodels.model.demand import Demand
+    from tapmodels.model.errors import DataWarning, Error, InputError, NotConverged, Unsupported
+    from tapmodels.model.expressions import (
+        Expression,
+        col,
+        derivative,
+        exp,
+        flow,
+        log,
+        maximum,
+        softplus,
+        sqrt,
+        where,
+    )
+    from tapmodels.model.network import Network
+    from tapmodels.problems.catalogue import load
+    from tapmodels.problems.equilibrium import SystemOptimum, UserEquilibrium
+    from tapmodels.problems.judging import certify
+    from tapmodels.results.certificate import Certificate
+    from tapmodels.results.outcome import StopReason
+    from tapmodels.results.result import Result
 
 __version__ = "0.1.0"
 

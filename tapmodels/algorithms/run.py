@@ -95,7 +95,7 @@ class Run:
 
     @contextmanager
     def catching_interrupts(self) -> Iterator[None]:
-        """Turn Ctrl-C into a request to stop, unless it is the second or there is nothing to keep."""
+        """Make Ctrl-C a request to stop, unless it is the second or there is nothing to keep."""
         in_main = threading.current_thread() is threading.main_thread()
         if not in_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
             yield

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import sys
 import warnings
 from typing import Annotated
@@ -44,6 +45,7 @@ def _options(
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. A user's mistake is one line on standard error, never a traceback."""
+    gc.freeze()  # collecting among what the libraries imported would cost a fifth of a small solve
     try:
         with warnings.catch_warnings(), compile_note():
             warnings.simplefilter("default", tapmodels.DataWarning)
@@ -54,3 +56,5 @@ def main(arguments: list[str] | None = None) -> None:
         sys.exit(BAD_INPUT)
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)
+    finally:
+        gc.freeze()

@@ -42,7 +42,7 @@ def write_network(network: Network, path: FilePath, *, nodes: FilePath | None = 
         raise InputError("TNTP can bar through traffic from the lowest-numbered nodes only")
     tags = {
         "NUMBER OF ZONES": barred.sum() or len(ids),
-        "NUMBER OF NODES": len(ids),
+        "NUMBER OF NODES": max(len(ids), ids.max()),
         "FIRST THRU NODE": first_through,
         "NUMBER OF LINKS": len(table),
         **_factors(network),

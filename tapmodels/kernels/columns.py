@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tapmodels.kernels.jit import kernel
+from tapmodels.kernels.jit import kernel, lean
 from tapmodels.kernels.pool import Chains
 from tapmodels.model.arrays import Floats, Ints
 from tapmodels.model.paths import Paths
@@ -90,15 +90,28 @@ def _identify(paths: Paths, chains: Chains) -> tuple[Ints, Ints, Ints, Ints, int
     return pair[:groups], group[: groups + 1], path[:count], base[:count], room
 
 
+@lean
+def column_sum(start: Ints, row: Ints, weight: Floats, j: int, values: Floats) -> float:
+    """Column j times a value for each link."""
+    total = 0.0
+    for i in range(np.uint64(start[j]), np.uint64(start[j + 1])):
+        total += weight[i] * values[np.uint32(row[i])]
+    return total
+
+
+@lean
+def add_column(start: Ints, row: Ints, weight: Floats, j: int, amount: float, to: Floats) -> None:
+    """Add a multiple of column j to a value for each link."""
+    for i in range(np.uint64(start[j]), np.uint64(start[j + 1])):
+        to[np.uint32(row[i])] += weight[i] * amount
+
+
 @kernel
 def column_sums(columns: Columns, values: Floats) -> Floats:
     """The transpose of the matrix times a value for each link."""
     sums = np.empty(len(columns.flow))
     for j in range(len(sums)):
-        total = 0.0
-        for i in range(np.uint64(columns.start[j]), np.uint64(columns.start[j + 1])):
-            total += columns.weight[i] * values[np.uint32(columns.row[i])]
-        sums[j] = total
+        sums[j] = column_sum(columns.start, columns.row, columns.weight, j, values)
     return sums
 
 
@@ -108,6 +121,5 @@ def spread(columns: Columns, step: Floats, links: int) -> Floats:
     change = np.zeros(links)
     for j in range(len(step)):
         if step[j] != 0:
-            for i in range(np.uint64(columns.start[j]), np.uint64(columns.start[j + 1])):
-                change[np.uint32(columns.row[i])] += columns.weight[i] * step[j]
+            add_column(columns.start, columns.row, columns.weight, j, step[j], change)
     return change

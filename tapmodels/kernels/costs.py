@@ -12,8 +12,8 @@ import numpy as np
 from tapmodels.kernels.intrinsics import EVALUATOR, evaluate
 from tapmodels.kernels.jit import kernel
 from tapmodels.model.arrays import Floats, Ints
-from tapmodels.model.formula import NEAR_ZERO, Formula, define
-from tapmodels.model.symbolic import Shape, statements
+from tapmodels.model.formula import NEAR_ZERO, Formula
+from tapmodels.model.generated import BODY, Shape, generate
 
 FLOW, COST, SLOPE, PARAMETERS = range(4)  # the lines of a cost table
 CEILING = 1e100  # stands in for a cost that overflows, so that flow can still be moved off it
@@ -46,13 +46,17 @@ def _compiled(shape: Shape, parameters: int) -> Any:
         "a = rows[i]",
         f"x = maximum(table[{FLOW} * n + a], 0.0)",
         *(f"p{k} = table[{PARAMETERS + k} * n + a]" for k in range(parameters)),
-        *statements(["cost", "slope"], [shape, ("derivative", shape)]),
+        BODY,
         f"table[{COST} * n + a] = {CEILING} if cost > {CEILING} else cost",
         f"table[{SLOPE} * n + a] = slope if -{CEILING} < slope < {CEILING} else 0.0",
     ]
-    lines = ["def generated(table, n, rows, count):", "for i in range(count):"]
-    function = define([*lines, *(f"    {line}" for line in body)], _FUNCTIONS)
-    return numba.cfunc(EVALUATOR, error_model="numpy")(function)
+    head = ["def generated(table, n, rows, count):", "    for i in range(count):"]
+    template = [*head, *(f"        {line}" for line in body)]
+    function = generate(template, {"cost": shape, "slope": ("derivative", shape)}, _FUNCTIONS)
+    try:
+        return numba.cfunc(EVALUATOR, error_model="numpy", cache=True)(function)
+    except (RuntimeError, OSError):  # there is nowhere to keep it
+        return numba.cfunc(EVALUATOR, error_model="numpy")(function)
 
 
 @kernel

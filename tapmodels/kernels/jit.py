@@ -14,18 +14,21 @@ _Item = TypeVar("_Item")
 _Value = TypeVar("_Value")
 
 
-def kernel(function: _Function) -> _Function:
+def kernel(function: _Function, **extra: bool) -> _Function:
     """Compile on first call, without the GIL, and keep the machine code on disk."""
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **extra}
     try:
         return numba.njit(function, cache=True, **options)
     except RuntimeError:  # no folder is writable, so compile in every process
         return numba.njit(function, **options)
 
 
-def inlined(function: _Function) -> _Function:
-    """A helper that becomes part of the kernels that call it, which saves counting references."""
-    return numba.njit(function, inline="always", error_model="numpy")
+def lean(function: _Function) -> _Function:
+    """A kernel that neither makes nor returns arrays, and so need not count references to them.
+
+    Counting is atomic, and in an inner loop it can cost more than the work.
+    """
+    return kernel(function, _nrt=False, forceinline=True)
 
 
 @kernel

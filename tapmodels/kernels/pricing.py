@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tapmodels.kernels.graph import Graph
-from tapmodels.kernels.jit import grown, inlined, kernel
+from tapmodels.kernels.jit import grown, kernel, lean
 from tapmodels.kernels.pool import Chains
 from tapmodels.model.arrays import Floats, Ints
 from tapmodels.model.paths import Paths
@@ -138,7 +138,7 @@ def trace_paths(
     return Paths(chosen, start, links[: start[-1]], flow)
 
 
-@inlined
+@lean
 def _tightest(
     graph: Graph,
     reduced_in: Floats,
@@ -150,7 +150,7 @@ def _tightest(
     search: int,
     slack: float,
 ) -> int:
-    """The place of the best link into `node` from a node not yet visited, or -1 if none is tight."""
+    """The place of the best link into `node` from an unvisited node; -1 if none is tight."""
     here = distance[node, lane]
     best, least = -1, here + slack * (abs(here) + slack) + 1e-300
     for place in range(graph.in_start[node], graph.in_start[node + 1]):

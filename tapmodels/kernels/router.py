@@ -1,4 +1,4 @@
-"""Shortest paths for all pairs: picks the routine, keeps its preprocessing, and runs the threads."""
+"""Shortest paths for all pairs: picks the routine, keeps its preprocessing, runs the threads."""
 
 from __future__ import annotations
 

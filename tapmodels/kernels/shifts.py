@@ -1,4 +1,4 @@
-"""Gauss-Seidel sweeps: a one-dimensional Newton shift for each column, with costs updated at once."""
+"""Gauss-Seidel sweeps: a one-dimensional Newton shift for each column, costs updated at once."""
 
 from __future__ import annotations
 
@@ -7,20 +7,19 @@ import numpy as np
 from tapmodels.kernels.columns import Columns
 from tapmodels.kernels.costs import COST, FLOW, SLOPE
 from tapmodels.kernels.intrinsics import evaluate
-from tapmodels.kernels.jit import inlined, kernel
+from tapmodels.kernels.jit import lean
 from tapmodels.model.arrays import Floats, Ints
 
 _MAX_CORRECTIONS = 60
 
 
-@kernel
+@lean
 def sweep(
     columns: Columns,
     table: Floats,
     address: int,
     todo: Ints,
     negligible: float,
-    relaxation: float,
     unbalanced: Ints,
 ) -> tuple[float, int]:
     """Balance each column in `todo` against its base.
@@ -41,8 +40,8 @@ def sweep(
         unbalanced[count] = j
         count += 1
         step = movable
-        if relaxation * abs(difference) < curvature * abs(movable):
-            step = -relaxation * difference / curvature
+        if abs(difference) < curvature * abs(movable):
+            step = -difference / curvature
         _move(columns, table, address, j, step)
         for _ in range(_MAX_CORRECTIONS):
             # Where costs bend sharply a Newton step can make things worse: go part of the way back.
@@ -56,7 +55,7 @@ def sweep(
     return total, count
 
 
-@inlined
+@lean
 def _measure(columns: Columns, table: Floats, j: int) -> tuple[float, float]:
     """How much dearer column j is than its base, and how fast a shift changes that."""
     difference = curvature = 0.0
@@ -67,7 +66,7 @@ def _measure(columns: Columns, table: Floats, j: int) -> tuple[float, float]:
     return difference, curvature
 
 
-@inlined
+@lean
 def _move(columns: Columns, table: Floats, address: int, j: int, step: float) -> None:
     for i in range(np.uint64(columns.start[j]), np.uint64(columns.start[j + 1])):
         table[FLOW, np.uint32(columns.row[i])] += columns.weight[i] * step

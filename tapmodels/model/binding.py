@@ -13,7 +13,7 @@ from tapmodels.model.arrays import Flags, Floats
 from tapmodels.model.errors import InputError
 from tapmodels.model.expressions import Expression, walk
 from tapmodels.model.formula import NUMPY_FUNCTIONS, Formula
-from tapmodels.model.symbolic import Shape
+from tapmodels.model.generated import Shape
 from tapmodels.model.tables import Table
 
 _OPERATIONS: dict[str, Callable[..., Any]] = {
@@ -73,7 +73,8 @@ def constant(node: Expression, table: Table) -> Floats:
     if node._op == "col":
         return table.numbers(node._value)
     if node._op == "array":
-        return aligned(*node._value, table)
+        values, index = node._value
+        return aligned(values, index, table)
     if any(arg._op == "text" for arg in node._args):
         return _compare_text(node, table)
     with np.errstate(all="ignore"):

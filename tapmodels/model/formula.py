@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from tapmodels.model.arrays import Floats, Ints
-from tapmodels.model.symbolic import Shape, statements
+from tapmodels.model.generated import BODY, Shape, generate
 
 NEAR_ZERO = 1e-16  # where an infinite derivative at 0, such as sqrt's, is taken instead
 
@@ -56,15 +56,8 @@ NUMPY_FUNCTIONS: dict[str, Callable[..., Any]] = {
 }
 
 
-def define(lines: list[str], functions: dict[str, Any]) -> Callable[..., Any]:
-    """The function `generated` that lines of our own generated code define."""
-    namespace = dict(functions)
-    exec("\n    ".join(lines), namespace)
-    return namespace["generated"]
-
-
 @lru_cache(maxsize=256)
 def _function(shape: Shape, parameters: int) -> Callable[..., Floats]:
     arguments = ", ".join(["x", *(f"p{k}" for k in range(parameters))])
-    body = statements(["value"], [shape])
-    return define([f"def generated({arguments}):", *body, "return value"], NUMPY_FUNCTIONS)
+    template = [f"def generated({arguments}):", f"    {BODY}", "    return value"]
+    return generate(template, {"value": shape}, NUMPY_FUNCTIONS)

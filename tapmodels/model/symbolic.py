@@ -1,22 +1,17 @@
-"""Derivatives and source code, from SymPy, for the shape of an expression.
-
-A shape is an expression with its data taken out: nested tuples `(operation, *operands)` whose
-leaves name the variable `x` or a parameter `p0`, `p1`, ... No text of a user's ever gets here.
-"""
+"""Derivatives and source code, from SymPy, for the shape of an expression."""
 
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import lru_cache
-from typing import Any, TypeAlias
+from typing import Any
 
 import sympy
 from sympy.printing.str import StrPrinter
 
 from tapmodels.model.errors import InputError
-
-Shape: TypeAlias = "str | tuple[Any, ...]"
+from tapmodels.model.generated import Shape
 
 X = sympy.Symbol("x", real=True)
 
@@ -101,14 +96,16 @@ def to_sympy(shape: Shape) -> Any:
     return _OPERATIONS[shape[0]](*map(to_sympy, shape[1:]))
 
 
-def statements(names: Sequence[str], shapes: Sequence[Shape]) -> list[str]:
+def statements(outputs: dict[str, Shape]) -> list[str]:
     """Lines of Python that give each name the value of its shape, sharing common parts."""
     try:
         shared, values = sympy.cse(
-            [to_sympy(shape) for shape in shapes], sympy.numbered_symbols("t"), order="none"
+            [to_sympy(shape) for shape in outputs.values()],
+            sympy.numbered_symbols("t"),
+            order="none",
         )
         printer = StrPrinter({"order": "none"})
-        assignments = [*shared, *zip(names, values, strict=True)]
+        assignments = [*shared, *zip(outputs, values, strict=True)]
         return [f"{name} = {printer.doprint(value)}" for name, value in assignments]
     except RecursionError:
         raise InputError("the expression is nested too deeply to differentiate") from None

@@ -63,6 +63,13 @@ class Restricted:
         """The restricted gap: what is paid above each pair's cheapest stored path."""
         return dot(self.flow, costs - self.per_pair(np.minimum, costs))
 
+    def feasible(self, step: Floats) -> Floats:
+        """The step cut to what each path holds, and shortened where its base holds too little."""
+        step = np.where(self.is_base, 0.0, np.maximum(step, -self.flow))
+        taken, held = self.per_pair(np.add, step), self.flow[self.columns.base]
+        share = np.divide(held, taken, out=np.ones_like(held), where=taken > held)
+        return np.where(self.is_base, -np.minimum(taken, held), share * step)
+
     def advance(self, step: Floats) -> float:
         """Move along a feasible step for as long as that lowers costs. Returns the share taken.
 

@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 
-from tapmodels.algorithms.dsd.linearised import Jacobi, Newton, Projection
+from tapmodels.algorithms.dsd.hybrid import Hybrid
+from tapmodels.algorithms.dsd.linearised import Jacobi, Projection
 from tapmodels.algorithms.dsd.loop import Master, column_generation
-from tapmodels.algorithms.dsd.sweeps import sweeps
+from tapmodels.algorithms.dsd.newton import Newton
 from tapmodels.algorithms.method import Method
 from tapmodels.algorithms.run import Run, number
 from tapmodels.model.assignment import Assignment
@@ -33,7 +34,7 @@ class DSD(Method):
 
     master: str | None = None
     _: KW_ONLY
-    accuracy: float = 0.02
+    accuracy: float = 0.01
 
     def __post_init__(self) -> None:
         if self.master is not None and self.master not in MASTERS:
@@ -46,5 +47,5 @@ class DSD(Method):
         return "dsd" if self.master is None else f"dsd/{self.master}"
 
     def _solve(self, assignment: Assignment, run: Run, start: Paths | None) -> Solution:
-        master = sweeps if self.master is None else MASTERS[self.master]()
+        master = Hybrid() if self.master is None else MASTERS[self.master]()
         return column_generation(assignment, master, self.accuracy, run, start)

@@ -1,0 +1,72 @@
+"""The restricted master with linearised costs, solved by symmetric sweeps with momentum."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from tapmodels.kernels.columns import Columns, add_column, column_sum
+from tapmodels.kernels.jit import kernel
+from tapmodels.model.arrays import Floats
+
+_SWEEPS_A_SURVEY = 8  # how often the columns at rest on a bound are looked at again
+
+
+@kernel
+def solve_linearised(
+    columns: Columns,
+    costs: Floats,
+    slope: Floats,
+    damping: float,
+    tolerance: float,
+    max_sweeps: int,
+    step: Floats,
+    rise: Floats,
+) -> float:
+    """Improve `step` until the excess cost is under `tolerance`, and return that excess.
+
+    Column j costs costs[j] + column j times `rise`, and `rise` grows by slope times the change of
+    link flows. `damping` times the diagonal is added. No matrix is inverted, so it may be
+    singular. Momentum, as in Nesterov's method, takes the square root of the sweeps needed.
+    """
+    flow, base = columns.flow, columns.base
+    start, row, weight = columns.start, columns.row, columns.weight
+    scaled, curvature = np.empty(len(row)), np.empty(len(flow))
+    for j in range(len(flow)):
+        total = 1e-100
+        for i in range(np.uint64(start[j]), np.uint64(start[j + 1])):
+            scaled[i] = weight[i] * slope[np.uint32(row[i])]
+            total += weight[i] * scaled[i]
+        curvature[j] = total
+    last_step, last_rise = step.copy(), rise.copy()
+    moving, count, excess = np.empty(len(flow), np.int64), 0, 0.0
+    for sweep in range(2 * max_sweeps):
+        backwards, survey = sweep % 2 == 1, sweep % (2 * _SWEEPS_A_SURVEY) == 0
+        if not backwards:
+            _extrapolate(step, last_step, sweep / (sweep + 6))
+            _extrapolate(rise, last_rise, sweep / (sweep + 6))
+        size, count, excess = (len(flow), 0, 0.0) if survey else (count, count, 0.0)
+        for k in range(size):
+            j = k if survey else moving[size - 1 - k] if backwards else moving[k]
+            if base[j] == j:
+                continue
+            difference = costs[j] + column_sum(start, row, weight, j, rise)
+            difference += damping * curvature[j] * step[j]
+            own, other = flow[j] + step[j], flow[base[j]] + step[base[j]]
+            excess += abs(difference * (own if difference > 0 else other))
+            move = max(min(-difference / ((1 + damping) * curvature[j]), other), -own)
+            if survey and (own != 0 or move != 0 or last_step[j] != step[j]):
+                moving[count] = j
+                count += 1
+            if move != 0:
+                step[j] += move
+                step[base[j]] -= move
+                add_column(start, row, scaled, j, move, rise)
+        if backwards and excess <= tolerance:
+            break
+    return excess
+
+
+@kernel
+def _extrapolate(value: Floats, last: Floats, momentum: float) -> None:
+    for i in range(len(value)):
+        value[i], last[i] = value[i] + momentum * (value[i] - last[i]), value[i]
