@@ -81,7 +81,9 @@ def distances_from(roads, cost, origin):
     for tail, head, weight in zip(links["from_node"], links["to_node"], cost, strict=True):
         if tail not in barred and head != origin:
             graph.add_edge(tail, head, weight=weight)
-    return nx.single_source_bellman_ford_path_length(graph, origin)
+    if min(cost) >= 0:
+        return nx.single_source_dijkstra_path_length(graph, origin)
+    return nx.goldberg_radzik(graph, origin)[1]  # its Bellman-Ford misses nodes behind zero cycles
 
 
 def assert_wardrop(roads, result, paid, tolerance=1e-8):
