@@ -6,6 +6,7 @@ Everything public is named here. The folders below are free to change.
 from tapmodels import _startup
 
 with _startup.importing():
+    from tapmodels.algorithms.algebraic.whole import MCP, NLP, QP, Conic
     from tapmodels.algorithms.dsd.settings import DSD
     from tapmodels.formats.readers import read_demand, read_flows, read_network
     from tapmodels.formats.tntp_writer import write_demand, write_flows, write_network
@@ -22,13 +23,15 @@ with _startup.importing():
         maximum,
         softplus,
         sqrt,
+        total,
         where,
     )
     from tapmodels.model.network import Network
     from tapmodels.problems.catalogue import load
     from tapmodels.problems.equilibrium import SystemOptimum, UserEquilibrium
-    from tapmodels.problems.judging import certify
+    from tapmodels.problems.judging import certify, compare
     from tapmodels.results.certificate import Certificate
+    from tapmodels.results.comparison import Comparison
     from tapmodels.results.outcome import StopReason
     from tapmodels.results.result import Result
 
@@ -36,7 +39,12 @@ __version__ = "0.1.0"
 
 __all__ = [
     "DSD",
+    "MCP",
+    "NLP",
+    "QP",
     "Certificate",
+    "Comparison",
+    "Conic",
     "DataWarning",
     "Demand",
     "Error",
@@ -53,6 +61,7 @@ __all__ = [
     "bpr",
     "certify",
     "col",
+    "compare",
     "conical",
     "derivative",
     "exp",
@@ -66,6 +75,7 @@ __all__ = [
     "read_network",
     "softplus",
     "sqrt",
+    "total",
     "where",
     "write_demand",
     "write_flows",

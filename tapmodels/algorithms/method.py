@@ -8,7 +8,6 @@ from typing import ClassVar
 
 from tapmodels.algorithms.run import Progress, Run
 from tapmodels.model.assignment import Assignment
-from tapmodels.model.paths import Paths
 from tapmodels.results.outcome import Solution
 
 
@@ -16,7 +15,7 @@ from tapmodels.results.outcome import Solution
 class Method(ABC):
     """Immutable settings for one way of solving."""
 
-    _max_iterations: ClassVar[int] = 1_000
+    _max_iterations: ClassVar[int | None] = 1_000
     _patience: ClassVar[int] = 50
 
     @property
@@ -39,6 +38,10 @@ class Method(ABC):
         """Why this method cannot take the problem, if it cannot."""
         return None
 
+    def _absence(self) -> str | None:
+        """What has to be installed before this method can run, if anything."""
+        return None
+
     @abstractmethod
-    def _solve(self, assignment: Assignment, run: Run, start: Paths | None) -> Solution:
+    def _solve(self, assignment: Assignment, run: Run, start: Solution | None) -> Solution:
         """The best flows found before `run` said to stop."""

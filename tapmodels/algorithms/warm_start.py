@@ -11,9 +11,17 @@ from tapmodels.model.assignment import Assignment
 from tapmodels.model.errors import InputError
 from tapmodels.model.matching import find_nodes, match_links
 from tapmodels.model.paths import Paths
+from tapmodels.results.outcome import Solution
 
 
-def carry_over(paths: Paths, old: Assignment, new: Assignment) -> Paths:
+def carry_over(solution: Solution, old: Assignment, new: Assignment) -> Solution:
+    """What `new` can use of a solution. Multipliers carry over if the limits are the same ones."""
+    same = old.limits.names == new.limits.names and np.array_equal(old.limits.link, new.limits.link)
+    multipliers = solution.multipliers if same else np.zeros(len(new.limits))
+    return Solution(_open_paths(solution.paths, old, new), multipliers)
+
+
+def _open_paths(paths: Paths, old: Assignment, new: Assignment) -> Paths:
     """The paths that are still open to a pair of `new`, scaled to carry its trips."""
     pair = _matching_pairs(old, new)[paths.pair]
     usable = (paths.flow > 0) & (pair >= 0)

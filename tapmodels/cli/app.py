@@ -5,13 +5,15 @@ from __future__ import annotations
 import gc
 import sys
 import warnings
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
 import instances
 import tapmodels
-from tapmodels.cli import catalogue, solve
+from tapmodels.cli import catalogue, interchange, solve
+from tapmodels.cli.groups import with_groups
 from tapmodels.cli.terminal import BAD_INPUT, INTERRUPTED, compile_note, say
 from tapmodels.model.errors import Error
 
@@ -23,9 +25,16 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command("solve")(solve.solve)
-app.command("list")(catalogue.show)
-app.command("fetch")(catalogue.fetch)
+_COMMANDS: dict[str, Callable[..., None]] = {
+    "solve": solve.solve,
+    "compare": interchange.compare,
+    "export": interchange.export,
+    "solvers": interchange.solvers,
+    "list": catalogue.show,
+    "fetch": catalogue.fetch,
+}
+for _name, _command in _COMMANDS.items():
+    app.command(_name)(with_groups(_command))
 
 
 def _show_version(wanted: bool) -> None:

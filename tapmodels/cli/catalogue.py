@@ -8,7 +8,7 @@ from typing import Annotated
 from typer import Argument
 
 import instances
-from tapmodels.cli.terminal import say
+from tapmodels.cli.terminal import print_table, say
 
 
 def show() -> None:
@@ -17,9 +17,7 @@ def show() -> None:
         (name, _status(entry), f"{entry.objective or ''}", entry.description)
         for name, entry in instances.CATALOGUE.items()
     ]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for row in rows:
-        print("  ".join(map(str.ljust, row, widths)).rstrip())
+    print_table(rows)
     say(f"\n`tapmodels fetch NAME` downloads into {instances.cache_folder()}")
 
 

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import os
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
 import typer
@@ -22,8 +23,28 @@ def say(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
 
 
-def show(result: Report, as_data: bool) -> None:
+def show(result: Any, as_data: bool) -> None:
     print(as_json(result.to_dict()) if as_data else result.summary())
+
+
+def print_table(rows: Sequence[Sequence[str]]) -> None:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        print("  ".join(map(str.ljust, row, widths)).rstrip())
+
+
+@contextmanager
+def output_to_errors() -> Iterator[None]:
+    """Send what solvers print, from Python or from C, to standard error."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        os.dup2(saved, 1)
+        os.close(saved)
 
 
 def exit_as(result: Report) -> None:

@@ -22,12 +22,12 @@ FORMULA = re.compile(r"'*\s*[=+\-@\t\r]")
 
 
 def write_folder(
-    folder: FilePath, tables: dict[str, pd.DataFrame], summary: dict[str, Any]
+    folder: FilePath, tables: dict[str, pd.DataFrame | None], summary: dict[str, Any]
 ) -> None:
-    """Write each table as NAME.csv, and summary.json. A failure changes none of them."""
-    names = [*(f"{name}.csv" for name in tables), "summary.json"]
-    with replacing(*(Path(folder, name) for name in names)) as drafts:
-        for table, draft in zip(tables.values(), drafts, strict=False):
+    """Write the tables that exist as NAME.csv, and summary.json; all of them or none."""
+    present = {f"{name}.csv": table for name, table in tables.items() if table is not None}
+    with replacing(*(Path(folder, name) for name in (*present, "summary.json"))) as drafts:
+        for table, draft in zip(present.values(), drafts, strict=False):
             write_csv(table, draft)
         drafts[-1].write_text(as_json(summary) + "\n", encoding="utf-8")
 

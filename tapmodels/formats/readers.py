@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import pandas as pd
 
-from tapmodels.formats import tntp
+from tapmodels.formats import gams, spreadsheet, tntp
 from tapmodels.formats.text import FilePath, read_text
 from tapmodels.model.demand import Demand
 from tapmodels.model.errors import InputError
@@ -22,9 +22,25 @@ def read_demand(path: FilePath) -> Demand:
     return tntp.demand(_text_of("trips", path), path)
 
 
-def read_flows(path: FilePath) -> pd.DataFrame:
-    """Read a TNTP flow file as from_node, to_node, flow and, if it is there, cost."""
-    return tntp.flows(_text_of("flows", path), path)
+def read_flows(
+    path: FilePath, *, variable: str | None = None, network: Network | None = None
+) -> pd.DataFrame:
+    """Read link flows as from_node, to_node, flow and any other columns.
+
+    Args:
+        path: A TNTP flow file, a CSV file or a GAMS listing.
+        variable: The variable in a listing, or the column in a table, that holds the flows.
+        network: Needed for a listing, whose labels are matched to its links.
+    """
+    text = read_text(path)
+    if gams.is_listing(text):
+        if network is None:
+            raise InputError("pass the network, to read flows from a GAMS listing", path)
+        return gams.flows(text, path, variable, network)
+    if tntp.kind(text) is not None and variable is None:
+        return tntp.flows(_text_of("flows", path), path)
+    renamed = {} if variable is None else {"flow": variable}
+    return spreadsheet.table(spreadsheet.grids(text), path, spreadsheet.FLOWS, renamed)[0]
 
 
 def _text_of(expected: str, path: FilePath) -> str:

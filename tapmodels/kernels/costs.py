@@ -26,8 +26,13 @@ class CostTable:
         self.values = np.vstack((np.zeros((PARAMETERS, len(formula))), formula.parameters))
         self.address: int = _compiled(formula.shape, len(formula.parameters)).address
         self.flow, self.cost, self.slope = self.values[:PARAMETERS]
+        self._shape = formula.shape
         self._rows = np.arange(len(formula), dtype=np.int32)
         self.load(self.flow)
+
+    def formula(self) -> Formula:
+        """The cost with its parameters as they are now."""
+        return Formula(self._shape, self.values[PARAMETERS:])
 
     def load(self, flow: Floats) -> None:
         """Set every flow, and bring the costs and slopes up to date."""

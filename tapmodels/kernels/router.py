@@ -75,7 +75,7 @@ class Router:
     def __init__(
         self, network: Network, pairs: Pairs, threads: int = 1, layout: Layout | None = None
     ) -> None:
-        start = np.append(np.flatnonzero(np.diff(pairs.origin, prepend=-1)), len(pairs))
+        start = pairs.origin_starts()
         layout = layout or best_layout(network._topology, len(start) - 1)
         rank, self._graph, self._hierarchy = layout
         origin, destination = rank[pairs.origin[start[:-1]]], rank[pairs.destination]
@@ -86,6 +86,11 @@ class Router:
     def distances(self, cost: Floats) -> Floats:
         """Each pair's least cost, which is infinite if it has no route."""
         return self.price(cost, None)[0]
+
+    def has_negative_cycle(self, cost: Floats) -> bool:
+        nodes = len(self._graph.barred)
+        entering = np.full(nodes, -1, np.int32)
+        return cost.min() < 0 and bellman_ford(self._graph, cost, np.zeros(nodes), entering) >= 0
 
     def price(
         self,

@@ -10,6 +10,7 @@ from tapmodels.model.arrays import Floats, Ints
 from tapmodels.model.demand import Demand
 from tapmodels.model.errors import some
 from tapmodels.model.formula import Formula
+from tapmodels.model.limits import Limits
 from tapmodels.model.network import Network
 from tapmodels.model.tables import labels
 
@@ -25,6 +26,10 @@ class Pairs:
 
     def __len__(self) -> int:
         return len(self.row)
+
+    def origin_starts(self) -> Ints:
+        """Where each origin's pairs begin, and where the last end."""
+        return np.append(np.flatnonzero(np.diff(self.origin, prepend=-1)), len(self))
 
     def take(self, chosen: Ints) -> Pairs:
         return Pairs(
@@ -47,6 +52,7 @@ class Assignment:
     choice_cost: Formula
     system_optimum: bool
     dropped: Pairs  # those without a route
+    limits: Limits
 
     @property
     def links(self) -> int:

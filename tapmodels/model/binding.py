@@ -11,7 +11,7 @@ import pandas as pd
 
 from tapmodels.model.arrays import Flags, Floats
 from tapmodels.model.errors import InputError
-from tapmodels.model.expressions import Expression, walk
+from tapmodels.model.expressions import COMPARISONS, ONLY_DATA, Expression, walk
 from tapmodels.model.formula import NUMPY_FUNCTIONS, Formula
 from tapmodels.model.generated import Shape
 from tapmodels.model.tables import Table
@@ -36,6 +36,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "sqrt": np.sqrt,
     "where": np.where,
     "derivative": np.zeros_like,
+    "total": lambda values: np.full_like(values, values.sum()),
 }
 
 
@@ -59,6 +60,10 @@ def bind(expression: Expression, table: Table) -> Formula:
             return parameter(node)
         if not node._args:
             return "x"
+        if node._op in COMPARISONS:
+            raise InputError(ONLY_DATA)
+        if node._op == "total":
+            raise InputError("total() of flows can only be one whole side of a limit")
         if node._op == "where":
             return ("where", parameter(node._args[0] != 0), *map(shape, node._args[1:]))
         return (node._op, *map(shape, node._args))

@@ -19,6 +19,7 @@ MAX_SIZE = 2_000
 
 VARIABLES = ("flow",)
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+ONLY_DATA = "a condition may use link data only, not flows; use maximum() for a kink"
 _PRECEDENCE = {
     **dict.fromkeys(COMPARISONS, 1),
     **{"|": 2, "&": 3, "+": 4, "-": 4, "*": 5, "/": 5, "negative": 6, "~": 6, "**": 7},
@@ -135,9 +136,14 @@ def derivative(x: Any) -> Expression:
     return _apply("derivative", x)
 
 
+def total(x: Any) -> Expression:
+    """The sum of x over all links, for one side of a limit."""
+    return _apply("total", x)
+
+
 FUNCTIONS: dict[str, Callable[..., Expression]] = {
     function.__name__: function
-    for function in (exp, log, sqrt, softplus, maximum, where, derivative)
+    for function in (exp, log, sqrt, softplus, maximum, where, derivative, total)
 }
 
 
@@ -173,9 +179,9 @@ def walk(expression: Expression) -> Iterator[Expression]:
 
 def _apply(op: str, *values: Any) -> Expression:
     args = tuple(operand(value) for value in values)
-    conditions = args[:1] if op == "where" else args if op in (*COMPARISONS, *"&|~") else ()
+    conditions = args[:1] if op == "where" else args if op in ("&", "|", "~") else ()
     if any(arg._varies for arg in conditions):
-        raise InputError("a condition may use link data only, not flows; use maximum() for a kink")
+        raise InputError(ONLY_DATA)
     for arg in args:
         if arg._op == "text" and op not in ("==", "!="):
             raise InputError(f"the text {arg!r} is not a number; for a column write col({arg!r})")

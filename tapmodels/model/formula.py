@@ -37,6 +37,20 @@ class Formula:
         """The formula of some rows only."""
         return replace(self, parameters=self.parameters[:, rows])
 
+    def above(self, other: Formula) -> Formula:
+        """One formula for these rows and then the other's, whose parameters come last."""
+        own, rows = len(self.parameters), len(self)
+        parameters = np.ones((own + 1 + len(other.parameters), rows + len(other)))
+        parameters[:own, :rows], parameters[own + 1 :, rows:] = self.parameters, other.parameters
+        parameters[own, rows:] = 0.0
+        return Formula(("where", f"p{own}", self.shape, _shifted(other.shape, own + 1)), parameters)
+
+
+def _shifted(shape: Shape, by: int) -> Shape:
+    if isinstance(shape, str):
+        return f"p{int(shape[1:]) + by}" if shape[0] == "p" else shape
+    return (shape[0], *(_shifted(part, by) for part in shape[1:]))
+
 
 def _power_derivative(value: Floats, x: Floats, p: Floats, k: int) -> Floats:
     factor = np.prod([p - i for i in range(k)], axis=0)
@@ -56,8 +70,13 @@ NUMPY_FUNCTIONS: dict[str, Callable[..., Any]] = {
 }
 
 
-@lru_cache(maxsize=256)
-def _function(shape: Shape, parameters: int) -> Callable[..., Floats]:
+def as_function(shape: Shape, parameters: int, functions: dict[str, Any]) -> Callable[..., Any]:
+    """A function of x and the parameters, in whatever kind of number `functions` work on."""
     arguments = ", ".join(["x", *(f"p{k}" for k in range(parameters))])
     template = [f"def generated({arguments}):", f"    {BODY}", "    return value"]
-    return generate(template, {"value": shape}, NUMPY_FUNCTIONS)
+    return generate(template, {"value": shape}, functions)
+
+
+@lru_cache(maxsize=256)
+def _function(shape: Shape, parameters: int) -> Callable[..., Floats]:
+    return as_function(shape, parameters, NUMPY_FUNCTIONS)

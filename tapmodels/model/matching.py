@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -22,8 +23,26 @@ def match_links(network: Network, from_node: Any, to_node: Any) -> Ints:
 
 
 def find_nodes(network: Network, ids: Any) -> Ints:
-    """The number of each node, or -1."""
-    return network._topology.ids.get_indexer(labels(ids))
+    """The number of each node, or -1. A file cannot tell 7 from "7", so either finds the other."""
+    known, wanted = network._topology.ids, labels(ids)
+    found = known.get_indexer(wanted)
+    if (found < 0).any() and (spelt := labels(map(str, known))).is_unique:
+        found[found < 0] = spelt.get_indexer(labels(map(str, wanted[found < 0])))
+    return found
+
+
+def node_labels(network: Network) -> list[Hashable]:
+    """Ids as parts of an index. A tuple would be flattened there, so it becomes text."""
+    return [str(id) if isinstance(id, tuple) else id for id in network._topology.ids.tolist()]
+
+
+def link_labels(network: Network) -> list[tuple[Hashable, ...]]:
+    """(from, to), with a third part, from 2 up, for the later ones of parallel links."""
+    nodes, numbered = (
+        node_labels(network),
+        _numbered(network._topology.tail, network._topology.head),
+    )
+    return [(nodes[i], nodes[j], *([k + 1] if k else [])) for i, j, k in numbered.tolist()]
 
 
 def _numbered(tail: Ints, head: Ints) -> pd.MultiIndex:

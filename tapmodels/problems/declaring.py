@@ -14,6 +14,7 @@ from tapmodels.model.demand import Demand
 from tapmodels.model.errors import InputError, some
 from tapmodels.model.expressions import Expression, derivative, flow
 from tapmodels.model.formula import Formula
+from tapmodels.model.limits import bind_limits
 from tapmodels.model.matching import links_between
 from tapmodels.model.network import Network
 from tapmodels.model.parsing import as_expression
@@ -38,6 +39,7 @@ def declare(
     demand: Demand,
     cost: Expression,
     toll: Expression,
+    limits: Any,
     *,
     system_optimum: bool,
     drop_unreachable: bool,
@@ -48,6 +50,7 @@ def declare(
         _checked(expression, network, pairs, what)
         for expression, what in ((cost, "the cost"), (toll, "the toll"), (paid, "the cost"))
     ]
+    side = bind_limits(limits, network._table)
     free_flow = formulas[-1](np.zeros(len(network._table)))
     reachable = np.isfinite(Router(network, pairs).distances(free_flow))
     dropped = pairs.take(np.flatnonzero(~reachable))
@@ -57,7 +60,7 @@ def declare(
         pairs = pairs.take(np.flatnonzero(reachable))
     own_cost, own_toll, choice_cost = formulas
     return Assignment(
-        network, demand, pairs, own_cost, own_toll, choice_cost, system_optimum, dropped
+        network, demand, pairs, own_cost, own_toll, choice_cost, system_optimum, dropped, side
     )
 
 

@@ -7,18 +7,23 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from tapmodels.algorithms.algebraic.extended import hand_out, solve_extended
+from tapmodels.algorithms.algebraic.whole import Conic
 from tapmodels.algorithms.method import Method
-from tapmodels.algorithms.run import Progress
+from tapmodels.algorithms.run import Progress, Run
 from tapmodels.algorithms.warm_start import carry_over
+from tapmodels.formats.text import FilePath
+from tapmodels.model.assignment import Assignment
 from tapmodels.model.demand import Demand
 from tapmodels.model.errors import InputError
 from tapmodels.model.expressions import Expression
 from tapmodels.model.network import Network
 from tapmodels.model.parsing import as_expression
-from tapmodels.model.paths import Paths
 from tapmodels.problems.declaring import declare, toll_expression
+from tapmodels.problems.exporting import export_model, method_for_model, pyomo_method, whole_model
 from tapmodels.problems.methods import require_support, resolve
 from tapmodels.results.certificate import DEFAULT_GAP, certify_flows
+from tapmodels.results.outcome import Solution
 from tapmodels.results.result import Result
 
 
@@ -34,6 +39,7 @@ class Problem:
         cost: Any = None,
         tolls: Any = None,
         *,
+        limits: Any = None,
         drop_unreachable: bool = False,
     ) -> None:
         """Check the declaration, and raise `InputError` if it cannot be solved.
@@ -41,6 +47,7 @@ class Problem:
         Args:
             cost: An expression, text or array. By default the network's own cost.
             tolls: The same, or a mapping from (from_node, to_node), in units of cost.
+            limits: Linear inequalities on flows: one, a list, or a mapping from their names.
             drop_unreachable: Leave out pairs that have no route, instead of raising.
         """
         for value, kind in ((network, Network), (demand, Demand)):
@@ -53,6 +60,7 @@ class Problem:
             demand,
             self._cost,
             self._tolls,
+            limits,
             system_optimum=self._system_optimum,
             drop_unreachable=drop_unreachable,
         )
@@ -106,17 +114,52 @@ class Problem:
         run = method._begin(gap, time_limit, max_iterations, threads, progress)
         require_support(method, self._assignment)
         with run.catching_interrupts():
-            solution = method._solve(self._assignment, run, self._starting_paths(start))
-            log = run.log(method.name)
-            certificate = certify_flows(self._assignment, solution.paths, gap, threads=run.threads)
-        return Result(solution, certificate, log)._checked(check)
+            solution = method._solve(self._assignment, run, self._starting_point(start))
+            return _certified(self._assignment, solution, run, method)._checked(check)
 
-    def _starting_paths(self, start: Result | None) -> Paths | None:
+    def _starting_point(self, start: Result | None) -> Solution | None:
         if start is None:
             return None
         if not isinstance(start, Result):
             raise InputError(f"start must be an earlier result, not {type(start).__name__}")
-        return carry_over(start._solution.paths, start._assignment, self._assignment)
+        return carry_over(start._solution, start._assignment, self._assignment)
+
+    def to_pyomo(self, formulation: str | None = None) -> Any:
+        """The whole model in Pyomo, indexed by your labels.
+
+        Args:
+            formulation: "program" for the minimisation, or "complementarity".
+        """
+        return hand_out(whole_model(self._assignment, pyomo_method(self._assignment, formulation)))
+
+    def to_cvxpy(self) -> Any:
+        """The convex program in CVXPY. `var_dict["flow"]` holds the link flows, in input order."""
+        return hand_out(whole_model(self._assignment, Conic()))
+
+    def export(self, path: FilePath, formulation: str | None = None) -> None:
+        """Write the Pyomo model as .gms, .nl, .lp or .mps, by the ending of `path`."""
+        export_model(path, lambda: self.to_pyomo(formulation))
+
+    def solve_model(
+        self,
+        model: Any,
+        method: str | Method | None = None,
+        *,
+        gap: float = DEFAULT_GAP,
+        time_limit: float | None = None,
+        max_iterations: int | None = None,
+        check: bool = True,
+    ) -> Result:
+        """Solve a model from `to_pyomo` or `to_cvxpy`, with any constraints that you have added.
+
+        Constraints on link flows appear in `result.limits`, and are covered by the certificate.
+        `method` names the solver, as in "nlp/ipopt" or "conic/clarabel", which are the defaults.
+        """
+        chosen = method_for_model(model, method)
+        run = chosen._begin(gap, time_limit, max_iterations, None, None)
+        with run.catching_interrupts():
+            assignment, solution = solve_extended(self._assignment, model, chosen, run)
+            return _certified(assignment, solution, run, chosen)._checked(check)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.network!r}, {self.demand!r}, cost {self.cost!r}>"
@@ -130,3 +173,8 @@ class SystemOptimum(Problem):
     """Flows of least total cost. Tolls are transfers: they are reported, and change no flow."""
 
     _system_optimum = True
+
+
+def _certified(assignment: Assignment, solution: Solution, run: Run, method: Method) -> Result:
+    log = run.log(method.name)
+    return Result(solution, certify_flows(assignment, solution, run.gap, threads=run.threads), log)

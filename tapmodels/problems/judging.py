@@ -19,11 +19,17 @@ from tapmodels.model.network import Network
 from tapmodels.model.tables import Source, Table
 from tapmodels.problems.equilibrium import Problem
 from tapmodels.results.certificate import DEFAULT_GAP, Certificate, certify_flows
+from tapmodels.results.comparison import Comparison
 from tapmodels.results.result import Result
 
 
 def certify(
-    problem: Problem, flows: Any, *, gap: float = DEFAULT_GAP, tolerance: float | None = None
+    problem: Problem,
+    flows: Any,
+    *,
+    gap: float = DEFAULT_GAP,
+    tolerance: float | None = None,
+    multipliers: Any = None,
 ) -> Certificate:
     """Measure how well some link flows solve a problem.
 
@@ -33,22 +39,53 @@ def certify(
         gap: The relative gap that counts as converged.
         tolerance: The share of all trips that may be lost or misplaced. By default the gap,
             but between 1e-12 and 1e-6.
+        multipliers: One for each row of `result.limits`. By default those of `flows`, if that is
+            a result, and else zero.
     """
     if not isinstance(problem, Problem):
         raise InputError(f"expected a problem, not {type(problem).__name__}")
     run = Run(gap)
     tolerance = None if tolerance is None else number("tolerance", tolerance)
     values = flows_in_link_order(problem.network, flows)
-    return certify_flows(problem._assignment, values, run.gap, tolerance, run.threads)
+    prices = _multipliers(len(problem._assignment.limits), multipliers, flows)
+    return certify_flows(problem._assignment, (values, prices), run.gap, tolerance, run.threads)
 
 
-def flows_in_link_order(network: Network, flows: Any) -> Floats:
+def compare(
+    result: Result, flows: Any, *, variable: str | None = None, gap: float = DEFAULT_GAP
+) -> Comparison:
+    """Set a result beside somebody's link flows, and certify theirs on the same problem.
+
+    Args:
+        flows: Anything that `certify` takes. A file may be TNTP, CSV or a GAMS listing.
+        variable: The variable in a listing, or the column in a table, that holds the flows.
+        gap: The gap that their flows should meet. More is allowed if they have few decimals.
+    """
+    if not isinstance(result, Result):
+        raise InputError(f"expected a result, not {type(result).__name__}")
+    values = flows_in_link_order(result._assignment.network, flows, variable)
+    return Comparison(result, values, number("gap", gap))
+
+
+def _multipliers(count: int, given: Any, flows: Any) -> Floats:
+    if given is None:
+        own = isinstance(flows, Result) and len(flows._solution.multipliers) == count
+        return flows._solution.multipliers if own else np.zeros(count)
+    array = operand(given)
+    if array._op != "array" or len(array._value[0]) != count or not (array._value[0] >= 0).all():
+        raise InputError(f"multipliers must be {count:,} numbers from 0 up, one for each limit")
+    return array._value[0]
+
+
+def flows_in_link_order(network: Network, flows: Any, variable: str | None = None) -> Floats:
     if isinstance(flows, Result):
         values = _matched(network, flows._assignment.network.links.assign(flow=flows._flow), None)
     elif isinstance(flows, str | PathLike):
-        values = _matched(network, read_flows(flows), Source(str(flows)))
+        table = read_flows(flows, variable=variable, network=network)
+        values = _matched(network, table, Source(str(flows)))
     elif isinstance(flows, pd.DataFrame):
-        values = _matched(network, flows, None)
+        column = Table(flows, "link", ("from_node", "to_node")).column(variable or "flow")
+        values = _matched(network, flows.assign(flow=column), None)
     elif operand(flows)._op == "array":
         values = constant(operand(flows), network._table).copy()
     else:

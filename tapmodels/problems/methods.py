@@ -2,15 +2,26 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from difflib import get_close_matches
 
+from tapmodels.algorithms.algebraic.whole import MCP, NLP, QP, Conic
 from tapmodels.algorithms.dsd.settings import DSD, MASTERS
 from tapmodels.algorithms.method import Method
 from tapmodels.model.assignment import Assignment
 from tapmodels.model.errors import InputError, Unsupported
 
+# Each family takes the name of any solver after its slash.
+FAMILIES: dict[str, Callable[[str], Method]] = {
+    "dsd": DSD,
+    "nlp": NLP,
+    "conic": Conic,
+    "qp": QP,
+    "mcp": MCP,
+}
 SHORTHANDS: dict[str, Method] = {
-    method.name: method for method in (DSD(), *(DSD(master) for master in MASTERS))
+    method.name: method
+    for method in (*map(DSD, [*MASTERS, "ipopt", "clarabel", "highs"]), NLP(), Conic(), QP(), MCP())
 }
 
 
@@ -21,13 +32,28 @@ def resolve(method: str | Method) -> Method:
     name = str(method).strip().lower()
     if name in SHORTHANDS:
         return SHORTHANDS[name]
-    close = get_close_matches(name, SHORTHANDS, n=1)
+    family, _, solver = name.partition("/")
+    other = FAMILIES[family](solver) if family in FAMILIES and solver else None
+    misspelt = get_close_matches(name, SHORTHANDS, n=1, cutoff=0.85)
+    if other is not None and not (misspelt and other._absence()):
+        return other
+    close = misspelt or get_close_matches(name, SHORTHANDS, n=1, cutoff=0.4)
     hint = f" Did you mean {close[0]!r}?" if close else ""
     raise InputError(f"unknown method {method!r}.{hint} The methods are: {', '.join(SHORTHANDS)}")
 
 
 def require_support(method: Method, assignment: Assignment) -> None:
-    reason = method._refusal(assignment)
+    reason = method._refusal(assignment) or method._absence()
     if reason is not None:
-        able = [name for name, other in SHORTHANDS.items() if other._refusal(assignment) is None]
-        raise Unsupported(f"{method.name} cannot solve this problem: {reason}", able)
+        raise Unsupported(
+            f"{method.name} cannot solve this problem: {reason}", able(assignment, method)
+        )
+
+
+def able(assignment: Assignment, but: Method | None = None) -> list[str]:
+    """The methods that can take a problem."""
+    return [
+        name
+        for name, method in SHORTHANDS.items()
+        if method != but and method._refusal(assignment) is None
+    ]

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
 
+from tapmodels.model.arrays import Floats
 from tapmodels.model.paths import Paths
 
 
@@ -17,13 +18,17 @@ class StopReason(StrEnum):
     ITERATION_LIMIT = "iteration limit"
     INTERRUPTED = "interrupted"
     STALLED = "stalled"
+    INFEASIBLE = "infeasible"
+    SOLVER_FINISHED = "solver finished"
+    SOLVER_FAILED = "solver failed"
 
 
 @dataclass(frozen=True)
 class Solution:
-    """A method's flows."""
+    """A method's flows, and the multipliers of the limits."""
 
     paths: Paths
+    multipliers: Floats
 
 
 @dataclass(frozen=True)

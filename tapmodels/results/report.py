@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, Self
 
@@ -80,11 +81,9 @@ class Report(ABC):
     def summary(self) -> str:
         """A few lines of text: the verdict, the run and the main figures."""
         figures = {**self._figures(), **self.details}
-        rows = {name.replace("_", " "): _shown(value) for name, value in figures.items()}
-        width = max(map(len, rows))
         lines = [
             f"{'Converged' if self.converged else 'NOT CONVERGED'}: {self._account()}",
-            *(f"  {name:<{width}}  {value}" for name, value in rows.items() if value),
+            *aligned_lines([row for row in figures.items() if row[1] is not None]),
             *(f"Note: {note}" for note in self._notes()),
         ]
         return "\n".join(lines)
@@ -103,6 +102,13 @@ class Report(ABC):
 
     def __repr__(self) -> str:
         return self.summary()
+
+
+def aligned_lines(rows: Sequence[tuple[Any, ...]]) -> list[str]:
+    """Rows of a name and some values, as indented columns."""
+    cells = [(name.replace("_", " "), *map(_shown, values)) for name, *values in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
 
 
 def _shown(value: Any) -> str:

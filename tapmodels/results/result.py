@@ -13,9 +13,11 @@ from tapmodels.formats.folder import write_folder
 from tapmodels.formats.text import FilePath
 from tapmodels.kernels.pool import path_sums, select
 from tapmodels.model.arrays import Ints
+from tapmodels.model.errors import some
 from tapmodels.model.tables import labels
 from tapmodels.results.certificate import Certificate
-from tapmodels.results.outcome import Log, Solution
+from tapmodels.results.listing import listing
+from tapmodels.results.outcome import Log, Solution, StopReason
 from tapmodels.results.report import Report
 
 
@@ -64,6 +66,8 @@ class Result(Report):
         found = {"flow": flow.copy(), "cost": assignment.cost(flow), "toll": assignment.toll(flow)}
         if assignment.system_optimum:
             found["marginal_cost"] = assignment.choice_cost(flow)
+        if len(assignment.limits):
+            found["shadow_toll"] = assignment.limits.matrix.T @ self._solution.multipliers
         return _beside(assignment.network._table.frame, ("from_node", "to_node"), found)
 
     @cached_property
@@ -88,21 +92,35 @@ class Result(Report):
             for end in (assignment.pairs.origin, assignment.pairs.destination)
         )
         heads = _split(topology.ids[topology.head[paths.links]].tolist(), paths.start)
-        paid = assignment.choice_cost(self._flow)
         return pd.DataFrame(
             {
                 "origin": origin,
                 "destination": destination,
                 "flow": paths.flow,
-                "cost": path_sums(paths, np.arange(len(used)), paid),
+                "cost": path_sums(paths, np.arange(len(used)), self._certificate._paid),
                 "nodes": [(o, *rest) for o, rest in zip(origin.tolist(), heads, strict=True)],
                 "links": _split(paths.links.tolist(), paths.start),
             }
         )
 
+    @cached_property
+    def limits(self) -> pd.DataFrame:
+        """Each limit, as level <= bound: name, from_node, to_node, level, bound, multiplier."""
+        limits, links = self._assignment.limits, self._assignment.network._table.frame
+        ends = links[["from_node", "to_node"]].astype(object).reset_index(drop=True)
+        table = ends.reindex(limits.link).reset_index(drop=True)
+        table.insert(0, "name", labels(limits.names))
+        level, multiplier = limits.matrix @ self._flow, self._solution.multipliers.copy()
+        return table.assign(level=level, bound=limits.bound.copy(), multiplier=multiplier)
+
+    def listing(self) -> str:
+        """A report in the style of a GAMS listing."""
+        return listing(self)
+
     def write(self, folder: FilePath) -> None:
-        """Write links.csv, od.csv and summary.json into a folder, at full precision."""
-        write_folder(folder, {"links": self.links, "od": self.od}, self.to_dict())
+        """Write links.csv, od.csv, summary.json and any limits.csv, at full precision."""
+        limits = self.limits if len(self._assignment.limits) else None
+        write_folder(folder, {"links": self.links, "od": self.od, "limits": limits}, self.to_dict())
 
     def _figures(self) -> dict[str, Any]:
         certificate = self._certificate
@@ -117,6 +135,11 @@ class Result(Report):
             "conservation_error": certificate.conservation_error,
             "demand_error": certificate.demand_error,
             "negative_flow": certificate.negative_flow,
+            **{
+                name: getattr(certificate, name)
+                for name in ("limit_error", "complementarity_error")
+                if len(self._assignment.limits)
+            },
         }
 
     def _trips(self) -> dict[str, float]:
@@ -141,15 +164,20 @@ class Result(Report):
         return [f"the cost falls with flow on {links}, so there may be other equilibria"]
 
     def _shortfall(self) -> str:
-        check = self._certificate
-        faults = [
-            f"{name.replace('_', ' ')} {getattr(check, name):.2e} exceeds {check.tolerance:g}"
-            for name in ("conservation_error", "demand_error", "negative_flow")
-            if not getattr(check, name) <= check.tolerance
-        ]
-        if not abs(check.relative_gap) <= check.target_gap:
-            faults.insert(0, f"relative gap {check.relative_gap:.2e} misses {check.target_gap:g}")
-        return "; ".join(faults)
+        if self.stop_reason is StopReason.INFEASIBLE:
+            charged = self.limits[self.limits["multiplier"] > 0]["name"].unique()
+            return (
+                f"the limits are infeasible: no flows meet {some(charged, len(charged)) or 'them'}"
+            )
+        causes = [self._certificate._shortfall()]
+        if self.stop_reason is StopReason.SOLVER_FAILED:
+            causes.append(f"the solver said: {self.details['solver_message']}")
+        if "uncertified_constraints" in self.details:
+            causes.append(
+                "the certificate covers added constraints on link flows only, so not "
+                f"{self.details['uncertified_constraints']}; pass check=False for the tables"
+            )
+        return "; ".join(causes)
 
 
 def _beside(given: pd.DataFrame, ends: tuple[str, str], found: dict[str, Any]) -> pd.DataFrame:

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from tapmodels.kernels.columns import build_columns, column_sums, spread
-from tapmodels.kernels.costs import CostTable
-from tapmodels.kernels.pool import PathPool, path_sums
+from tapmodels.algorithms.dsd.state import State
+from tapmodels.kernels.columns import column_sums, spread
+from tapmodels.kernels.pool import path_sums
 from tapmodels.model.arrays import Floats, Ints, dot
 
 _MAX_TRIALS = 40
@@ -19,13 +19,12 @@ class Restricted:
     Costs are measured from each pair's base path, so they keep their digits near equilibrium.
     """
 
-    def __init__(self, pool: PathPool, table: CostTable) -> None:
-        self.table, self._pool = table, pool
+    def __init__(self, state: State) -> None:
+        self.table, self._pool, self._state = state.table, state.pool, state
         self._identify()
 
     def _identify(self) -> None:
-        pool = self._pool
-        self.columns = build_columns(pool.paths, pool.chains, len(self.table.flow))
+        self.columns = self._state.columns()
         self.flow = self.columns.flow
         self.is_base = self.columns.base == np.arange(len(self.flow))
 
@@ -49,7 +48,11 @@ class Restricted:
 
     def path_slopes(self) -> Floats:
         """The diagonal of the Jacobian of whole path costs."""
-        return path_sums(self._pool.paths, self.columns.path, np.abs(self.table.slope))
+        slope, links = np.abs(self.table.slope), len(self._state.flow)
+        own = path_sums(self._pool.paths, self.columns.path, slope)
+        return (
+            own if len(slope) == links else own + self.matrix()[links:].power(2).T @ slope[links:]
+        )
 
     def link_change(self, step: Floats) -> Floats:
         return spread(self.columns, step, len(self.table.flow))

@@ -4,31 +4,37 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
+from typing import Any
 
+from solvers_glue import Adapter, Answer, Status, adapter
+from tapmodels.algorithms.algebraic.external import UsesSolver, absence
+from tapmodels.algorithms.dsd.algebraic import Algebraic
 from tapmodels.algorithms.dsd.hybrid import Hybrid
 from tapmodels.algorithms.dsd.linearised import Jacobi, Projection
 from tapmodels.algorithms.dsd.loop import Master, column_generation
 from tapmodels.algorithms.dsd.newton import Newton
-from tapmodels.algorithms.method import Method
 from tapmodels.algorithms.run import Run, number
 from tapmodels.model.assignment import Assignment
 from tapmodels.model.errors import InputError
-from tapmodels.model.paths import Paths
-from tapmodels.results.outcome import Solution
+from tapmodels.results.outcome import Solution, StopReason
 
-MASTERS: dict[str, Callable[[], Master]] = {
+MASTERS: dict[str | None, Callable[[], Master]] = {
+    None: Hybrid,
     "newton": Newton,
     "jacobi": Jacobi,
     "projection": Projection,
 }
+_MASTER_TOLERANCE = 1e-7
+_MAX_FAILURES = 3  # in a row
 
 
 @dataclass(frozen=True)
-class DSD(Method):
+class DSD(UsesSolver):
     """Disaggregate simplicial decomposition with pair identification.
 
     Args:
-        master: "newton", "jacobi" or "projection"; by default the fastest.
+        master: "newton", "jacobi", "projection", or the name of a solver for an algebraic master,
+            such as "ipopt", "clarabel" or "highs". By default the fastest.
         accuracy: The share of each round's gap to which its master is solved.
     """
 
@@ -37,15 +43,39 @@ class DSD(Method):
     accuracy: float = 0.01
 
     def __post_init__(self) -> None:
-        if self.master is not None and self.master not in MASTERS:
-            raise InputError(f"unknown master {self.master!r}; choose from {', '.join(MASTERS)}")
+        super().__post_init__()
         if number("accuracy", self.accuracy) > 0.5:
             raise InputError(f"accuracy must be at most 0.5, not {self.accuracy}")
+        if self.options and self.master in MASTERS:
+            raise InputError(f"{self.name} calls no solver, so it takes no solver options")
 
     @property
     def name(self) -> str:
         return "dsd" if self.master is None else f"dsd/{self.master}"
 
-    def _solve(self, assignment: Assignment, run: Run, start: Paths | None) -> Solution:
-        master = Hybrid() if self.master is None else MASTERS[self.master]()
+    def _adapter(self) -> Adapter:
+        """Ipopt by way of Pyomo; any other solver by way of CVXPY, if that has it."""
+        name = str(self.master)
+        if name.startswith("ipopt") or adapter(name, "cvxpy").missing():
+            return adapter(name, "pyomo")
+        return adapter(name, "cvxpy")
+
+    def _absence(self) -> str | None:
+        return None if self.master in MASTERS else absence(self._adapter())
+
+    def _solve(self, assignment: Assignment, run: Run, start: Solution | None) -> Solution:
+        master = MASTERS[self.master]() if self.master in MASTERS else self._algebraic(run)
         return column_generation(assignment, master, self.accuracy, run, start)
+
+    def _algebraic(self, run: Run) -> Master:
+        solver, failures = self._adapter(), 0
+
+        def call(model: Any) -> Answer:
+            nonlocal failures
+            answer = self._call(solver, model, run, _MASTER_TOLERANCE)
+            failures = failures + 1 if answer.status is Status.FAILED else 0
+            if failures >= _MAX_FAILURES and not run.should_stop():
+                run.stop(StopReason.SOLVER_FAILED)
+            return answer
+
+        return Algebraic(solver, call)

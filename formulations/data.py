@@ -1,0 +1,42 @@
+"""What the network formulations are given, and what they give back."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+# A Pyomo expression for link a, from the list of all link flows.
+LinkFunction = Callable[[int, Sequence[Any]], Any]
+
+
+@dataclass(frozen=True)
+class NodeArc:
+    """A multi-commodity network with one commodity for each origin.
+
+    An *arc* is a link that a commodity can use. A *stop* is a node that it can reach, other than
+    its origin, whose equation would repeat the sum of the others.
+    """
+
+    links: Sequence[tuple[Hashable, ...]]  # labels
+    arcs: Sequence[tuple[Hashable, ...]]
+    stops: Sequence[tuple[Hashable, ...]]
+    incidence: sparse.csr_array  # stops x arcs: +1 entering, -1 leaving
+    arrivals: np.ndarray  # trips that end at each stop
+    summation: sparse.csr_array  # links x arcs
+    ceiling: np.ndarray  # more than any arc carries, so that cycles of zero cost stay bounded
+    limit_names: Sequence[Hashable]
+    limit_matrix: sparse.csr_array  # limits x links
+    limit_bound: np.ndarray
+    flow_unit: float  # a typical flow and a typical cost, by which solvers see them divided
+    cost_unit: float
+
+
+class Flows(NamedTuple):
+    """The way back from a solved model."""
+
+    arc_flow: np.ndarray
+    multipliers: np.ndarray  # of the limits, at least 0

@@ -1,0 +1,103 @@
+"""The feasible flows, by origin, on which the node-arc formulations are built.
+
+x >= 0                                  origin_flow[origin, from, to]
+sum entering x - sum leaving x = d      conservation[origin, node]
+v = sum over origins of x               flow[from, to], aggregation[from, to]
+A v <= b                                limit[name]
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from formulations.data import Flows, LinkFunction, NodeArc
+
+
+def pyomo_variables(data: NodeArc, name: str, *, bounded: bool = True) -> Any:
+    import pyomo.environ as pyo
+
+    from formulations.pyomo_tools import each, in_units, index, new_model
+
+    model = new_model(name)
+    model.links, model.arcs, model.stops = index(data.links), index(data.arcs), index(data.stops)
+    model.limits = index(data.limit_names)
+    ceiling = data.ceiling.tolist() if bounded else [None] * len(data.arcs)
+    bounds = each(model.arcs, ((0, most) for most in ceiling))
+    model.origin_flow = pyo.Var(model.arcs, bounds=bounds, initialize=0.0)
+    model.flow = pyo.Var(model.links, bounds=(0, None), initialize=0.0)
+    for flow, arcs in zip(model.flow.values(), np.diff(data.summation.indptr), strict=True):
+        if not arcs:
+            flow.fix(0.0)
+    in_units(model, data.flow_unit, [model.origin_flow, model.flow])
+    return model
+
+
+def pyomo_relations(model: Any, data: NodeArc) -> tuple[list[Any], list[Any], list[Any]]:
+    """Conservation, aggregation and the limits."""
+    from formulations.pyomo_tools import product
+
+    net_inflow = product(data.incidence, model.origin_flow)
+    summed = product(data.summation, model.origin_flow)
+    level = product(data.limit_matrix, model.flow)
+    return (
+        [left == d for left, d in zip(net_inflow, data.arrivals.tolist(), strict=True)],
+        [v.fixed or v == x for v, x in zip(model.flow.values(), summed, strict=True)],
+        [left <= b for left, b in zip(level, data.limit_bound.tolist(), strict=True)],
+    )
+
+
+def pyomo_minimum(data: NodeArc, name: str, term: LinkFunction) -> Any:
+    """The model that minimises the sum over links a of term(a, all flows) on this polytope."""
+    import pyomo.environ as pyo
+
+    from formulations.pyomo_tools import constraints, in_units
+
+    model = pyomo_variables(data, name)
+    conservation, aggregation, limit = pyomo_relations(model, data)
+    model.conservation = constraints(model.stops, conservation)
+    model.aggregation = constraints(model.links, aggregation)
+    model.limit = constraints(model.limits, limit)
+    v = list(model.flow.values())
+    model.objective = pyo.Objective(expr=pyo.quicksum(term(a, v) for a in range(len(v))))
+    in_units(model, data.flow_unit, [model.conservation, model.aggregation, model.limit])
+    in_units(model, data.flow_unit * data.cost_unit, [model.objective])
+    return model
+
+
+def pyomo_flows(model: Any) -> Flows:
+    from formulations.pyomo_tools import duals, values
+
+    return Flows(values(model.origin_flow), np.maximum(-duals(model, model.limit), 0.0))
+
+
+def cvxpy_minimum(data: NodeArc, name: str, objective: Callable[[Any], Any]) -> Any:
+    """The problem that minimises objective(link flows) on this polytope.
+
+    Conic solvers rescale little, so `origin_flow` and the rows are in units of a typical flow.
+    """
+    import cvxpy as cp
+
+    unit = data.flow_unit
+    origin_flow = cp.Variable(len(data.arcs), name="origin_flow", nonneg=True)
+    flow = cp.Variable(len(data.links), name="flow")
+    rows = {
+        "conservation": data.incidence @ origin_flow == data.arrivals / unit,
+        "aggregation": flow / unit == data.summation @ origin_flow,
+    }
+    if len(data.limit_bound):
+        rows["limit"] = data.limit_matrix @ flow / unit <= data.limit_bound / unit
+    for label, row in rows.items():
+        row.label = label
+    goal = cp.Minimize(objective(flow))
+    goal.label = name
+    return cp.Problem(goal, list(rows.values()))
+
+
+def cvxpy_flows(problem: Any, data: NodeArc) -> Flows:
+    limit = (row.dual_value for row in problem.constraints if row.label == "limit")
+    arc_flow = problem.var_dict["origin_flow"].value * data.flow_unit
+    multipliers = np.atleast_1d(next(limit, np.zeros(0)))
+    return Flows(arc_flow, np.maximum(multipliers, 0.0) / data.flow_unit)

@@ -1,0 +1,57 @@
+"""Sparse linear algebra and arrays, in Pyomo's terms."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from scipy import sparse
+
+
+def new_model(name: str) -> Any:
+    """A model that takes duals back, and tells solvers how to scale it."""
+    model = pyo.ConcreteModel(name)
+    model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.LOCAL)
+    return model
+
+
+def index(labels: Iterable[Any]) -> Any:
+    return pyo.Set(initialize=list(labels), dimen=None)
+
+
+def product(matrix: sparse.sparray, variables: Any) -> list[Any]:
+    """matrix @ variables, as one linear expression for each row."""
+    rows, items = sparse.csr_array(matrix), list(variables.values())
+    columns, weights, starts = rows.indices.tolist(), rows.data.tolist(), rows.indptr.tolist()
+    return [
+        pyo.quicksum(weights[i] * items[columns[i]] for i in range(starts[row], starts[row + 1]))
+        for row in range(rows.shape[0])
+    ]
+
+
+def each(labels: Any, items: Iterable[Any]) -> dict[Any, Any]:
+    """Items by label, to initialise an indexed component."""
+    return dict(zip(labels, items, strict=True))
+
+
+def constraints(labels: Any, relations: Iterable[Any]) -> Any:
+    """An indexed constraint, without the rows that have no variables and hold anyway."""
+    rows = (pyo.Constraint.Skip if relation is True else relation for relation in relations)
+    return pyo.Constraint(labels, rule=each(labels, rows))
+
+
+def in_units(model: Any, unit: float, components: Sequence[Any]) -> None:
+    """Have solvers see these components divided by `unit`."""
+    for component in components:
+        model.scaling_factor.set_value(component, 1 / unit, expand=False)
+
+
+def values(variables: Any) -> np.ndarray:
+    return np.array([variable.value or 0.0 for variable in variables.values()], dtype=float)
+
+
+def duals(model: Any, rows: Any) -> np.ndarray:
+    return np.array([model.dual.get(rows[i], 0.0) if i in rows else 0.0 for i in rows.index_set()])

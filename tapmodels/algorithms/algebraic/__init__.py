@@ -1,0 +1,1 @@
+"""Methods that hand a Pyomo or CVXPY model to a solver."""

@@ -1,0 +1,161 @@
+"""Models that a user has been given, may have added constraints to, and hands back.
+
+A constraint on link flows alone becomes a limit: its tangent at the solution, with its dual as
+the multiplier. The certificate then checks the optimality conditions of the extended model.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from tapmodels.algorithms.algebraic.models import Built
+from tapmodels.algorithms.algebraic.whole import WholeModel, conclude
+from tapmodels.algorithms.run import Run
+from tapmodels.model.arrays import Floats
+from tapmodels.model.assignment import Assignment
+from tapmodels.model.errors import InputError
+from tapmodels.model.limits import Limits
+from tapmodels.model.paths import Paths
+from tapmodels.results.outcome import Solution
+
+
+class _Tangent(NamedTuple):
+    """gradient @ (flow - solved flow) + excess <= 0."""
+
+    name: str
+    gradient: Floats
+    excess: float
+    multiplier: float
+
+
+class _Receipt:
+    """What a model was when it was handed out. Copies of the model share it."""
+
+    def __init__(self, built: Built, own: set[Any]) -> None:
+        self.built, self.own = built._replace(model=None), own
+
+    def __deepcopy__(self, _: Any) -> _Receipt:
+        return self
+
+
+def hand_out(built: Built) -> Any:
+    model = built.model
+    if is_cvxpy(model):  # a user builds a new Problem, so the receipt goes on a variable
+        model.var_dict["flow"]._tapmodels = _Receipt(built, {c.id for c in model.constraints})
+    else:
+        model._tapmodels = _Receipt(built, set(model.component_map()))
+    return model
+
+
+def is_cvxpy(model: Any) -> bool:
+    return type(model).__module__.startswith("cvxpy.")
+
+
+def solve_extended(
+    assignment: Assignment, model: Any, method: WholeModel, run: Run
+) -> tuple[Assignment, Solution]:
+    """The assignment with the user's constraints among its limits, and the solver's answer."""
+    holder = getattr(model, "var_dict", {}).get("flow") if is_cvxpy(model) else model
+    receipt = getattr(holder, "_tapmodels", None)
+    if receipt is None or receipt.built.commodities.assignment is not assignment:
+        raise InputError("the model did not come from this problem's to_pyomo() or to_cvxpy()")
+    built = receipt.built._replace(model=model)
+    with _bounds_as_rows(model, built):
+        answer = method._send(built, run)
+        if not answer.has_point:
+            nothing = Solution(Paths.empty(), np.zeros(len(assignment.limits)))
+            return assignment, conclude(assignment, nothing, answer, run)
+        flows = built.flows(model)
+        added = dict((_cvxpy_rows if is_cvxpy(model) else _pyomo_rows)(model, receipt.own))
+    if others := [name for name, tangents in added.items() if tangents is None]:
+        run.details["uncertified_constraints"] = ", ".join(others)
+    tangents = [t for group in added.values() for t in group or () if t.gradient.any()]
+    flow = built.commodities.data.summation @ flows.arc_flow
+    solution = built.commodities.solution(flows)
+    multipliers = np.append(solution.multipliers, [max(t.multiplier, 0.0) for t in tangents])
+    extended = replace(assignment, limits=assignment.limits + _as_limits(tangents, flow))
+    return extended, conclude(extended, replace(solution, multipliers=multipliers), answer, run)
+
+
+def _as_limits(tangents: list[_Tangent], flow: Floats) -> Limits:
+    matrix = sparse.csr_array(np.array([t.gradient for t in tangents]).reshape(-1, len(flow)))
+    link = np.where(np.diff(matrix.indptr) == 1, matrix.indices[matrix.indptr[:-1]], -1)
+    bound = matrix @ flow - np.array([t.excess for t in tangents])
+    return Limits([t.name for t in tangents], link, matrix, bound)
+
+
+@contextmanager
+def _bounds_as_rows(model: Any, built: Built) -> Iterator[None]:
+    """While solving, state a user's bounds on Pyomo's link flows as rows, which have duals."""
+    if is_cvxpy(model):
+        yield
+        return
+    import pyomo.environ as pyo
+
+    used = np.diff(built.commodities.data.summation.indptr) > 0
+    flows = [flow for flow, is_used in zip(model.flow.values(), used, strict=True) if is_used]
+    changed = [(v, v.lb, v.ub, v.fixed, v.value) for v in flows if v.fixed or v.bounds != (0, None)]
+    model.flow_bound = pyo.Constraint(pyo.Any)
+    for flow, lower, upper, fixed, value in changed:
+        model.flow_bound[flow.index()] = flow == value if fixed else (lower or None, flow, upper)
+        flow.bounds, flow.fixed = (0, None), False
+    try:
+        yield
+    finally:
+        model.del_component("flow_bound")
+        for flow, lower, upper, fixed, value in changed:
+            flow.bounds = lower, upper
+            if fixed:
+                flow.fix(value)
+
+
+def _pyomo_rows(model: Any, own: set[Any]) -> Iterator[tuple[str, list[_Tangent] | None]]:
+    import pyomo.environ as pyo
+    from pyomo.core.expr import differentiate, identify_variables
+
+    position = pyo.ComponentMap((flow, a) for a, flow in enumerate(model.flow.values()))
+    for row in model.component_data_objects(pyo.Constraint, active=True):
+        if row.parent_component().name in own:
+            continue
+        variables = list(identify_variables(row.body, include_fixed=False))
+        if not all(variable in position for variable in variables):
+            yield row.name, None
+            continue
+        gradient, level = np.zeros(len(position)), pyo.value(row.body)
+        gradient[[position[v] for v in variables]] = differentiate(row.body, wrt_list=variables)
+        dual = model.dual.get(row, 0.0)
+        sides = ((sign, bound) for sign, bound in ((1, row.ub), (-1, row.lb)) if bound is not None)
+        yield (
+            row.name,
+            [_Tangent(row.name, s * gradient, s * (level - b), -s * dual) for s, b in sides],
+        )
+
+
+def _cvxpy_rows(model: Any, own: set[Any]) -> Iterator[tuple[str, list[_Tangent] | None]]:
+    from cvxpy.constraints import Equality, Inequality
+
+    flow = model.var_dict["flow"]
+    for number, row in enumerate((row for row in model.constraints if row.id not in own), 1):
+        name = row.label or f"constraint_{number}"
+        on_flows = [variable.id for variable in row.variables()] == [flow.id]
+        if not (on_flows and isinstance(row, Equality | Inequality)):
+            yield name, None
+            continue
+        gradient = row.expr.grad[flow]
+        gradient = gradient.toarray() if sparse.issparse(gradient) else np.array([[gradient]])
+        excess, dual = (np.ravel(values, "F") for values in (row.expr.value, row.dual_value))
+        signs = (1, -1) if isinstance(row, Equality) else (1,)
+        yield (
+            name,
+            [
+                _Tangent(name, sign * gradient[:, k], sign * excess[k], sign * dual[k])
+                for k in range(len(excess))
+                for sign in signs
+            ],
+        )

@@ -1,0 +1,66 @@
+"""What the methods that call a solver share: their settings, and the call."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from solvers_glue import Adapter, Answer, GlueError, OptionError, Request, Status
+from tapmodels.algorithms.method import Method
+from tapmodels.algorithms.run import Run
+from tapmodels.model.errors import InputError, Unsupported
+from tapmodels.results.outcome import StopReason
+
+STOP_REASONS = {
+    Status.INFEASIBLE: StopReason.INFEASIBLE,
+    Status.TIME_LIMIT: StopReason.TIME_LIMIT,
+    Status.ITERATION_LIMIT: StopReason.ITERATION_LIMIT,
+    Status.INTERRUPTED: StopReason.INTERRUPTED,
+    Status.FAILED: StopReason.SOLVER_FAILED,
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class UsesSolver(Method):
+    """`options` go to the solver as they are, and `log` shows its own output."""
+
+    options: Mapping[str, Any] | tuple[tuple[str, Any], ...] = ()
+    log: bool = False
+
+    def __post_init__(self) -> None:
+        try:
+            object.__setattr__(self, "options", tuple(dict(self.options or ()).items()))
+        except (TypeError, ValueError):
+            raise InputError(f"options must be a mapping, not {self.options!r}") from None
+
+    def _call(
+        self,
+        solver: Adapter,
+        model: Any,
+        run: Run,
+        tolerance: float,
+        max_iterations: int | None = None,
+    ) -> Answer:
+        seconds = run.time_limit - run.seconds
+        request = Request(
+            tolerance, seconds, max_iterations, dict(self.options), self.log, run.should_stop
+        )
+        try:
+            answer = solver.solve(model, request)
+        except OptionError as error:
+            raise InputError(str(error)) from None
+        except GlueError as error:
+            raise Unsupported(str(error)) from None
+        run.details.update(
+            solver=answer.solver,
+            solver_status=str(answer.status),
+            solver_message=answer.message,
+            solver_iterations=run.details.get("solver_iterations", 0) + answer.iterations,
+        )
+        return answer
+
+
+def absence(solver: Adapter) -> str | None:
+    advice = solver.missing()
+    return advice and f"its solver is not installed; {advice}"

@@ -1,0 +1,94 @@
+"""Building the whole model of an assignment, in Pyomo or CVXPY."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from formulations import beckmann, flow_polytope, system_optimum
+from formulations.data import Flows
+from tapmodels.algorithms.algebraic.node_arc import Commodities, size
+from tapmodels.model.arrays import Flags
+from tapmodels.model.assignment import Assignment
+
+
+class Built(NamedTuple):
+    """A model, and the way back from it once it is solved."""
+
+    model: Any
+    commodities: Commodities
+    flows: Callable[[Any], Flows]
+
+
+def program(assignment: Assignment) -> Built:
+    """Beckmann's program or the system optimum, in Pyomo."""
+    from tapmodels.algorithms.algebraic.pyomo_costs import pyomo_function, pyomo_integral
+
+    commodities = Commodities(assignment)
+    if assignment.system_optimum:
+        cost = pyomo_function(assignment.cost)
+        model = system_optimum.pyomo_model(commodities.data, lambda a, v: cost(a, v[a]))
+    else:
+        integral = pyomo_integral(assignment.choice_cost)
+        model = beckmann.pyomo_model(commodities.data, lambda a, v: integral(a, v[a]))
+    return Built(model, commodities, flow_polytope.pyomo_flows)
+
+
+def conditions(assignment: Assignment) -> Built:
+    """The mixed complementarity problem, in Pyomo."""
+    from formulations import complementarity
+    from tapmodels.algorithms.algebraic.pyomo_costs import pyomo_function
+
+    commodities, cost = Commodities(assignment), pyomo_function(assignment.choice_cost)
+    model = complementarity.pyomo_model(commodities.data, lambda a, v: cost(a, v[a]))
+    return Built(model, commodities, complementarity.pyomo_flows)
+
+
+def convex_program(assignment: Assignment) -> Built:
+    """Beckmann's program or the system optimum, in CVXPY."""
+    from tapmodels.algorithms.algebraic.cvxpy_costs import cvxpy_integral
+
+    commodities = Commodities(assignment)
+    data, trips = commodities.data, float(assignment.pairs.trips.sum())
+    # The total cost is the integral of the marginal cost.
+    model = (system_optimum if assignment.system_optimum else beckmann).cvxpy_model(
+        data, lambda flow: cvxpy_integral(assignment.choice_cost, flow, data.cost_unit, trips)
+    )
+    return Built(model, commodities, lambda solved: flow_polytope.cvxpy_flows(solved, data))
+
+
+def size_refusal(assignment: Assignment, most: int) -> str | None:
+    if not len(assignment.pairs):
+        return "it has no trips to load, so its model would be empty"
+    if size(assignment) <= most:
+        return None
+    return (
+        f"its whole model would have about {size(assignment):,} variables "
+        f"({size(assignment) // assignment.links:,} origins x {assignment.links:,} links), "
+        f"above the limit of {most:,}. Use dsd, which never builds it"
+    )
+
+
+def conic_refusal(assignment: Assignment) -> str | None:
+    from tapmodels.algorithms.algebraic.cvxpy_costs import not_conic
+
+    needed = "a sum of rising powers, exponentials and logarithms, as a conic model needs"
+    return _cost_refusal(assignment, not_conic(assignment.choice_cost), needed)
+
+
+def quadratic_refusal(assignment: Assignment) -> str | None:
+    from tapmodels.algorithms.algebraic.cvxpy_costs import not_affine
+
+    needed = "affine and rising, as a quadratic program needs"
+    return _cost_refusal(assignment, not_affine(assignment.choice_cost), needed)
+
+
+def _cost_refusal(assignment: Assignment, bad: Flags, needed: str) -> str | None:
+    if not bad.any():
+        return None
+    what = "marginal cost" if assignment.system_optimum else "cost"
+    return (
+        f"the {what} on {assignment.network._table.describe(np.flatnonzero(bad))} is not {needed}"
+    )

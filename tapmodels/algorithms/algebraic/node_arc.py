@@ -1,0 +1,128 @@
+"""An assignment as the data of the node-arc formulations, and their flows as paths."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from itertools import pairwise
+
+import numpy as np
+from scipy import sparse
+
+from formulations.data import Flows, NodeArc
+from tapmodels.kernels.decomposition import decompose_flow
+from tapmodels.kernels.pool import PathPool, link_flows
+from tapmodels.kernels.router import Router, plain_layout
+from tapmodels.model.arrays import Ints
+from tapmodels.model.assignment import Assignment
+from tapmodels.model.matching import link_labels, node_labels
+from tapmodels.model.network import Topology
+from tapmodels.model.paths import Paths
+from tapmodels.results.outcome import Solution
+
+_NOISE = 1e-13  # of an origin's trips
+_REPAIRABLE = 1e-6  # a larger shortfall is left for the certificate to see
+
+Label = tuple[Hashable, ...]
+
+
+def size(assignment: Assignment) -> int:
+    """Origins times links, which bounds the number of flow variables."""
+    return (len(assignment.pairs.origin_starts()) - 1) * assignment.links
+
+
+class Commodities:
+    """One commodity for each origin, confined to the links that can lie on one of its routes."""
+
+    def __init__(self, assignment: Assignment) -> None:
+        self.assignment = assignment
+        pairs, topology = assignment.pairs, assignment.network._topology
+        self._spans = list(pairwise(pairs.origin_starts().tolist()))
+        self._links = [
+            _usable(topology, pairs.origin[first], pairs.destination[first:stop])
+            for first, stop in self._spans
+        ]
+        self.data = self._node_arc()
+
+    def _node_arc(self) -> NodeArc:
+        assignment, pairs = self.assignment, self.assignment.pairs
+        topology, limits = assignment.network._topology, assignment.limits
+        nodes, links = node_labels(assignment.network), link_labels(assignment.network)
+        arcs: list[Label] = []
+        stops: list[Label] = []
+        blocks, arrivals, ceiling = [], [], []
+        for (first, stop), usable in zip(self._spans, self._links, strict=True):
+            origin, reached = nodes[pairs.origin[first]], np.unique(topology.head[usable])
+            arcs += [(origin, *links[link]) for link in usable]
+            stops += [(origin, nodes[node]) for node in reached]
+            entering, leaving = (
+                indicator(end[usable], len(nodes)) for end in (topology.head, topology.tail)
+            )
+            blocks.append((entering - leaving)[reached])
+            trips = pairs.trips[first:stop]
+            arrivals.append(np.bincount(pairs.destination[first:stop], trips, len(nodes))[reached])
+            ceiling.append(np.full(len(usable), 2 * trips.sum()))
+        free_flow = np.abs(assignment.choice_cost(np.zeros(assignment.links)))
+        return NodeArc(
+            links=links,
+            arcs=arcs,
+            stops=stops,
+            incidence=sparse.block_diag(blocks, format="csr"),
+            arrivals=np.concatenate(arrivals),
+            summation=indicator(np.concatenate(self._links), assignment.links),
+            ceiling=np.concatenate(ceiling),
+            limit_names=[
+                str(name) if link < 0 else (str(name), *links[link])
+                for name, link in zip(limits.names, limits.link, strict=True)
+            ],
+            limit_matrix=limits.matrix,
+            limit_bound=limits.bound,
+            flow_unit=float(pairs.trips.sum() / len(pairs) ** 0.5 / len(self._spans) ** 0.5),
+            cost_unit=float(free_flow.mean()) or 1.0,
+        )
+
+    def solution(self, flows: Flows) -> Solution:
+        """The flows as paths. What the solver's tolerance lost of a pair's trips is made up."""
+        assignment, pairs = self.assignment, self.assignment.pairs
+        graph, pool = plain_layout(assignment.network._topology).graph, PathPool(len(pairs))
+        parts = np.split(flows.arc_flow, np.cumsum([len(links) for links in self._links])[:-1])
+        for (first, stop), links, part in zip(self._spans, self._links, parts, strict=True):
+            flow = np.zeros(assignment.links)
+            flow[links] = part
+            noise = _NOISE * pairs.trips[first:stop].sum()
+            own, origin = np.arange(first, stop), int(pairs.origin[first])
+            pool.add(
+                [decompose_flow(graph, flow, origin, own, pairs.destination, pairs.trips, noise)]
+            )
+        return Solution(self._made_up(pool), flows.multipliers)
+
+    def _made_up(self, pool: PathPool) -> Paths:
+        assignment, trips = self.assignment, self.assignment.pairs.trips
+        missing = trips - np.bincount(pool.paths.pair, pool.paths.flow, len(trips))
+        if not np.abs(missing).max() <= _REPAIRABLE * trips.sum():
+            return pool.paths
+        cost = assignment.choice_cost(link_flows(pool.paths, assignment.links))
+        pool.add(Router(assignment.network, assignment.pairs).price(cost, pool, floor=np.inf)[1])
+        paths = pool.paths
+        carried = np.bincount(paths.pair, paths.flow, len(trips))
+        return paths._replace(flow=paths.flow * (trips / carried)[paths.pair])
+
+
+def indicator(row: Ints, rows: int) -> sparse.csr_array:
+    """The matrix whose column k is 1 in row[k]."""
+    return sparse.csr_array((np.ones(len(row)), (row, np.arange(len(row)))), (rows, len(row)))
+
+
+def _usable(topology: Topology, origin: int, destinations: Ints) -> Ints:
+    """The links that the origin can reach, and that lead on to one of its destinations."""
+    from scipy.sparse.csgraph import dijkstra
+
+    tail, head, count = topology.tail, topology.head, len(topology.ids)
+    allowed = (~topology.barred[tail] | (tail == origin)) & (head != origin) & (head != tail)
+    graph = sparse.csr_matrix(
+        (np.ones(allowed.sum()), (tail[allowed], head[allowed])), (count, count)
+    )
+    after, before = (
+        np.isfinite(dijkstra(direction, indices=ends, min_only=True))
+        for direction, ends in ((graph, [origin]), (graph.T, destinations))
+    )
+    return np.flatnonzero(allowed & after[tail] & before[head])

@@ -1,0 +1,133 @@
+"""The methods that send the whole model to a solver."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from dataclasses import KW_ONLY, dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from solvers_glue import Adapter, Answer, Language, adapter
+from tapmodels.algorithms.algebraic import models
+from tapmodels.algorithms.algebraic.external import STOP_REASONS, UsesSolver, absence
+from tapmodels.algorithms.run import Run, whole
+from tapmodels.model.assignment import Assignment
+from tapmodels.model.paths import Paths
+from tapmodels.results.certificate import certify_flows
+from tapmodels.results.outcome import Solution, StopReason
+
+
+@dataclass(frozen=True)
+class WholeModel(UsesSolver):
+    solver: str = "ipopt"
+    _: KW_ONLY
+    max_variables: int = 100_000
+
+    _family: ClassVar[str]
+    _language: ClassVar[Language] = "pyomo"
+    _max_iterations: ClassVar[int | None] = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        whole("max_variables", self.max_variables, 1)
+
+    @property
+    def name(self) -> str:
+        return f"{self._family}/{self.solver}"
+
+    @property
+    def _adapter(self) -> Adapter:
+        return adapter(self.solver, self._language)
+
+    @abstractmethod
+    def _build(self, assignment: Assignment) -> models.Built: ...
+
+    def _model_refusal(self, assignment: Assignment) -> str | None:
+        """Why the model cannot be written down, whatever its size and its solver."""
+        return None
+
+    def _refusal(self, assignment: Assignment) -> str | None:
+        return models.size_refusal(assignment, self.max_variables) or self._model_refusal(
+            assignment
+        )
+
+    def _absence(self) -> str | None:
+        return absence(self._adapter)
+
+    def _solve(self, assignment: Assignment, run: Run, start: Solution | None) -> Solution:
+        built = self._build(assignment)
+        answer = self._send(built, run)
+        solution = _nothing(assignment)
+        if answer.has_point:
+            solution = built.commodities.solution(built.flows(built.model))
+        return conclude(assignment, solution, answer, run)
+
+    def _send(self, built: models.Built, run: Run) -> Answer:
+        """Solve the model, leaving the solver's values on it."""
+        run.hold(_nothing(built.commodities.assignment))
+        tolerance = min(max(run.gap * 1e-4, 1e-13), 1e-8)
+        return self._call(self._adapter, built.model, run, tolerance, run.max_iterations)
+
+
+def _nothing(assignment: Assignment) -> Solution:
+    return Solution(Paths.empty(), np.zeros(len(assignment.limits)))
+
+
+def conclude(assignment: Assignment, solution: Solution, answer: Answer, run: Run) -> Solution:
+    """Record a solver's one answer, and why it stopped."""
+    if run.stop_reason is None:
+        run.stop(STOP_REASONS.get(answer.status, StopReason.SOLVER_FINISHED))
+    gap = certify_flows(assignment, solution, run.gap).relative_gap
+    run.record(gap, lambda: solution, iteration=answer.iterations)
+    return solution
+
+
+@dataclass(frozen=True)
+class NLP(WholeModel):
+    """Beckmann's program or the system optimum, in Pyomo, for Ipopt or any solver Pyomo has."""
+
+    _family = "nlp"
+
+    def _build(self, assignment: Assignment) -> models.Built:
+        return models.program(assignment)
+
+
+@dataclass(frozen=True)
+class MCP(WholeModel):
+    """Wardrop's conditions as a mixed complementarity problem, in Pyomo."""
+
+    _: KW_ONLY
+    max_variables: int = 40_000
+    _family = "mcp"
+
+    def _build(self, assignment: Assignment) -> models.Built:
+        return models.conditions(assignment)
+
+
+@dataclass(frozen=True)
+class Conic(WholeModel):
+    """The convex program, in CVXPY, for Clarabel or any conic solver CVXPY has."""
+
+    solver: str = "clarabel"
+    _family = "conic"
+    _language = "cvxpy"
+
+    def _model_refusal(self, assignment: Assignment) -> str | None:
+        return models.conic_refusal(assignment)
+
+    def _build(self, assignment: Assignment) -> models.Built:
+        return models.convex_program(assignment)
+
+
+@dataclass(frozen=True)
+class QP(Conic):
+    """The quadratic program of affine costs, in CVXPY, for HiGHS or any QP solver CVXPY has."""
+
+    solver: str = "highs"
+    _: KW_ONLY
+    max_variables: int = 20_000
+    _family = "qp"
+
+    def _model_refusal(self, assignment: Assignment) -> str | None:
+        return models.quadratic_refusal(assignment)

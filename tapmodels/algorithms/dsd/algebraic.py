@@ -1,0 +1,76 @@
+"""The master as an algebraic model, sent to a solver."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from formulations import restricted_master
+from solvers_glue import Adapter, Answer, Status
+from tapmodels.algorithms.algebraic.node_arc import indicator
+from tapmodels.algorithms.dsd.linearised import Linearised
+from tapmodels.algorithms.dsd.restricted import Restricted
+from tapmodels.model.arrays import Floats, Ints
+
+_TRUST = 1e4  # the longest step, in typical steps: far bounds cost a solver its accuracy
+_RESIDUE = 1e-5  # what an interior-point solver leaves on a path that should be empty
+_GAUSS_POINTS = 3
+
+
+class Algebraic(Linearised):
+    """Pyomo solvers get the true costs, and CVXPY solvers a quadratic model of them.
+
+    The solver's step is only a direction for the line search, so a poor answer does no harm.
+    """
+
+    max_steps = 5
+
+    def __init__(self, solver: Adapter, call: Callable[[Any], Answer]) -> None:
+        self._solver, self._call = solver, call
+
+    def prepare(self, problem: Restricted) -> None:
+        problem.rebase()
+
+    def direction(self, problem: Restricted, costs: Floats, tolerance: float) -> Floats:
+        columns, flow, matrix = problem.columns, problem.flow, problem.matrix().tocsr()
+        rows = np.flatnonzero(np.diff(matrix.indptr))
+        slope = np.abs(problem.table.slope[rows])
+        cost_unit = problem.excess(costs) / flow.sum()
+        curvature = float(np.median((matrix[rows].power(2).T @ slope)[~problem.is_base]))
+        flow_unit = cost_unit / max(curvature, cost_unit / flow.mean())
+        pair = np.repeat(np.arange(len(columns.pair)), np.diff(columns.group))
+        data = restricted_master.Master(
+            costs=costs / cost_unit,
+            lowest=-np.minimum(flow / flow_unit, _TRUST),
+            links=matrix[rows],
+            pairs=indicator(pair, len(columns.pair)),
+        )
+        if self._solver.language == "cvxpy":
+            model, read = restricted_master.quadratic_model(data, slope * flow_unit / cost_unit)
+        else:
+            lowest = -np.minimum(problem.table.flow[rows] / flow_unit, _TRUST * len(flow))
+            extra = _integrals(problem, rows, flow_unit, cost_unit)
+            model, read = restricted_master.pyomo_model(data, lowest, extra)
+        answer = self._call(model)
+        if not answer.has_point or answer.status is Status.INFEASIBLE:
+            return np.zeros(len(flow))
+        step = flow_unit * read()
+        emptied = flow + step < _RESIDUE * np.minimum(flow_unit, problem.per_pair(np.add, flow))
+        return problem.feasible(np.where(emptied, -flow, step))
+
+
+def _integrals(
+    problem: Restricted, rows: Ints, flow_unit: float, cost_unit: float
+) -> Callable[[int, Any], Any]:
+    from tapmodels.algorithms.algebraic.pyomo_costs import gauss_integral, pyomo_function
+
+    cost = pyomo_function(problem.table.formula().take(rows))
+    flow, present = problem.table.flow[rows].tolist(), problem.table.cost[rows].tolist()
+
+    def rise(a: int, change: Any) -> Any:
+        return (cost(a, flow[a] + flow_unit * change) - present[a]) / cost_unit
+
+    return lambda a, change: gauss_integral(partial(rise, a), change, _GAUSS_POINTS)

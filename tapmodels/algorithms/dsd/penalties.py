@@ -1,0 +1,82 @@
+"""Limits on link flows, by the method of multipliers.
+
+Each limit becomes one more row of the cost table. Its flow is the limit's level, and its cost is
+max(0, multiplier + penalty * (level - bound)), so every master handles limits without knowing it.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from tapmodels.kernels.columns import Columns
+from tapmodels.kernels.costs import CostTable
+from tapmodels.kernels.router import Router
+from tapmodels.model.arrays import Floats, dot
+from tapmodels.model.assignment import Assignment
+from tapmodels.model.formula import Formula
+
+_MULTIPLIER, _PENALTY = -4, -3  # their places among the table's parameters
+_GROWTH = 3.0
+_MAX_GROWTH = 1e5
+_SHAPE = ("maximum", ("+", "p0", ("*", "p1", ("-", "x", "p2"))), "p3")
+
+
+class Penalties:
+    """Rows are scaled to vehicles, and shifted so that no level is negative."""
+
+    def __init__(self, assignment: Assignment) -> None:
+        limits, self._trips = assignment.limits, assignment.pairs.trips
+        self._limits, self._links = limits, assignment.links
+        self._weights = limits.weights()
+        self._matrix = sparse.diags_array(1 / self._weights) @ limits.matrix
+        self._shift = -self._matrix.minimum(0).sum(axis=1) * self._trips.sum()
+        self._bound = limits.bound / self._weights + self._shift
+        typical_cost = np.abs(assignment.choice_cost(np.zeros(self._links))).mean() or 1.0
+        size = np.maximum(np.abs(limits.bound / self._weights), 1e-3 * (self._trips.sum() or 1.0))
+        self._first_penalty = 5 * typical_cost / size
+        zero = np.zeros(len(limits))
+        self.formula = Formula(_SHAPE, np.array([zero, self._first_penalty, self._bound, zero]))
+        self._last_miss = np.full(len(limits), np.inf)
+
+    def levels(self, flow: Floats) -> Floats:
+        return self._matrix @ flow + self._shift
+
+    def multipliers(self, table: CostTable) -> Floats:
+        return table.cost[self._links :] / self._weights
+
+    def start_from(self, table: CostTable, multipliers: Floats) -> None:
+        table.values[_MULTIPLIER, self._links :] = multipliers * self._weights
+
+    def extend(self, columns: Columns) -> Columns:
+        """The columns with what each does to each limit."""
+        shape = (self._links, len(columns.flow))
+        links = sparse.csc_array((columns.weight, columns.row, columns.start), shape)
+        whole = sparse.vstack([links, (self._matrix @ links).tocsc()], format="csc")
+        start, row = whole.indptr.astype(np.int64), whole.indices.astype(np.int32)
+        return columns._replace(start=start, row=row, weight=whole.data)
+
+    def update(self, table: CostTable, excess: float) -> float:
+        """Move the multipliers, once routes are balanced well enough for the levels to be trusted.
+
+        Returns the cost of the limits' own error, in the units of `excess`.
+        """
+        multiplier, penalty = (table.values[k, self._links :] for k in (_MULTIPLIER, _PENALTY))
+        charged = table.cost[self._links :]
+        miss = np.abs(charged - multiplier) / penalty
+        error = dot(miss, np.maximum(charged, multiplier))
+        if excess <= 3 * error:
+            slow = (miss > 0.25 * self._last_miss) & (miss > 1e-13 * self._bound)
+            penalty[slow] = np.minimum(_GROWTH * penalty, _MAX_GROWTH * self._first_penalty)[slow]
+            multiplier[:], self._last_miss = charged, miss
+            table.load(table.flow)
+        return error
+
+    def prove_infeasible(self, table: CostTable, router: Router) -> bool:
+        """Farkas' lemma: paying multipliers alone, even the cheapest flows break a limit."""
+        multipliers = self.multipliers(table)
+        charges = self._limits.matrix.T @ multipliers
+        if not multipliers.any() or router.has_negative_cycle(charges):
+            return False
+        least, allowed = dot(self._trips, router.distances(charges)), self._limits.bound
+        return least - dot(multipliers, allowed) > 1e-9 * dot(multipliers, np.abs(allowed)) + 1e-300

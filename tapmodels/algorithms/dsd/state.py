@@ -1,0 +1,69 @@
+"""What the loop works on: the stored paths, and the flows and costs that they give."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from tapmodels.algorithms.dsd.penalties import Penalties
+from tapmodels.kernels.columns import Columns, build_columns
+from tapmodels.kernels.costs import CostTable
+from tapmodels.kernels.jit import spans
+from tapmodels.kernels.pool import PathPool, link_flows
+from tapmodels.kernels.router import Router
+from tapmodels.model.arrays import Floats
+from tapmodels.model.assignment import Assignment
+from tapmodels.results.outcome import Solution
+
+_FIRST_BATCHES = 8
+
+
+class State:
+    """The cost table has a row for each link, and after them one for each limit."""
+
+    def __init__(self, assignment: Assignment, threads: int) -> None:
+        self.assignment, self._threads = assignment, threads
+        self.router = Router(assignment.network, assignment.pairs, threads)
+        self.pool = PathPool(len(assignment.pairs))
+        self.penalties = Penalties(assignment) if len(assignment.limits) else None
+        formula = assignment.choice_cost
+        self.table = CostTable(formula.above(self.penalties.formula) if self.penalties else formula)
+        self.flow = self.table.flow[: assignment.links]
+
+    def begin(self, start: Solution | None) -> None:
+        """Give every pair a path, a batch of origins at a time, each seeing the load before it."""
+        if start is not None:
+            self.pool.add([start.paths])
+            if self.penalties:
+                self.penalties.start_from(self.table, start.multipliers)
+        if (self.pool.chains.first >= 0).all():
+            return
+        self.reload()
+        for blocks in spans(0, self.router.blocks, min(_FIRST_BATCHES, self.router.blocks // 2)):
+            own_cost = self.table.cost[: len(self.flow)]
+            _, first = self.router.price(own_cost, self.pool, floor=np.inf, blocks=blocks)
+            self.pool.add(first)
+            self._load(sum((link_flows(paths, len(self.flow)) for paths in first), self.flow))
+
+    def reload(self) -> None:
+        """Rebuild the flows from the paths: rounding in running sums could pass for convergence."""
+        self._load(link_flows(self.pool.paths, len(self.flow), self._threads))
+
+    def _load(self, flow: Floats) -> None:
+        self.table.load(np.append(flow, self.penalties.levels(flow)) if self.penalties else flow)
+
+    def multipliers(self) -> Floats:
+        return self.penalties.multipliers(self.table) if self.penalties else np.zeros(0)
+
+    def link_costs(self) -> Floats:
+        """What travellers pay on each link."""
+        cost = self.table.cost[: len(self.flow)]
+        return (
+            cost + self.assignment.limits.matrix.T @ self.multipliers() if self.penalties else cost
+        )
+
+    def columns(self) -> Columns:
+        columns = build_columns(self.pool.paths, self.pool.chains, len(self.flow))
+        return self.penalties.extend(columns) if self.penalties else columns
+
+    def solution(self) -> Solution:
+        return Solution(self.pool.snapshot(), self.multipliers())

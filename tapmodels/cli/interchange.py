@@ -1,0 +1,78 @@
+"""tapmodels export, compare and solvers: working with other programs."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from solvers_glue import adapter
+from solvers_glue.cvxpy_solver import installed
+from solvers_glue.probe import probe
+from tapmodels.cli import options
+from tapmodels.cli.terminal import exit_as, live_progress, print_table, say, show
+from tapmodels.formats.folder import require_writable, write_folder
+from tapmodels.model.errors import InputError
+from tapmodels.problems import judging
+
+Files = Annotated[list[Path], Argument(metavar="[DEMAND] FILE")]
+
+
+def _demand_and_file(files: list[Path], what: str) -> tuple[Path | None, Path]:
+    if len(files) > 2:
+        raise InputError(f"expected a network, perhaps its demand, and {what}; got more files")
+    return files[0] if len(files) == 2 else None, files[-1]
+
+
+def export(
+    network: options.NetworkName,
+    files: Files,
+    formulation: Annotated[str | None, Option(help="program or complementarity.")] = None,
+    declaration: options.Declaration = options.Declaration(),
+) -> None:
+    """Write the whole model to FILE, as .gms, .nl, .lp or .mps by its ending."""
+    demand, path = _demand_and_file(files, "the file to write")
+    declaration.problem(network, demand).export(path, formulation)
+    say(f"wrote {path}")
+
+
+def compare(
+    network: options.NetworkName,
+    files: Files,
+    variable: Annotated[
+        str | None, Option(help="The listing's variable, or the table's column, with the flows.")
+    ] = None,
+    declaration: options.Declaration = options.Declaration(),
+    solving: options.Solving = options.Solving(),
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Write comparison.csv and summary.json here.")
+    ] = None,
+    json: options.Json = False,
+) -> None:
+    """Solve, and set the answer beside the flows in FILE: TNTP, CSV or a GAMS listing."""
+    demand, path = _demand_and_file(files, "the flows")
+    if out is not None:
+        require_writable(out)
+    problem = declaration.problem(network, demand)
+    theirs = judging.flows_in_link_order(problem.network, path, variable)
+    with live_progress() as progress:
+        result = solving.solve(problem, progress)
+    comparison = judging.compare(result, theirs, gap=solving.gap)
+    show(comparison, json)
+    if out is not None:
+        write_folder(out, {"comparison": comparison.links}, comparison.to_dict())
+    exit_as(result)
+
+
+def solvers() -> None:
+    """Show which solvers work here, each found by a tiny solve, and how to get the others."""
+    rows = [("SOLVER", "METHODS", "STATUS")]
+    for name in ("ipopt-cyipopt", "ipopt-casadi"):
+        rows.append((name, "nlp/ mcp/ dsd/", probe(adapter(name, "pyomo")) or "works"))
+    for name in dict.fromkeys(["clarabel", "highs", *installed()]):
+        if name not in ("ipopt", "scipy"):  # CVXPY has these for other kinds of model
+            methods = "qp/ dsd/" if name in ("highs", "osqp") else "conic/ qp/ dsd/"
+            rows.append((name, methods, probe(adapter(name, "cvxpy")) or "works"))
+    print_table(rows)
+    say("\n`ipopt` is the first binding that works. Any solver that Pyomo has can be named too.")

@@ -1,0 +1,123 @@
+"""Side constraints: linear limits on link flows."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from tapmodels.model.arrays import Floats, Ints
+from tapmodels.model.binding import bind, require_finite
+from tapmodels.model.errors import InputError
+from tapmodels.model.expressions import Expression, walk
+from tapmodels.model.parsing import as_expression
+from tapmodels.model.tables import Table
+
+
+@dataclass(frozen=True, eq=False)
+class Limits:
+    """matrix @ flow <= bound. `link` is the link that a row belongs to, or -1 for a total."""
+
+    names: list[Hashable]
+    link: Ints
+    matrix: sparse.csr_array
+    bound: Floats
+
+    def __len__(self) -> int:
+        return len(self.bound)
+
+    @classmethod
+    def none(cls, links: int) -> Limits:
+        return cls([], np.empty(0, np.int64), sparse.csr_array((0, links)), np.empty(0))
+
+    def __add__(self, other: Limits) -> Limits:
+        return Limits(
+            self.names + other.names,
+            np.append(self.link, other.link),
+            sparse.vstack([self.matrix, other.matrix], format="csr"),
+            np.append(self.bound, other.bound),
+        )
+
+    def weights(self) -> Floats:
+        """The largest coefficient of each row, which turns its units into vehicles."""
+        return np.maximum.reduceat(np.abs(self.matrix.data), self.matrix.indptr[:-1])
+
+    def violation(self, flow: Floats, trips: float) -> float:
+        """The worst excess, as a share of its bound, or of a thousandth of all trips if more."""
+        if not len(self):
+            return 0.0
+        scale = np.maximum(np.abs(self.bound), 1e-3 * trips * self.weights())
+        return float(((self.matrix @ flow - self.bound) / scale).max(initial=0.0))
+
+    def idle_charge(self, flow: Floats, multipliers: Floats) -> float:
+        """What the multipliers charge for room that is not used. It is 0 at a solution."""
+        return float((multipliers * np.maximum(self.bound - self.matrix @ flow, 0.0)).sum())
+
+
+def bind_limits(declared: Any, table: Table) -> Limits:
+    """Limits from one inequality, a list of them, or a mapping from their names."""
+    if isinstance(declared, Mapping):
+        named = dict(declared)
+    else:
+        listed = [] if declared is None else declared
+        listed = listed if isinstance(listed, list | tuple) else [listed]
+        named = {f"limit_{k}": limit for k, limit in enumerate(listed, 1)}
+    parts = (_rows(name, as_expression(limit), table) for name, limit in named.items())
+    return sum(parts, Limits.none(len(table)))
+
+
+def _rows(name: Hashable, limit: Expression, table: Table) -> Limits:
+    if limit._op not in ("<=", ">=") or not limit._varies:
+        raise InputError(
+            f"a limit is an inequality on flows, like flow <= capacity or "
+            f"total(length * flow) <= 1e5; got {limit!r}"
+        )
+    low, high = limit._args if limit._op == "<=" else limit._args[::-1]
+    summed = "total" in (low._op, high._op)
+    if summed:
+        low, high = (_spread(side, table) for side in (low, high))
+    excess = low - high
+    if _degree(excess) > 1:
+        raise InputError(f"a limit must be linear in the flows, and {limit!r} is not")
+    formula, zero = bind(excess, table), np.zeros(len(table))
+    weight, bound = formula.derivative()(zero), -formula(zero)
+    bad = ~np.isfinite(weight) | (np.isnan(bound) & (summed | (weight != 0)))
+    require_finite(excess, table, bad, f"the limit {name}")
+    if summed:
+        link, matrix, bound = (
+            np.array([-1]),
+            sparse.csr_array(weight[None, :]),
+            bound.sum(keepdims=True),
+        )
+    else:
+        link, matrix = np.arange(len(table)), sparse.diags_array(weight, format="csr")
+    matrix.eliminate_zeros()
+    empty = np.diff(matrix.indptr) == 0
+    if ((empty & (bound < 0)) | (bound == -np.inf)).any():
+        raise InputError(f"no flows can meet the limit {name}: {limit!r}")
+    kept = np.flatnonzero(~empty & (bound < np.inf))
+    return Limits([name] * len(kept), link[kept], matrix[kept], bound[kept])
+
+
+def _spread(side: Expression, table: Table) -> Expression:
+    """One side of a limit on a total, as a value for each link that adds up to it."""
+    if side._op == "total":
+        return side._args[0]
+    if any(not node._args and node._op != "number" for node in walk(side)):
+        raise InputError(f"a total can be compared with a number or a total, not with {side!r}")
+    return Expression("where", (as_expression(np.arange(len(table)) == 0), side, as_expression(0)))
+
+
+def _degree(node: Expression) -> int:
+    """0 for data, 1 for what is linear in flow, and more for anything else."""
+    if not node._varies or not node._args:
+        return int(node._varies)
+    degrees = [_degree(arg) for arg in node._args]
+    if node._op == "*":
+        return sum(degrees)
+    if node._op in ("+", "-", "negative", "where", "total") or (node._op == "/" and not degrees[1]):
+        return max(degrees)
+    return 2

@@ -1,0 +1,58 @@
+"""Handing a problem's whole model to a user, or to a file."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from solvers_glue import GlueError
+from solvers_glue.export import FORMATS, export
+from tapmodels.algorithms.algebraic.extended import is_cvxpy
+from tapmodels.algorithms.algebraic.models import Built, size_refusal
+from tapmodels.algorithms.algebraic.whole import MCP, NLP, Conic, WholeModel
+from tapmodels.algorithms.method import Method
+from tapmodels.formats.atomic import replacing
+from tapmodels.formats.text import FilePath
+from tapmodels.model.assignment import Assignment
+from tapmodels.model.errors import InputError, Unsupported
+from tapmodels.problems.methods import able, resolve
+
+MAX_VARIABLES = 2_000_000
+
+
+def pyomo_method(assignment: Assignment, formulation: str | None) -> WholeModel:
+    """The method whose model is this formulation."""
+    methods = {None: NLP(), "program": NLP(), "complementarity": MCP()}
+    if formulation not in methods:
+        raise InputError(f"unknown formulation {formulation!r}; use program or complementarity")
+    return methods[formulation]
+
+
+def whole_model(assignment: Assignment, method: WholeModel) -> Built:
+    reason = size_refusal(assignment, MAX_VARIABLES) or method._model_refusal(assignment)
+    if reason is not None:
+        raise Unsupported(f"cannot build this model: {reason}", able(assignment))
+    return method._build(assignment)
+
+
+def method_for_model(model: Any, method: str | Method | None) -> WholeModel:
+    """A method whose solver takes a model in this one's language."""
+    default = Conic() if is_cvxpy(model) else NLP()
+    chosen = default if method is None else resolve(method)
+    if not isinstance(chosen, WholeModel) or chosen._language != default._language:
+        raise Unsupported(f"{chosen.name} cannot take a {default._language} model", [default.name])
+    if reason := chosen._absence():
+        raise Unsupported(f"{chosen.name} cannot run: {reason}", [default.name])
+    return chosen
+
+
+def export_model(path: FilePath, build: Callable[[], Any]) -> None:
+    form = Path(path).suffix.lower().removeprefix(".")
+    if form not in FORMATS:
+        raise InputError(f"the name must end in one of .{', .'.join(FORMATS)}", path)
+    with replacing(path) as (draft,):
+        try:
+            export(build(), form, draft)
+        except GlueError as error:
+            raise Unsupported(str(error)) from None

@@ -1,0 +1,103 @@
+"""A result as a report in the style of a GAMS listing."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any
+
+from tapmodels.model.matching import link_labels
+from tapmodels.results.outcome import StopReason
+
+_SOLVER_STATUS = {
+    StopReason.ITERATION_LIMIT: "2 Iteration Interrupt",
+    StopReason.TIME_LIMIT: "3 Resource Interrupt",
+    StopReason.STALLED: "4 Terminated By Solver",
+    StopReason.INTERRUPTED: "8 User Interrupt",
+    StopReason.SOLVER_FAILED: "10 Solver Failure",
+}
+_WIDTH = 16
+
+
+def listing(result: Any) -> str:
+    links, od, limits = result.links, result.od, result.limits
+    labels = link_labels(result._assignment.network)
+    flow, trips = links["flow"], od["trips"]
+    limit_labels = [
+        (name, *(labels[link] if link >= 0 else ()))
+        for name, link in zip(limits["name"], result._assignment.limits.link, strict=True)
+    ]
+    pairs = list(zip(od["origin"], od["destination"], strict=True))
+    blocks = [
+        _summary(result),
+        _block("EQU demand  trips; marginal: least cost", pairs, trips, trips, trips, od["cost"]),
+        _block("EQU aggregation  marginal: cost paid", labels, 0, 0, 0, result._certificate._paid),
+        _block(
+            "EQU limit  side constraints",
+            limit_labels,
+            *(-math.inf, limits["level"], limits["bound"], -limits["multiplier"]),
+        ),
+        _block("VAR flow  link flows", labels, 0, flow, math.inf, 0),
+    ]
+    return "\n\n".join(block for block in blocks if block) + "\n"
+
+
+def _summary(result: Any) -> str:
+    objective = result.objective
+    lines = [
+        "               S O L V E      S U M M A R Y",
+        "",
+        f"     MODEL   {result._figures()['problem'].replace(' ', '_')}",
+        f"     SOLVER  tapmodels {result.method}",
+        "",
+        f"**** SOLVER STATUS     {_SOLVER_STATUS.get(result.stop_reason, '1 Normal Completion')}",
+        f"**** MODEL STATUS      {_model_status(result)}",
+        *([] if objective is None else [f"**** OBJECTIVE VALUE   {objective:20.6f}"]),
+        "",
+        f" RESOURCE USAGE   {result.seconds:12.3f}",
+        f" ITERATION COUNT  {result.iterations:12d}",
+        f" RELATIVE GAP     {result.relative_gap:12.2e}",
+    ]
+    return "\n".join(lines)
+
+
+def _model_status(result: Any) -> str:
+    """From the certificate, and not from the solver."""
+    if result.converged:
+        return "2 Locally Optimal" if result._notes() else "1 Optimal"
+    if result.stop_reason is StopReason.INFEASIBLE:
+        return "4 Infeasible"
+    return "7 Feasible Solution" if result.certificate._feasible else "6 Intermediate Infeasible"
+
+
+def _block(title: str, labels: Sequence[tuple[Hashable, ...]], *columns: Any) -> str:
+    """LOWER, LEVEL, UPPER and MARGINAL; each is a number, or one for each label."""
+    if not labels:
+        return ""
+    names = [".".join(map(_label, parts)) for parts in labels]
+    width = max(map(len, names))
+    values = [
+        column if isinstance(column, Iterable) else [column] * len(names) for column in columns
+    ]
+    header = " " * width + "".join(h.rjust(_WIDTH) for h in ("LOWER", "LEVEL", "UPPER", "MARGINAL"))
+    rows = (
+        name.ljust(width) + "".join(" " + _number(value).rjust(_WIDTH - 1) for value in row)
+        for name, *row in zip(names, *values, strict=True)
+    )
+    return "\n".join([f"---- {title}", "", header, "", *rows])
+
+
+def _label(label: Hashable) -> str:
+    """Quoted, and on one line, unless it is a plain word."""
+    text = re.sub(r"[\s']+", " ", str(label))
+    return text if re.fullmatch(r"\w[\w+-]*", text) else f"'{text}'"
+
+
+def _number(value: float) -> str:
+    if math.isinf(value):
+        return "+INF" if value > 0 else "-INF"
+    if math.isnan(value):
+        return "UNDF"
+    text = f"{value:.4f}"
+    return ".    " if value == 0 else "EPS " if float(text) == 0 else text
