@@ -7,7 +7,7 @@ demo: .venv/.installed
 	$(BIN)/tapmodels solve nguyen-dupuis
 
 test: .venv/.dev
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

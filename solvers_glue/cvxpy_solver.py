@@ -13,15 +13,12 @@ from solvers_glue.interface import Answer, Language, OptionError, Request, Statu
 # Each solver's own names for the tolerances, the time limit and the iteration limit.
 _DIALECTS = {
     "CLARABEL": (("tol_gap_abs", "tol_gap_rel", "tol_feas"), "time_limit", "max_iter"),
-    "HIGHS": ((), "time_limit", "qp_iteration_limit"),
+    "HIGHS": (("qp_regularization_value",), "time_limit", "qp_iteration_limit"),
     "SCS": (("eps_abs", "eps_rel"), "time_limit_secs", "max_iters"),
     "OSQP": (("eps_abs", "eps_rel"), "time_limit", "max_iter"),
     "GUROBI": ((), "TimeLimit", None),
 }
-_DEFAULTS: dict[str, dict[str, Any]] = {
-    "HIGHS": {"qp_regularization_value": 1e-10},
-    "CLARABEL": {"accept_unknown": True},
-}
+_DEFAULTS: dict[str, dict[str, Any]] = {"CLARABEL": {"accept_unknown": True}}
 _STATUSES = {
     "optimal": Status.OPTIMAL,
     "optimal_inaccurate": Status.INACCURATE,

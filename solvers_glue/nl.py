@@ -31,9 +31,11 @@ class Program:
             for components in (info.variables, info.constraints, info.objectives)
         )
         self._sense = int(info.objectives[0].sense)  # CasADi has turned a maximum into a minimum
-        whole = casadi.Function("whole", builder.x, [builder.f, casadi.vertcat(*builder.g)])
+        whole = casadi.Function(
+            "whole", [casadi.vcat(builder.x)], [builder.f, casadi.vcat(builder.g)]
+        )
         self.x = casadi.SX.sym("x", len(builder.x))
-        f, g = whole.call(casadi.vertsplit(self.x / self._x_scale))
+        f, g = whole(self.x / self._x_scale)
         self.f, self.g = f * self._f_scale, g * self._g_scale if len(builder.g) else casadi.SX(0, 1)
         self.start, self.x_lower, self.x_upper = (
             np.array(v) * self._x_scale for v in (builder.x_init, builder.x_lb, builder.x_ub)

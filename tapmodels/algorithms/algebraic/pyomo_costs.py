@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import pyomo.environ as pyo
@@ -68,16 +68,15 @@ _ANTIDERIVATIVES: dict[str, Callable[[Any, float], Any]] = {
 
 def pyomo_function(formula: Formula) -> RowFunction:
     """(row, x) -> the formula's value. Branches that the row does not take are left out."""
-    functions: dict[Shape, Callable[..., Any]] = {}
+    compiled = cache(lambda shape: as_function(shape, len(formula.parameters), _FUNCTIONS))
 
-    def value(row: int, x: Any) -> Any:
+    @cache
+    def of_row(row: int) -> Callable[[Any], Any]:
         parameters = formula.parameters[:, row].tolist()
-        shape = _pruned(formula.shape, parameters)
-        if shape not in functions:
-            functions[shape] = as_function(shape, len(parameters), _FUNCTIONS)
-        return functions[shape](x, *parameters)
+        function = compiled(_pruned(formula.shape, parameters))
+        return lambda x: function(x, *parameters)
 
-    return value
+    return lambda row, x: of_row(row)(x)
 
 
 def pyomo_integral(formula: Formula) -> RowFunction:
@@ -101,9 +100,13 @@ def pyomo_integral(formula: Formula) -> RowFunction:
 
 def gauss_integral(function: Callable[[Any], Any], upper: Any, points: int) -> Any:
     """The integral from 0, exact for polynomials of degree below twice the number of points."""
-    nodes, weights = (values.tolist() for values in leggauss(points))
-    samples = (w / 2 * function((s + 1) / 2 * upper) for s, w in zip(nodes, weights, strict=True))
-    return upper * sum(samples)
+    return upper * sum(weight * function(node * upper) for node, weight in _gauss_rule(points))
+
+
+@cache
+def _gauss_rule(points: int) -> list[tuple[float, float]]:
+    """Nodes and weights on [0, 1]."""
+    return [(float(s + 1) / 2, float(w) / 2) for s, w in zip(*leggauss(points), strict=True)]
 
 
 def _pruned(shape: Shape, parameters: list[float]) -> Shape:

@@ -18,6 +18,7 @@ from tapmodels.model.arrays import Floats, Ints
 _TRUST = 1e4  # the longest step, in typical steps: far bounds cost a solver its accuracy
 _RESIDUE = 1e-5  # what an interior-point solver leaves on a path that should be empty
 _GAUSS_POINTS = 3
+_NEW_PATHS = 300
 
 
 class Algebraic(Linearised):
@@ -26,27 +27,28 @@ class Algebraic(Linearised):
     The solver's step is only a direction for the line search, so a poor answer does no harm.
     """
 
-    max_steps = 5
+    max_steps = 4
 
-    def __init__(self, solver: Adapter, call: Callable[[Any], Answer]) -> None:
+    def __init__(self, solver: Adapter, call: Callable[[Any, int], Answer]) -> None:
         self._solver, self._call = solver, call
 
     def prepare(self, problem: Restricted) -> None:
         problem.rebase()
 
     def direction(self, problem: Restricted, costs: Floats, tolerance: float) -> Floats:
-        columns, flow, matrix = problem.columns, problem.flow, problem.matrix().tocsr()
+        chosen = _worth_modelling(problem, costs)
+        flow, matrix = problem.flow[chosen], problem.matrix()[:, chosen].tocsr()
         rows = np.flatnonzero(np.diff(matrix.indptr))
         slope = np.abs(problem.table.slope[rows])
-        cost_unit = problem.excess(costs) / flow.sum()
-        curvature = float(np.median((matrix[rows].power(2).T @ slope)[~problem.is_base]))
+        cost_unit = problem.excess(costs) / problem.flow.sum()
+        curvature = float(np.median((matrix[rows].power(2).T @ slope)[~problem.is_base[chosen]]))
         flow_unit = cost_unit / max(curvature, cost_unit / flow.mean())
-        pair = np.repeat(np.arange(len(columns.pair)), np.diff(columns.group))
+        bases, pair = np.unique(problem.columns.base[chosen], return_inverse=True)
         data = restricted_master.Master(
-            costs=costs / cost_unit,
+            costs=costs[chosen] / cost_unit,
             lowest=-np.minimum(flow / flow_unit, _TRUST),
             links=matrix[rows],
-            pairs=indicator(pair, len(columns.pair)),
+            pairs=indicator(pair, len(bases)),
         )
         if self._solver.language == "cvxpy":
             model, read = restricted_master.quadratic_model(data, slope * flow_unit / cost_unit)
@@ -54,12 +56,25 @@ class Algebraic(Linearised):
             lowest = -np.minimum(problem.table.flow[rows] / flow_unit, _TRUST * len(flow))
             extra = _integrals(problem, rows, flow_unit, cost_unit)
             model, read = restricted_master.pyomo_model(data, lowest, extra)
-        answer = self._call(model)
-        if not answer.has_point or answer.status is Status.INFEASIBLE:
-            return np.zeros(len(flow))
-        step = flow_unit * read()
-        emptied = flow + step < _RESIDUE * np.minimum(flow_unit, problem.per_pair(np.add, flow))
-        return problem.feasible(np.where(emptied, -flow, step))
+        answer = self._call(model, 200 + 5 * len(flow))  # an active-set solver can cycle
+        step = np.zeros(len(costs))
+        if answer.has_point and answer.status is not Status.INFEASIBLE:
+            found = flow_unit * read()
+            emptied = flow + found < _RESIDUE * np.minimum(flow_unit, np.bincount(pair, flow)[pair])
+            step[chosen] = np.where(emptied, -flow, found)
+        return problem.feasible(step)
+
+
+def _worth_modelling(problem: Restricted, costs: Floats) -> Ints:
+    """The paths in use and the most promising of the rest, with their bases.
+
+    Most new paths of a round want the same few shortcuts, and end with no flow.
+    """
+    base, used = problem.columns.base, (problem.flow > 0) & ~problem.is_base
+    gain = np.where(problem.flow > 0, 0.0, -costs * problem.flow[base])
+    best = np.argsort(-gain)[: max(_NEW_PATHS, used.sum())]
+    paths = np.append(np.flatnonzero(used), best[gain[best] > 0])
+    return np.union1d(paths, base[paths])
 
 
 def _integrals(

@@ -70,9 +70,9 @@ class DSD(UsesSolver):
     def _algebraic(self, run: Run) -> Master:
         solver, failures = self._adapter(), 0
 
-        def call(model: Any) -> Answer:
+        def call(model: Any, max_iterations: int) -> Answer:
             nonlocal failures
-            answer = self._call(solver, model, run, _MASTER_TOLERANCE)
+            answer = self._call(solver, model, run, _MASTER_TOLERANCE, max_iterations)
             failures = failures + 1 if answer.status is Status.FAILED else 0
             if failures >= _MAX_FAILURES and not run.should_stop():
                 run.stop(StopReason.SOLVER_FAILED)

@@ -83,7 +83,7 @@ def test_critical_speed_and_lanes_do_not_become_tolls(saved):
         (tm.read_demand, TRIPS.replace("2.5", "-2.5"), 8, "negative"),
         (tm.read_demand, TRIPS.replace("2.5", "nan"), 8, "NaN"),
     ],
-    ids=lambda value: str(value)[-18:],
+    ids=lambda value: getattr(value, "__name__", str(value)[-18:]),
 )
 def test_faults_are_named_with_their_line(saved, read, content, line, cause):
     path = saved(content)

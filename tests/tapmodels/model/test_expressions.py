@@ -43,7 +43,9 @@ COSTS = [
 ]
 
 
-@pytest.mark.parametrize(("cost", "reference"), COSTS, ids=lambda value: str(value)[:30])
+@pytest.mark.parametrize(
+    ("cost", "reference"), COSTS, ids=lambda value: "" if callable(value) else str(value)[:30]
+)
 def test_value_slope_and_integral_all_come_from_the_expression(cost, reference):
     formula, x = bind(as_expression(cost), LINKS._table), np.array([3.0, 31.0, 9.5])
     table = CostTable(formula)

@@ -1,0 +1,78 @@
+"""Every problem by every method: a cell is solved and certified, or refused for a known reason."""
+
+from fnmatch import fnmatch
+from functools import cache
+
+import pytest
+from support import demand, network
+
+import tapmodels as tm
+from tapmodels.problems.methods import SHORTHANDS
+
+ND = tm.load("nguyen-dupuis")
+QUARTIC = tm.bpr(0.15, 4)
+AWKWARD = network(
+    [
+        ("a", (0, 1)),
+        ("a", (0, 1)),
+        ((0, 1), "z"),
+        ("z", 7),
+        ((0, 1), 3),
+        (3, (0, 1)),
+        (3, 7),
+        (8, 9),
+    ],
+    ["a", "z"],
+    t=[1, 2, 1, 0, 0, 0, 4, 1],
+    slope=[1, 0.5, 1, 0, 0, 0, 0, 1],
+)
+NOT_AFFINE = {"qp/*": "not affine"}
+NOT_CONIC = {**NOT_AFFINE, "conic/*": "not a sum of rising powers"}
+
+# Each problem, and the reason that each family gives for refusing it.
+PROBLEMS = {
+    "affine": (lambda: tm.UserEquilibrium(*ND), {}),
+    "quartic": (lambda: tm.UserEquilibrium(*ND, QUARTIC), NOT_AFFINE),
+    "fractional power": (lambda: tm.UserEquilibrium(*ND, tm.bpr(1, 1.6)), NOT_AFFINE),
+    "conical": (lambda: tm.UserEquilibrium(*ND, tm.conical()), NOT_CONIC),
+    "no closed integral": (
+        lambda: tm.UserEquilibrium(*ND, "free_flow_time + 9 * softplus(flow / capacity - 1)"),
+        NOT_CONIC,
+    ),
+    "subsidy": (lambda: tm.UserEquilibrium(*ND, tolls={(6, 7): -14, (4, 9): 3}), {}),
+    "odd network": (
+        lambda: tm.UserEquilibrium(AWKWARD, demand(("a", 7, 6), ("a", "z", 2)), "t + slope * flow"),
+        {},
+    ),
+    "affine optimum": (lambda: tm.SystemOptimum(*ND), {}),
+    "quartic optimum": (lambda: tm.SystemOptimum(*ND, QUARTIC), NOT_AFFINE),
+    "capacities": (lambda: tm.UserEquilibrium(*ND, limits=tm.flow <= 650), {}),
+    "cap on a total": (
+        lambda: tm.SystemOptimum(*ND, limits="total(flow * (slope > 0.011)) <= 1500"),
+        {},
+    ),
+}
+
+
+@cache
+def solved(name):
+    problem = PROBLEMS[name][0]()
+    return problem, problem.solve(gap=1e-11)
+
+
+@pytest.mark.parametrize("method", [*SHORTHANDS, "nlp/ipopt-casadi", "dsd/ipopt-casadi"])
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_a_cell(name, method):
+    problem, reference = solved(name)
+    reasons = [why for pattern, why in PROBLEMS[name][1].items() if fnmatch(method, pattern)]
+    if reasons:
+        with pytest.raises(tm.Unsupported, match=reasons[0]) as refusal:
+            problem.solve(method)
+        assert "dsd" in refusal.value.alternatives and method not in refusal.value.alternatives
+        return
+    result = problem.solve(method, gap=1e-7)
+    assert result.method == method
+    assert tm.certify(problem, result, gap=1e-7).converged
+    assert result.total_cost == pytest.approx(reference.total_cost, rel=1e-4)
+    if reference.objective is not None:
+        assert result.objective == pytest.approx(reference.objective, rel=2e-7)
