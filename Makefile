@@ -1,13 +1,18 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test bounds lint bench
 
 demo: .venv/.installed
 	$(BIN)/tapmodels solve nguyen-dupuis
 
 test: .venv/.dev
 	$(BIN)/pytest --numprocesses 2
+
+# The kernels' tests, compiled afresh with every array index checked.
+bounds: .venv/.dev
+	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=.venv/bounds $(BIN)/pytest tests/tapmodels/kernels \
+		tests/tapmodels/algorithms/test_dsd.py
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -17,6 +22,7 @@ lint: .venv/.dev
 
 bench: .venv/.bench
 	$(BIN)/python benchmarks/peers.py
+	$(BIN)/python benchmarks/scale.py
 
 .venv/.installed: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -24,10 +24,16 @@ def gravity_trips(
     if pairs is not None and pairs < np.count_nonzero(weight):
         priority = weight / random.exponential(size=weight.shape)
         weight[priority < np.partition(priority, -pairs, axis=None)[-pairs]] = 0.0
+    rows = np.ones(len(weight))
     for _ in range(_BALANCING_ROUNDS):
-        weight *= attractions / np.maximum(weight.sum(axis=0), 1e-300)
-        weight *= (productions / np.maximum(weight.sum(axis=1), 1e-300))[:, None]
+        columns = _ratio(attractions, np.einsum("i,ij->j", rows, weight))
+        rows = _ratio(productions, np.einsum("ij,j->i", weight, columns))
+    weight *= np.outer(rows, columns)
     origin, destination = np.nonzero(weight)
     return pd.DataFrame(
         {"origin": origin + 1, "destination": destination + 1, "trips": weight[origin, destination]}
     )
+
+
+def _ratio(wanted: np.ndarray, present: np.ndarray) -> np.ndarray:
+    return np.divide(wanted, present, out=np.zeros(len(wanted)), where=present > 0)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,43 +27,63 @@ class Columns(NamedTuple):
     flow: Floats
     start: Ints
     row: Ints
-    weight: Floats
+    weight: Any  # bytes, to save memory; floats once limits have added their rows
 
 
-@kernel
 def build_columns(paths: Paths, chains: Chains, links: int) -> Columns:
     """The columns of the pairs that have more than one path."""
     pair, group, path, base, room = _identify(paths, chains)
-    flow, start = np.empty(len(path)), np.zeros(len(path) + 1, np.int64)
-    row, weight = np.empty(room, np.int32), np.empty(room)
-    mark, used = np.full(links, -1, np.int64), 0
+    start = np.zeros(len(path) + 1, np.int64)
+    row, weight = np.empty(room, np.int32), np.empty(room, np.int8)
+    columns = Columns(pair, group, path, base, paths.flow[path], start, row, weight)
+    _fill(paths, columns, np.full(links, -1, np.int32))
+    return columns._replace(row=row[: start[-1]], weight=weight[: start[-1]])
+
+
+@lean
+def _fill(paths: Paths, columns: Columns, mark: Ints) -> None:
+    path, base, links, used = columns.path, columns.base, paths.links, 0
     for j in range(len(path)):
-        flow[j] = paths.flow[path[j]]
         if base[j] != j:
             own, own_end = paths.start[path[j]], paths.start[path[j] + 1]
             other, other_end = paths.start[path[base[j]]], paths.start[path[base[j]] + 1]
-            while own < own_end and other < other_end and paths.links[own] == paths.links[other]:
-                own, other = own + 1, other + 1
-            while (
-                own < own_end
-                and other < other_end
-                and paths.links[own_end - 1] == paths.links[other_end - 1]
-            ):
-                own_end, other_end = own_end - 1, other_end - 1
-            for i in range(other, other_end):
-                mark[paths.links[i]] = j
-            for i in range(own, own_end):
-                link = paths.links[i]
-                if mark[link] == j:
-                    mark[link] = -1
-                else:
-                    row[used], weight[used], used = link, 1.0, used + 1
-            for i in range(other, other_end):
-                link = paths.links[i]
-                if mark[link] == j:
-                    row[used], weight[used], used = link, -1.0, used + 1
-        start[j + 1] = used
-    return Columns(pair, group, path, base, flow, start, row[:used], weight[:used])
+            shared = min(own_end - own, other_end - other)
+            while shared and links[np.uint64(own)] == links[np.uint64(other)]:
+                own, other, shared = own + 1, other + 1, shared - 1
+            while shared and links[np.uint64(own_end - 1)] == links[np.uint64(other_end - 1)]:
+                own_end, other_end, shared = own_end - 1, other_end - 1, shared - 1
+            used = _difference(
+                links, own, own_end, other, other_end, mark, j, columns.row, columns.weight, used
+            )
+        columns.start[j + 1] = used
+
+
+@lean
+def _difference(
+    links: Ints,
+    own: int,
+    own_end: int,
+    other: int,
+    other_end: int,
+    mark: Ints,
+    stamp: int,
+    row: Ints,
+    weight: Ints,
+    used: int,
+) -> int:
+    """Append the links that are in one run only. Each is written, and kept by moving on past it."""
+    for i in range(np.uint64(other), np.uint64(other_end)):
+        mark[np.uint32(links[i])] = stamp
+    for i in range(np.uint64(own), np.uint64(own_end)):
+        link = np.uint32(links[i])
+        row[np.uint64(used)], weight[np.uint64(used)] = link, 1
+        used += mark[link] != stamp
+        mark[link] = -1
+    for i in range(np.uint64(other), np.uint64(other_end)):
+        link = np.uint32(links[i])
+        row[np.uint64(used)], weight[np.uint64(used)] = link, -1
+        used += mark[link] == stamp
+    return used
 
 
 @kernel

@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tapmodels.kernels.jit import grown, in_parallel, kernel, spans
+from tapmodels.kernels.jit import in_parallel, kernel, spans
 from tapmodels.model.arrays import Floats, Ints
 from tapmodels.model.paths import Paths
 
 _ENTRIES_A_JOB = 200_000
 _MAX_JOBS = 8
+_HEADROOM = 3
 
 
 class Chains(NamedTuple):
@@ -47,7 +48,7 @@ class PathPool:
         return int(np.count_nonzero(self.chains.following[self.chains.first] >= 0))
 
     def add(self, batches: list[Paths]) -> None:
-        self._reserve(sum(len(b.pair) for b in batches), sum(len(b.links) for b in batches))
+        self.reserve(sum(len(b.pair) for b in batches), sum(len(b.links) for b in batches))
         pair, start, links, flow = self._store
         for batch in batches:
             old, new = self._size, self._size + len(batch.pair)
@@ -62,23 +63,34 @@ class PathPool:
         self.live -= len(unused)
         self._dead_entries += _unchain(self.paths, self.chains, unused)
         if self._dead_entries > 0.4 * self._store.start[self._size]:
-            self._store = select(self.paths, _in_pair_order(self.chains, self.live))
-            self._size, self._dead_entries = self.live, 0
-            self.chains.first[:] = -1
+            old, order = self.paths, _in_pair_order(self.chains, self.live)
+            entries = len(old.links) - self._dead_entries
+            self._store, self._size, self._dead_entries = Paths.empty(), 0, 0
+            self.reserve(self.live, entries)
+            _copy(old, order, self._store)
+            self._size, self.chains.first[:] = self.live, -1
             _chain(self.chains, self._store.pair, 0, self.live)
 
-    def _reserve(self, paths: int, entries: int) -> None:
+    def reserve(self, paths: int, entries: int) -> None:
+        """Make room for more. Room that is never written to takes no memory, so take plenty."""
         pair, start, links, flow = self._store
         size, used = self._size, int(start[self._size])
         if size + paths > len(pair):
-            pair, flow = (grown(array, size, 2 * (size + paths)) for array in (pair, flow))
-            start = grown(start, size + 1, len(pair) + 1)
-        if len(pair) > len(self.chains.following):
-            following = grown(self.chains.following, size, len(pair))
-            self.chains = Chains(self.chains.first, following)
+            room = _HEADROOM * (size + paths)
+            pair, start, flow = (
+                _longer(array, size + extra, room + extra)
+                for array, extra in ((pair, 0), (start, 1), (flow, 0))
+            )
+            self.chains = Chains(self.chains.first, _longer(self.chains.following, size, room))
         if used + entries > len(links):
-            links = grown(links, used, 2 * (used + entries))
+            links = _longer(links, used, _HEADROOM * (used + entries))
         self._store = Paths(pair, start, links, flow)
+
+
+def _longer(array: np.ndarray, used: int, room: int) -> np.ndarray:
+    longer = np.empty(room, array.dtype)  # NumPy, unlike Numba, asks for huge pages
+    longer[:used] = array[:used]
+    return longer
 
 
 def link_flows(paths: Paths, links: int, threads: int = 1) -> Floats:
@@ -109,20 +121,23 @@ def path_sums(paths: Paths, chosen: Ints, values: Floats) -> Floats:
     return sums
 
 
-@kernel
 def select(paths: Paths, chosen: Ints) -> Paths:
     """A compact copy of some paths, in the order given."""
-    pair, flow = np.empty(len(chosen), np.int32), np.empty(len(chosen))
-    start = np.zeros(len(chosen) + 1, np.int64)
+    count, entries = len(chosen), int(np.diff(paths.start)[chosen].sum())
+    start, links = np.zeros(count + 1, np.int64), np.empty(entries, np.int32)
+    copy = Paths(np.empty(count, np.int32), start, links, np.empty(count))
+    _copy(paths, chosen, copy)
+    return copy
+
+
+@kernel
+def _copy(paths: Paths, chosen: Ints, into: Paths) -> None:
     for new, old in enumerate(chosen):
-        pair[new], flow[new] = paths.pair[old], paths.flow[old]
-        start[new + 1] = start[new] + paths.start[old + 1] - paths.start[old]
-    links = np.empty(start[-1], np.int32)
-    for new, old in enumerate(chosen):
-        source, target = np.uint64(paths.start[old]), np.uint64(start[new])
-        for i in range(np.uint64(start[new + 1] - start[new])):
-            links[target + i] = paths.links[source + i]
-    return Paths(pair, start, links, flow)
+        into.pair[new], into.flow[new] = paths.pair[old], paths.flow[old]
+        into.start[new + 1] = into.start[new] + paths.start[old + 1] - paths.start[old]
+        source, target = np.uint64(paths.start[old]), np.uint64(into.start[new])
+        for i in range(np.uint64(into.start[new + 1] - into.start[new])):
+            into.links[target + i] = paths.links[source + i]
 
 
 @kernel

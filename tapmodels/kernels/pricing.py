@@ -57,28 +57,35 @@ def choose_pairs(
 ) -> Ints:
     """The admission rule: the pairs among first:stop that should get their shortest path.
 
-    These are the pairs with no path, and those whose best stored path is dearer than the
-    shortest by more than `share` of the mean relative excess here, and by more than `floor`.
+    These are the pairs with no path, and those whose trips would save more than `share` of the
+    mean excess cost of a pair here. So where many pairs see the same shortcut, the large ones go
+    first. A saving under `floor`, relative to the cost, never counts.
     """
     saving = np.empty(stop - first)
-    excess = total = 0.0
+    excess = 0.0
     for pair in range(first, stop):
-        best, path = np.inf, chains.first[pair]
+        best, trips, path = np.inf, 0.0, chains.first[pair]
         while path >= 0:
-            length = 0.0
-            for i in range(np.uint64(paths.start[path]), np.uint64(paths.start[path + 1])):
-                length += cost[np.uint32(paths.links[i])]
+            length = _length(paths.links, paths.start[path], paths.start[path + 1], cost)
             excess += paths.flow[path] * (length - shortest[pair])
-            total += paths.flow[path] * abs(shortest[pair])
-            best, path = min(best, length), chains.following[path]
-        saving[pair - first] = best - shortest[pair]
-    threshold = max(floor, share * excess / total) if total > 0 else floor
+            best, trips, path = min(best, length), trips + paths.flow[path], chains.following[path]
+        worthwhile = best - shortest[pair] > floor * abs(shortest[pair])
+        saving[pair - first] = trips * (best - shortest[pair]) if worthwhile else 0.0
+    threshold = max(share * excess / (stop - first), 0.0)
     chosen, count = np.empty(stop - first, np.int32), 0
     for pair in range(first, stop):
-        if chains.first[pair] < 0 or saving[pair - first] > threshold * abs(shortest[pair]):
+        if chains.first[pair] < 0 or saving[pair - first] > threshold:
             chosen[count] = pair
             count += 1
     return chosen[:count]
+
+
+@lean
+def _length(links: Ints, start: int, stop: int, cost: Floats) -> float:
+    total = 0.0
+    for i in range(np.uint64(start), np.uint64(stop)):
+        total += cost[np.uint32(links[i])]
+    return total
 
 
 @kernel

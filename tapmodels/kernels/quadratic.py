@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from tapmodels.kernels.columns import Columns, add_column, column_sum
+from tapmodels.kernels.columns import Columns, column_sum
 from tapmodels.kernels.jit import kernel
 from tapmodels.model.arrays import Floats
 
@@ -16,7 +16,6 @@ def solve_linearised(
     columns: Columns,
     costs: Floats,
     slope: Floats,
-    damping: float,
     tolerance: float,
     max_sweeps: int,
     step: Floats,
@@ -25,17 +24,16 @@ def solve_linearised(
     """Improve `step` until the excess cost is under `tolerance`, and return that excess.
 
     Column j costs costs[j] + column j times `rise`, and `rise` grows by slope times the change of
-    link flows. `damping` times the diagonal is added. No matrix is inverted, so it may be
-    singular. Momentum, as in Nesterov's method, takes the square root of the sweeps needed.
+    link flows. No matrix is inverted, so the problem may be singular. Momentum, as in Nesterov's
+    method, takes the square root of the number of sweeps needed.
     """
     flow, base = columns.flow, columns.base
     start, row, weight = columns.start, columns.row, columns.weight
-    scaled, curvature = np.empty(len(row)), np.empty(len(flow))
+    curvature = np.empty(len(flow))
     for j in range(len(flow)):
         total = 1e-100
         for i in range(np.uint64(start[j]), np.uint64(start[j + 1])):
-            scaled[i] = weight[i] * slope[np.uint32(row[i])]
-            total += weight[i] * scaled[i]
+            total += weight[i] * weight[i] * slope[np.uint32(row[i])]
         curvature[j] = total
     last_step, last_rise = step.copy(), rise.copy()
     moving, count, excess = np.empty(len(flow), np.int64), 0, 0.0
@@ -50,17 +48,18 @@ def solve_linearised(
             if base[j] == j:
                 continue
             difference = costs[j] + column_sum(start, row, weight, j, rise)
-            difference += damping * curvature[j] * step[j]
             own, other = flow[j] + step[j], flow[base[j]] + step[base[j]]
             excess += abs(difference * (own if difference > 0 else other))
-            move = max(min(-difference / ((1 + damping) * curvature[j]), other), -own)
+            move = max(min(-difference / curvature[j], other), -own)
             if survey and (own != 0 or move != 0 or last_step[j] != step[j]):
                 moving[count] = j
                 count += 1
             if move != 0:
                 step[j] += move
                 step[base[j]] -= move
-                add_column(start, row, scaled, j, move, rise)
+                for i in range(np.uint64(start[j]), np.uint64(start[j + 1])):
+                    link = np.uint32(row[i])
+                    rise[link] += weight[i] * move * slope[link]
         if backwards and excess <= tolerance:
             break
     return excess

@@ -1,9 +1,10 @@
-"""Projection onto a product of simplices, in a diagonal metric."""
+"""Steps and gaps over a product of simplices: the path flows of each pair."""
 
 from __future__ import annotations
 
 import numpy as np
 
+from tapmodels.kernels.columns import Columns
 from tapmodels.kernels.jit import kernel
 from tapmodels.model.arrays import Floats, Ints
 
@@ -39,3 +40,35 @@ def simplex_step(group: Ints, flow: Floats, cost: Floats, diagonal: Floats) -> F
         else:  # rounding is largest where the diagonal is smallest
             step[flattest] -= total
     return step
+
+
+@kernel
+def excess_cost(columns: Columns, costs: Floats) -> tuple[float, float]:
+    """What is paid above each pair's cheapest path: in all, and in pairs whose base is empty."""
+    group, flow = columns.group, columns.flow
+    total = blocked = 0.0
+    for k in range(len(group) - 1):
+        least, excess = np.inf, 0.0
+        for j in range(group[k], group[k + 1]):
+            least = min(least, costs[j])
+        for j in range(group[k], group[k + 1]):
+            excess += flow[j] * (costs[j] - least)
+        total += excess
+        blocked += excess if flow[group[k]] <= 0 else 0.0
+    return total, blocked
+
+
+@kernel
+def feasible_step(columns: Columns, step: Floats) -> Floats:
+    """A step for the other paths, kept within their flows, with each base giving what they take."""
+    group, flow, feasible = columns.group, columns.flow, np.empty(len(step))
+    for k in range(len(group) - 1):
+        base, taken = group[k], 0.0
+        for j in range(base + 1, group[k + 1]):
+            feasible[j] = max(step[j], -flow[j])
+            taken += feasible[j]
+        if taken > flow[base]:
+            for j in range(base + 1, group[k + 1]):
+                feasible[j] *= flow[base] / taken
+        feasible[base] = -min(taken, flow[base])
+    return feasible

@@ -11,6 +11,7 @@ from tapmodels.formats.tntp import generalised_cost
 from tapmodels.model.demand import Demand
 from tapmodels.model.errors import InputError
 from tapmodels.model.network import Network
+from tapmodels.problems.judging import flows_in_link_order
 
 
 def load(name: str, **options: Any) -> tuple[Network, Demand]:
@@ -21,8 +22,10 @@ def load(name: str, **options: Any) -> tuple[Network, Demand]:
     try:
         entry = instances.find(name)
         if isinstance(entry, instances.Published):
-            _require_options(entry.name, options, [])
-            return _published(entry)
+            _require_options(
+                entry.name, options, [] if "trips" in entry.files else ["seed", "trips"]
+            )
+            return _published(entry, options)
         _require_options(entry.name, options, list(signature(entry.build).parameters))
         case = entry.build(**options)
     except instances.CatalogueError as error:
@@ -31,11 +34,22 @@ def load(name: str, **options: Any) -> tuple[Network, Demand]:
     return network, Demand(case.trips)
 
 
-def _published(entry: instances.Published) -> tuple[Network, Demand]:
+def _published(entry: instances.Published, options: dict[str, Any]) -> tuple[Network, Demand]:
     files = instances.locate(entry)
     network = read_network(files["network"], nodes=files.get("nodes"))
     network._cost = generalised_cost(entry.toll_factor, entry.distance_factor)
-    return network, read_demand(files["trips"])
+    if "trips" in files:
+        return network, read_demand(files["trips"])
+    if not options:
+        raise InputError(
+            f"the catalogue has no trip table for {entry.name}. For synthetic gravity demand, call "
+            f"load({entry.name!r}, seed=0, trips=500_000); or read your own trips, with the "
+            f"network in {files['network']}"
+        )
+    flows = flows_in_link_order(network, files["flows"]) if "flows" in files else None
+    trips, seed = options.get("trips"), options.get("seed", 0)
+    zones = len(network.no_through)
+    return network, Demand(instances.synthetic_trips(network.links, zones, flows, trips, seed))
 
 
 def _require_options(name: str, options: dict[str, Any], known: list[str]) -> None:

@@ -21,3 +21,9 @@ def test_cities_are_connected_and_congested(zones, pairs):
 def test_bad_options_are_named(options):
     with pytest.raises(tm.InputError, match=next(iter(options))):
         tm.load("city", **options)
+
+
+def test_synthetic_demand_is_an_explicit_choice(data):
+    with pytest.raises(tm.InputError, match="synthetic"):
+        tm.load("gold-coast")
+    assert tm.load("gold-coast", trips=1000)[1].total == pytest.approx(1000)

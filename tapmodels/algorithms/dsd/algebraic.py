@@ -88,4 +88,9 @@ def _integrals(
     def rise(a: int, change: Any) -> Any:
         return (cost(a, flow[a] + flow_unit * change) - present[a]) / cost_unit
 
-    return lambda a, change: gauss_integral(partial(rise, a), change, _GAUSS_POINTS)
+    def integral(a: int, change: Any) -> Any:
+        if rows[a] >= problem.links:  # a limit's penalty has a kink, so its quadratic model serves
+            return float(problem.table.slope[rows[a]]) * flow_unit / cost_unit * change**2 / 2
+        return gauss_integral(partial(rise, a), change, _GAUSS_POINTS)
+
+    return integral

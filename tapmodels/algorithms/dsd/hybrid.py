@@ -10,7 +10,7 @@ from tapmodels.algorithms.run import Run
 from tapmodels.kernels.shifts import sweep
 
 _MAX_CYCLES = 20
-_SHORT_SWEEPS = 3  # over the unbalanced columns alone, after each full sweep
+_SHORT_SWEEPS = 3
 _SLOW = 0.1  # a cycle of sweeps that leaves more than this share of the excess
 
 
@@ -22,19 +22,31 @@ class Hybrid:
         self._slow = False
 
     def __call__(self, problem: Restricted, tolerance: float, run: Run) -> None:
-        data = problem.columns, problem.table.values, problem.table.address
-        free = np.flatnonzero(~problem.is_base)
-        unbalanced, scratch = np.empty_like(free), np.empty_like(free)
         excess = 0.0
         for cycle in range(_MAX_CYCLES):
-            before, negligible = excess, 0.3 * max(tolerance, 0.1 * excess) / max(len(free), 1)
-            excess, count = sweep(*data, free, negligible, unbalanced)
+            before = excess
+            _sweeps(problem, max(tolerance, 0.1 * excess), 1 if self._slow else _SHORT_SWEEPS)
+            costs = problem.costs()
+            excess = problem.excess(costs)
             if not excess > tolerance or run.should_stop():
                 return
+            if problem.blocked(costs) > 0.3 * excess:
+                problem.rebase()
+                continue
             self._slow |= cycle > 0 and excess > _SLOW * before
-            for _ in range(1 if self._slow else _SHORT_SWEEPS):
-                left, _ = sweep(*data, unbalanced[:count], negligible, scratch)
-                if left < 0.3 * tolerance:
-                    break
-            if self._slow and left >= 0.3 * tolerance:
-                self._newton.step(problem, problem.costs(), tolerance)
+            if self._slow:
+                self._newton.step(problem, costs, tolerance)
+                if not problem.excess(problem.costs()) > tolerance:
+                    return
+
+
+def _sweeps(problem: Restricted, tolerance: float, short: int) -> None:
+    """One sweep over all columns, and some short ones over those that it found unbalanced."""
+    data = problem.columns, problem.table.values, problem.table.address
+    free = np.flatnonzero(~problem.is_base)
+    unbalanced, scratch = np.empty_like(free), np.empty_like(free)
+    negligible = 0.3 * tolerance / max(len(free), 1)
+    _, count = sweep(*data, free, negligible, unbalanced)
+    for _ in range(short):
+        if sweep(*data, unbalanced[:count], negligible, scratch)[0] < 0.1 * tolerance:
+            return

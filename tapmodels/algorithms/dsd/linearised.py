@@ -17,7 +17,7 @@ from tapmodels.model.arrays import Floats, dot
 
 
 class Linearised(ABC):
-    """A master for one run. It may learn from each line search."""
+    """A master for one run, which may keep what it learns from step to step."""
 
     max_steps = 200
 
@@ -32,7 +32,7 @@ class Linearised(ABC):
 
     def step(self, problem: Restricted, costs: Floats, tolerance: float) -> bool:
         """One direction and its line search. Returns whether another is worth trying."""
-        return self.learn(problem.advance(self.direction(problem, costs, tolerance)))
+        return problem.advance(self.direction(problem, costs, tolerance)) > 0
 
     def prepare(self, problem: Restricted) -> None:  # noqa: B027
         """Anything to do before a step."""
@@ -40,10 +40,6 @@ class Linearised(ABC):
     @abstractmethod
     def direction(self, problem: Restricted, costs: Floats, tolerance: float) -> Floats:
         """A feasible change of path flows."""
-
-    def learn(self, share: float) -> bool:
-        """Hear what share of the step was taken, and say whether to go on."""
-        return share > 0
 
 
 def _least_curvature(problem: Restricted, costs: Floats) -> Floats:

@@ -13,39 +13,49 @@ _MAX_SWEEPS = 60
 _FORCING = 0.01  # the share of its excess that one step sets out to leave
 _STIFFENING = 8.0
 _MAX_STAGES = 16
+_POOR_SHARE = 0.5
+_FORGETTING = 0.3
 
 
 class Newton(Linearised):
-    """Each step solves the linearised equilibrium, damped after a poor line search."""
+    """Each step solves the linearised equilibrium.
+
+    A tangent says nothing of an empty link, or one near a kink. So where a step found a cost much
+    steeper than its tangent, the following steps use that secant, and forget it by degrees.
+    """
 
     max_steps = 30
 
     def __init__(self) -> None:
-        self._damping = 0.0
+        self._least_slope: Floats | float = 0.0
         self._stiff = False
 
     def prepare(self, problem: Restricted) -> None:
         problem.rebase()
 
+    def step(self, problem: Restricted, costs: Floats, tolerance: float) -> bool:
+        stiff = self._stiff
+        share = problem.advance(self.direction(problem, costs, tolerance))
+        if share < _POOR_SHARE:
+            self._least_slope = np.maximum(
+                self._least_slope, problem.secant * max(share, 1e-3) ** 0.5
+            )
+            self._stiff = stiff and share > 0
+        else:
+            self._least_slope = self._least_slope * _FORGETTING
+        return share > 0
+
     def direction(self, problem: Restricted, costs: Floats, tolerance: float) -> Floats:
-        excess, slope = problem.excess(costs), np.abs(problem.table.slope)
+        slope = np.maximum(np.abs(problem.table.slope), self._least_slope)
+        excess = problem.excess(costs)
         tolerance = max(0.5 * tolerance, _FORCING * excess)
         step = np.zeros(len(costs))
         if self._stiff and excess > 0:
             _slide(problem, costs, slope, excess, tolerance, step)
         rise = slope * problem.link_change(step)
-        left = solve_linearised(
-            problem.columns, costs, slope, self._damping, tolerance, _MAX_SWEEPS, step, rise
-        )
+        left = solve_linearised(problem.columns, costs, slope, tolerance, _MAX_SWEEPS, step, rise)
         self._stiff = left > tolerance
         return problem.feasible(step)
-
-    def learn(self, share: float) -> bool:
-        if share < 0.2:
-            self._damping = min(max(10 * self._damping, 0.01), 100)
-        elif share > 0.7:
-            self._damping = self._damping / 10 if self._damping > 0.005 else 0.0
-        return share > 0 or self._damping < 100
 
 
 def _slide(
@@ -65,5 +75,5 @@ def _slide(
     while penalty < steep:
         share = slope / (slope + penalty)
         rise = share * (rise + penalty * problem.link_change(step))
-        solve_linearised(columns, costs, share * penalty, 0.0, tolerance, _MAX_SWEEPS, step, rise)
+        solve_linearised(columns, costs, share * penalty, tolerance, _MAX_SWEEPS, step, rise)
         penalty *= _STIFFENING

@@ -51,7 +51,7 @@ class Penalties:
     def extend(self, columns: Columns) -> Columns:
         """The columns with what each does to each limit."""
         shape = (self._links, len(columns.flow))
-        links = sparse.csc_array((columns.weight, columns.row, columns.start), shape)
+        links = sparse.csc_array((columns.weight, columns.row, columns.start), shape, float)
         whole = sparse.vstack([links, (self._matrix @ links).tocsc()], format="csc")
         start, row = whole.indptr.astype(np.int64), whole.indices.astype(np.int32)
         return columns._replace(start=start, row=row, weight=whole.data)

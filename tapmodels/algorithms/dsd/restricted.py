@@ -8,6 +8,7 @@ from scipy import sparse
 from tapmodels.algorithms.dsd.state import State
 from tapmodels.kernels.columns import column_sums, spread
 from tapmodels.kernels.pool import path_sums
+from tapmodels.kernels.simplices import excess_cost, feasible_step
 from tapmodels.model.arrays import Floats, Ints, dot
 
 _MAX_TRIALS = 40
@@ -21,6 +22,8 @@ class Restricted:
 
     def __init__(self, state: State) -> None:
         self.table, self._pool, self._state = state.table, state.pool, state
+        self.links = len(state.flow)
+        self.secant = np.zeros(len(self.table.flow))  # the slopes over the last whole step tried
         self._identify()
 
     def _identify(self) -> None:
@@ -40,7 +43,7 @@ class Restricted:
     def matrix(self) -> sparse.csc_array:
         """How link flows change with each path's flow, as it is taken from the base."""
         columns, shape = self.columns, (len(self.table.flow), len(self.flow))
-        return sparse.csc_array((columns.weight, columns.row, columns.start), shape, copy=True)
+        return sparse.csc_array((columns.weight, columns.row, columns.start), shape, float, True)
 
     def costs(self) -> Floats:
         """How much dearer each path is than its base."""
@@ -48,7 +51,7 @@ class Restricted:
 
     def path_slopes(self) -> Floats:
         """The diagonal of the Jacobian of whole path costs."""
-        slope, links = np.abs(self.table.slope), len(self._state.flow)
+        slope, links = np.abs(self.table.slope), self.links
         own = path_sums(self._pool.paths, self.columns.path, slope)
         return (
             own if len(slope) == links else own + self.matrix()[links:].power(2).T @ slope[links:]
@@ -64,14 +67,15 @@ class Restricted:
 
     def excess(self, costs: Floats) -> float:
         """The restricted gap: what is paid above each pair's cheapest stored path."""
-        return dot(self.flow, costs - self.per_pair(np.minimum, costs))
+        return excess_cost(self.columns, costs)[0]
+
+    def blocked(self, costs: Floats) -> float:
+        """The part of the excess in pairs whose base is empty, so that no flow can pass by it."""
+        return excess_cost(self.columns, costs)[1]
 
     def feasible(self, step: Floats) -> Floats:
         """The step cut to what each path holds, and shortened where its base holds too little."""
-        step = np.where(self.is_base, 0.0, np.maximum(step, -self.flow))
-        taken, held = self.per_pair(np.add, step), self.flow[self.columns.base]
-        share = np.divide(held, taken, out=np.ones_like(held), where=taken > held)
-        return np.where(self.is_base, -np.minimum(taken, held), share * step)
+        return feasible_step(self.columns, step)
 
     def advance(self, step: Floats) -> float:
         """Move along a feasible step for as long as that lowers costs. Returns the share taken.
@@ -79,7 +83,7 @@ class Restricted:
         This is an exact line search on Beckmann's function, but needs only its derivative.
         """
         table, change = self.table, self.link_change(step)
-        origin, initial = table.flow.copy(), dot(change, table.cost)
+        origin, cost, initial = table.flow.copy(), table.cost.copy(), dot(change, table.cost)
         if not initial < 0:
             return 0.0
         low, high, trial, share = 0.0, 1.0, 1.0, 1.0
@@ -87,6 +91,9 @@ class Restricted:
             share = trial
             table.load(origin + share * change)
             rate = dot(change, table.cost)
+            if share == 1:
+                moved = np.abs(change) > 1e-12 * np.abs(origin) + 1e-100
+                self.secant = np.divide(table.cost - cost, change, out=0 * cost, where=moved)
             if abs(rate) <= -0.01 * initial or (share == 1 and rate < 0):
                 break
             low, high = (share, high) if rate < 0 else (low, share)
@@ -97,6 +104,6 @@ class Restricted:
         self.flow[:] = np.maximum(self.flow + share * step, 0.0)
         return share
 
-    def unwanted(self) -> Ints:
-        """The dropping rule: paths without flow that cost more than their pair's base."""
-        return self.columns.path[(self.flow <= 0) & (self.is_base | (self.costs() >= 0))]
+    def unwanted(self, margin: float) -> Ints:
+        """The dropping rule: paths without flow that cost `margin` more than their base."""
+        return self.columns.path[(self.flow <= 0) & (self.is_base | (self.costs() >= margin))]

@@ -41,6 +41,9 @@ class State:
         for blocks in spans(0, self.router.blocks, min(_FIRST_BATCHES, self.router.blocks // 2)):
             own_cost = self.table.cost[: len(self.flow)]
             _, first = self.router.price(own_cost, self.pool, floor=np.inf, blocks=blocks)
+            if blocks[0] == 0:  # the other batches will be much like this one
+                entries = sum(len(paths.links) for paths in first) * self.router.blocks // blocks[1]
+                self.pool.reserve(len(self.assignment.pairs), entries)
             self.pool.add(first)
             self._load(sum((link_flows(paths, len(self.flow)) for paths in first), self.flow))
 

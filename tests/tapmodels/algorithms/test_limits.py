@@ -39,14 +39,16 @@ def test_capacities_on_sioux_falls_and_their_multipliers_as_tolls(data):
 
 
 def test_limits_on_a_city(city):
-    free = city.solve().links
+    shorter = tm.UserEquilibrium(city.network, city.demand, tolls="length").solve().links
+    most = shorter[["flow", "capacity"]].max(axis=1)
     limits = {
-        "capacity": tm.flow <= 1.2 * tm.col("capacity"),
-        "emissions": tm.total(tm.col("length") * tm.flow) <= 0.995 * free["length"] @ free["flow"],
+        "capacity": tm.flow <= most,
+        "emissions": tm.total(tm.col("length") * tm.flow)
+        <= 1.003 * shorter["length"] @ shorter["flow"],
     }
     result = tm.UserEquilibrium(city.network, city.demand, limits=limits).solve()
     assert set(result.limits.query("multiplier > 1e-3")["name"]) == set(limits)
-    assert (result.links["flow"] <= 1.2000001 * result.links["capacity"]).all()
+    assert (result.links["flow"] <= 1.0000001 * most).all()
 
 
 @pytest.mark.parametrize("method", [*METHODS, "qp/highs"])
