@@ -12,6 +12,8 @@ from scipy import sparse
 # A Pyomo expression for link a, from the list of all link flows.
 LinkFunction = Callable[[int, Sequence[Any]], Any]
 
+Model = tuple[Any, Callable[[], np.ndarray]]  # with the way back to its variables
+
 
 @dataclass(frozen=True)
 class NodeArc:

@@ -16,6 +16,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from formulations.data import Model
+
 
 @dataclass(frozen=True)
 class Master:
@@ -25,9 +27,6 @@ class Master:
     lowest: np.ndarray  # -h, or a trust region's edge
     links: sparse.csr_array  # D
     pairs: sparse.csr_array
-
-
-Model = tuple[Any, Callable[[], np.ndarray]]  # and the way back to the step
 
 
 def pyomo_model(data: Master, lowest_change: np.ndarray, extra: Callable[[int, Any], Any]) -> Model:

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from numbers import Integral, Real
+from numbers import Real
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from instances.entries import Case, CatalogueError
+from instances.entries import Case, CatalogueError, require_whole
 from instances.gravity import gravity_trips
 
 BLOCK = 0.5  # km between junctions
@@ -27,10 +27,7 @@ def city(zones: int = 50, seed: int = 0, pairs: int | None = None, load: float =
         pairs: How many pairs of zones have trips; by default all.
         load: Roughly the vehicle-km demanded as a share of what the roads can carry.
     """
-    for name, value, least in (("zones", zones, 2), ("seed", seed, 0), ("pairs", pairs, 1)):
-        given = name != "pairs" or value is not None
-        if given and (not isinstance(value, Integral) or int(value) < least):
-            raise CatalogueError(f"{name} must be a whole number from {least} up, not {value!r}")
+    require_whole(zones=(zones, 2), seed=(seed, 0), pairs=(1 if pairs is None else pairs, 1))
     if not isinstance(load, Real) or not 0 < load < math.inf:
         raise CatalogueError(f"load must be a positive number, not {load!r}")
     random = np.random.default_rng(seed)

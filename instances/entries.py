@@ -4,7 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 
@@ -24,12 +27,21 @@ class Case:
 
 
 @dataclass(frozen=True)
+class Inequality:
+    """A map on the simplex that adds up to `total`, or on the orthant if that is None."""
+
+    map: Callable[[np.ndarray], np.ndarray]
+    start: np.ndarray
+    total: float | None
+
+
+@dataclass(frozen=True)
 class Built:
     """An instance that is made by code, and so is always at hand."""
 
     name: str
     description: str
-    build: Callable[..., Case]
+    build: Callable[..., Any]
     objective: float | None = None
 
 
@@ -61,3 +73,11 @@ class Published:
     objective: float | None = None
     toll_factor: float = 0.0
     distance_factor: float = 0.0
+    junctions: tuple[float, float] | None = None  # hours covered, capacity of links that yield
+
+
+def require_whole(**options: tuple[Any, int]) -> None:
+    """Each option is given as its value and the least that it may be."""
+    for name, (value, least) in options.items():
+        if not isinstance(value, Integral) or int(value) < least:
+            raise CatalogueError(f"{name} must be a whole number from {least} up, not {value!r}")

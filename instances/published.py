@@ -183,6 +183,38 @@ PUBLISHED = (
         objective=12950559.358,
     ),
     Published(
+        "winnipeg-asymmetric",
+        "2,535 links, 154 zones; priority junctions",
+        _TNTP,
+        {
+            "network": File(
+                "Winnipeg-Asymmetric/Winnipeg-Asym_net.tntp",
+                "7c6442df6e47d0a18d2697260980b7fc0b9ea8a7aac70fe7adf5cc58b2c99d77",
+            ),
+            "trips": File(
+                "Winnipeg-Asymmetric/Winnipeg-Asym_trips.tntp",
+                "99663de5d3434f8a746f9593c6276b6c0f62bf7b3e5aa2e3c90fdf4038ca6a3c",
+            ),
+        },
+        junctions=(7, 400),
+    ),
+    Published(
+        "hessen-asymmetric",
+        "6,674 links, 245 zones; priority junctions",
+        _TNTP,
+        {
+            "network": File(
+                "Hessen-Asymmetric/Hessen-Asym_net.tntp",
+                "ab691cf153ce6b49f21b075c9556bb0128d9fffc7a9c61ddf41140c152680ff8",
+            ),
+            "trips": File(
+                "Hessen-Asymmetric/Hessen-Asym_trips.tntp",
+                "b159d33243c6142a8e401ee58bffcfb6bc428c350697619ab0805a10c22c1a9b",
+            ),
+        },
+        junctions=(21.5, 25000),
+    ),
+    Published(
         "chicago-regional",
         "39,018 links, 1,790 zones; no trips",
         _TNTP,

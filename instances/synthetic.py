@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from numbers import Integral, Real
+from numbers import Real
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from instances.entries import CatalogueError
+from instances.entries import CatalogueError, require_whole
 from instances.gravity import gravity_trips
 
 _DECAY_RANGE = (0.002, 2.0)  # per unit of free-flow time
@@ -24,8 +24,7 @@ def synthetic_trips(
     With published `flows`, the trip ends are the flows on each zone's connectors, and trips are
     as long as those flows imply. Without them, `trips` must give the total.
     """
-    if not isinstance(seed, Integral) or seed < 0:
-        raise CatalogueError(f"seed must be a whole number from 0 up, not {seed!r}")
+    require_whole(seed=(seed, 0))
     if (trips is not None or flows is None) and not (
         isinstance(trips, Real) and 0 < trips < np.inf
     ):

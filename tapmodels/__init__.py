@@ -6,11 +6,19 @@ Everything public is named here. The folders below are free to change.
 from tapmodels import _startup
 
 with _startup.importing():
+    from tapmodels.algorithms.aggregate.settings import SD, FrankWolfe
     from tapmodels.algorithms.algebraic.whole import MCP, NLP, QP, Conic
     from tapmodels.algorithms.dsd.settings import DSD
+    from tapmodels.algorithms.inequalities.accpm import ACCPM
+    from tapmodels.algorithms.inequalities.projection import (
+        Extragradient,
+        Marcotte,
+        SolodovSvaiter,
+        SolodovTseng,
+    )
     from tapmodels.formats.readers import read_demand, read_flows, read_network
     from tapmodels.formats.tntp_writer import write_demand, write_flows, write_network
-    from tapmodels.model.costs import akcelik, bpr, conical, polynomial
+    from tapmodels.model.costs import akcelik, bpr, conical, junction_bpr, polynomial, two_way_bpr
     from tapmodels.model.demand import Demand
     from tapmodels.model.errors import DataWarning, Error, InputError, NotConverged, Unsupported
     from tapmodels.model.expressions import (
@@ -19,29 +27,39 @@ with _startup.importing():
         derivative,
         exp,
         flow,
+        junction_flow,
         log,
         maximum,
+        opposite_flow,
         softplus,
         sqrt,
         total,
+        weighted_flow,
         where,
     )
+    from tapmodels.model.junctions import priority_junctions
     from tapmodels.model.network import Network
+    from tapmodels.model.sets import Box, Orthant, Polyhedron, Simplex, Simplices
     from tapmodels.problems.catalogue import load
     from tapmodels.problems.equilibrium import SystemOptimum, UserEquilibrium
+    from tapmodels.problems.inequality import VariationalInequality
     from tapmodels.problems.judging import certify, compare
     from tapmodels.results.certificate import Certificate
     from tapmodels.results.comparison import Comparison
+    from tapmodels.results.inequality import InequalityResult
     from tapmodels.results.outcome import StopReason
     from tapmodels.results.result import Result
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "ACCPM",
     "DSD",
     "MCP",
     "NLP",
     "QP",
+    "SD",
+    "Box",
     "Certificate",
     "Comparison",
     "Conic",
@@ -49,14 +67,25 @@ __all__ = [
     "Demand",
     "Error",
     "Expression",
+    "Extragradient",
+    "FrankWolfe",
+    "InequalityResult",
     "InputError",
+    "Marcotte",
     "Network",
     "NotConverged",
+    "Orthant",
+    "Polyhedron",
     "Result",
+    "Simplex",
+    "Simplices",
+    "SolodovSvaiter",
+    "SolodovTseng",
     "StopReason",
     "SystemOptimum",
     "Unsupported",
     "UserEquilibrium",
+    "VariationalInequality",
     "akcelik",
     "bpr",
     "certify",
@@ -66,16 +95,22 @@ __all__ = [
     "derivative",
     "exp",
     "flow",
+    "junction_bpr",
+    "junction_flow",
     "load",
     "log",
     "maximum",
+    "opposite_flow",
     "polynomial",
+    "priority_junctions",
     "read_demand",
     "read_flows",
     "read_network",
     "softplus",
     "sqrt",
     "total",
+    "two_way_bpr",
+    "weighted_flow",
     "where",
     "write_demand",
     "write_flows",

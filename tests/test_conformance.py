@@ -28,6 +28,16 @@ AWKWARD = network(
 )
 NOT_AFFINE = {"qp/*": "not affine"}
 NOT_CONIC = {**NOT_AFFINE, "conic/*": "not a sum of rising powers"}
+LIMITED = dict.fromkeys(["sd/*", "frank-wolfe"], "limits")
+MINIMISERS = ["conic/*", "qp/*", "dsd/ipopt*", "dsd/clarabel", "dsd/highs"]
+NO_OBJECTIVE = dict.fromkeys([*MINIMISERS, "nlp/*", "frank-wolfe"], "no objective")
+# What the slower families are asked for. Variant 3 misses the demand by design.
+SETTINGS = {
+    "sd/accpm-v3": {"gap": 1e-2, "tolerance": 1e-2},
+    "sd/accpm*": {"gap": 1e-5},
+    "frank-wolfe": {"gap": 1e-3},
+    "*": {"gap": 1e-7},
+}
 
 # Each problem, and the reason that each family gives for refusing it.
 PROBLEMS = {
@@ -46,10 +56,19 @@ PROBLEMS = {
     ),
     "affine optimum": (lambda: tm.SystemOptimum(*ND), {}),
     "quartic optimum": (lambda: tm.SystemOptimum(*ND, QUARTIC), NOT_AFFINE),
-    "capacities": (lambda: tm.UserEquilibrium(*ND, limits=tm.flow <= 650), {}),
+    "capacities": (lambda: tm.UserEquilibrium(*ND, limits=tm.flow <= 650), LIMITED),
     "cap on a total": (
         lambda: tm.SystemOptimum(*ND, limits="total(flow * (slope > 0.011)) <= 1500"),
-        {},
+        LIMITED,
+    ),
+    "asymmetric": (lambda: tm.UserEquilibrium(*ND, tm.junction_bpr(0.6, power=2)), NO_OBJECTIVE),
+    "asymmetric with capacities": (
+        lambda: tm.UserEquilibrium(*ND, tm.junction_bpr(0.6), limits=tm.flow <= 700),
+        {**NO_OBJECTIVE, **LIMITED},
+    ),
+    "asymmetric optimum": (
+        lambda: tm.SystemOptimum(*ND, tm.junction_bpr(0.3, power=2)),
+        dict.fromkeys([*MINIMISERS, "mcp/*"], "separable"),
     ),
 }
 
@@ -64,15 +83,17 @@ def solved(name):
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_a_cell(name, method):
     problem, reference = solved(name)
-    reasons = [why for pattern, why in PROBLEMS[name][1].items() if fnmatch(method, pattern)]
+    refusals = {"accpm": "as a master", **PROBLEMS[name][1]}
+    reasons = [why for pattern, why in refusals.items() if fnmatch(method, pattern)]
     if reasons:
         with pytest.raises(tm.Unsupported, match=reasons[0]) as refusal:
             problem.solve(method)
         assert "dsd" in refusal.value.alternatives and method not in refusal.value.alternatives
         return
-    result = problem.solve(method, gap=1e-7)
+    settings = next(given for pattern, given in SETTINGS.items() if fnmatch(method, pattern))
+    result, gap = problem.solve(method, **settings), settings["gap"]
     assert result.method == method
-    assert tm.certify(problem, result, gap=1e-7).converged
-    assert result.total_cost == pytest.approx(reference.total_cost, rel=1e-4)
+    assert tm.certify(problem, result, **settings).converged
+    assert result.total_cost == pytest.approx(reference.total_cost, rel=gap**0.5 / 3)
     if reference.objective is not None:
-        assert result.objective == pytest.approx(reference.objective, rel=2e-7)
+        assert result.objective == pytest.approx(reference.objective, rel=2 * gap)

@@ -10,12 +10,14 @@ from tapmodels.algorithms.run import Progress, Run
 from tapmodels.model.assignment import Assignment
 from tapmodels.results.outcome import Solution
 
+NO_OBJECTIVE = "costs that depend on other links' flows leave no objective to minimise"
+
 
 @dataclass(frozen=True)
 class Method(ABC):
     """Immutable settings for one way of solving."""
 
-    _max_iterations: ClassVar[int | None] = 1_000
+    _max_iterations: ClassVar[int | None] = 2_000
     _patience: ClassVar[int] = 50
 
     @property
@@ -30,9 +32,10 @@ class Method(ABC):
         max_iterations: int | None,
         threads: int | None,
         progress: Progress | None,
+        tolerance: float | None = None,
     ) -> Run:
         limit = self._max_iterations if max_iterations is None else max_iterations
-        return Run(gap, time_limit, limit, threads, progress, self._patience)
+        return Run(gap, time_limit, limit, threads, progress, self._patience, tolerance)
 
     def _refusal(self, assignment: Assignment) -> str | None:
         """Why this method cannot take the problem, if it cannot."""

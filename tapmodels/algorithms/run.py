@@ -13,6 +13,7 @@ from numbers import Integral, Real
 from typing import Any
 
 from tapmodels.model.errors import InputError
+from tapmodels.results.certificate import feasibility_tolerance
 from tapmodels.results.outcome import Log, StopReason
 
 Progress = Callable[[dict[str, Any]], object]
@@ -29,9 +30,13 @@ class Run:
         threads: int | None = None,
         progress: Progress | None = None,
         patience: int = 50,
+        tolerance: float | None = None,
     ) -> None:
         """`patience` is how many iterations may pass without a better gap."""
         self.gap = number("gap", gap)
+        self.tolerance = (
+            feasibility_tolerance(gap) if tolerance is None else number("tolerance", tolerance)
+        )
         self.time_limit = math.inf if time_limit is None else number("time_limit", time_limit)
         self.max_iterations = (
             None if max_iterations is None else whole("max_iterations", max_iterations, 0)
@@ -45,7 +50,7 @@ class Run:
         self.best: Any = None
         self.since_best = 0
         self._best_gap = math.inf
-        self._patience, self._progress = patience, progress
+        self.patience, self._progress = patience, progress
         self._began = time.perf_counter()
 
     @property
@@ -75,7 +80,7 @@ class Run:
             self.stop(StopReason.GAP_REACHED)
         elif self.max_iterations is not None and row["iteration"] >= self.max_iterations:
             self.stop(StopReason.ITERATION_LIMIT)
-        elif self.since_best >= self._patience:
+        elif self.since_best >= self.patience:
             self.stop(StopReason.STALLED)
         return self.should_stop()
 
@@ -119,6 +124,13 @@ def number(name: str, value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not float(value) >= 0:
         raise InputError(f"{name} must be a number from 0 up, not {value!r}")
     return float(value)
+
+
+def between(low: float, high: float, **settings: Any) -> None:
+    """Settings that must lie strictly between two numbers."""
+    for name, value in settings.items():
+        if not isinstance(value, Real) or not low < float(value) < high:
+            raise InputError(f"{name} must lie between {low:g} and {high:g}, not {value!r}")
 
 
 def whole(name: str, value: Any, least: int) -> int:

@@ -72,6 +72,9 @@ class Solving:
     ] = None
     max_iterations: Annotated[int | None, Option(help="Iterations after which to stop.")] = None
     threads: Annotated[int | None, Option(help="By default one for each core.")] = None
+    tolerance: Annotated[
+        float | None, Option(help="The share of all trips that may be lost or misplaced.")
+    ] = None
     option: Annotated[
         list[str] | None, Option(metavar="NAME=VALUE", help="For the solver. May be repeated.")
     ] = None
@@ -96,6 +99,7 @@ class Solving:
                 time_limit=self.time_limit,
                 max_iterations=self.max_iterations,
                 threads=self.threads,
+                tolerance=self.tolerance,
                 check=False,
                 progress=progress,
             )
@@ -106,7 +110,12 @@ def _inputs(network: str, demand: Path | None) -> tuple[Network, Demand]:
         return read_network(network), read_demand(demand)
     if Path(network).suffix or Path(network).name != network:
         raise InputError("a network file needs a demand file after it", network)
-    return load(network)
+    loaded = load(network)
+    if not isinstance(loaded, tuple):
+        raise InputError(
+            f"{network} is not a network; solve it in Python, with tm.load({network!r})"
+        )
+    return loaded
 
 
 def _setting(text: str) -> tuple[str, Any]:

@@ -3,41 +3,79 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
+from scipy import sparse
 
 from tapmodels.kernels.intrinsics import EVALUATOR, evaluate
 from tapmodels.kernels.jit import kernel
-from tapmodels.model.arrays import Floats, Ints
+from tapmodels.model.arrays import Flags, Floats, Ints
 from tapmodels.model.formula import NEAR_ZERO, Formula
 from tapmodels.model.generated import BODY, Shape, generate
 
-FLOW, COST, SLOPE, PARAMETERS = range(4)  # the lines of a cost table
+FLOW, COST, SLOPE, WEIGHTED = range(4)  # a table's lines; the parameters follow the weighted flows
 CEILING = 1e100  # stands in for a cost that overflows, so that flow can still be moved off it
 
 
+class Costs(NamedTuple):
+    """A cost table as kernels see it.
+
+    Flow on link a enters table[line[k], touched[k]] with weight[k], for each k from touch_start[a]
+    up to touch_start[a + 1]. `stale` and `is_stale` are room to list the rows touched.
+    """
+
+    table: Floats
+    address: int
+    touch_start: Ints
+    line: Ints
+    touched: Ints
+    weight: Floats
+    stale: Ints
+    is_stale: Flags
+
+
 class CostTable:
-    """The flow on each link, with the cost and its slope at that flow."""
+    """The flow on each link, with the cost and its slope at that flow.
+
+    Kernels keep a cost fresh as they shift flow, but for its spread part, which only `load` adds.
+    """
 
     def __init__(self, formula: Formula) -> None:
-        self.values = np.vstack((np.zeros((PARAMETERS, len(formula))), formula.parameters))
-        self.address: int = _compiled(formula.shape, len(formula.parameters)).address
-        self.flow, self.cost, self.slope = self.values[:PARAMETERS]
-        self._shape = formula.shape
-        self._rows = np.arange(len(formula), dtype=np.int32)
+        rows, weights = len(formula), len(formula.weights)
+        self.values = np.vstack((np.zeros((WEIGHTED + weights, rows)), formula.parameters))
+        self.flow, self.cost, self.slope = self.values[:WEIGHTED]
+        self._formula = replace(formula, parameters=self.values[WEIGHTED + weights :])
+        self._rows = np.arange(rows, dtype=np.int32)
+        touch = sparse.vstack([sparse.csr_array((0, rows)), *formula.weights], format="csc")
+        line, touched = np.divmod(touch.indices.astype(np.int32), rows)
+        self.costs = Costs(
+            self.values,
+            _compiled(formula.shape, weights, len(formula.parameters)).address,
+            touch_start=touch.indptr.astype(np.int64),
+            line=WEIGHTED + line,
+            touched=touched,
+            weight=touch.data,
+            stale=self._rows.copy(),
+            is_stale=np.zeros(rows, np.bool_),
+        )
         self.load(self.flow)
 
     def formula(self) -> Formula:
-        """The cost with its parameters as they are now."""
-        return Formula(self._shape, self.values[PARAMETERS:])
+        """The cost, with its parameters as they are in the table."""
+        return self._formula
 
     def load(self, flow: Floats) -> None:
         """Set every flow, and bring the costs and slopes up to date."""
         self.flow[:] = flow
-        _refresh(self.address, self.values, self._rows)
+        for k, matrix in enumerate(self._formula.weights):
+            self.values[WEIGHTED + k] = matrix @ flow
+        _refresh(self.costs.address, self.values, self._rows)
+        if self._formula.spread:
+            self.cost += self._formula.spread_part(np.maximum(flow, 0.0))
 
 
 @kernel
@@ -46,11 +84,12 @@ def _refresh(address: int, table: Floats, rows: Ints) -> None:
 
 
 @cache  # never evicted: kernels hold the code's address only
-def _compiled(shape: Shape, parameters: int) -> Any:
+def _compiled(shape: Shape, weights: int, parameters: int) -> Any:
     body = [
         "a = rows[i]",
         f"x = maximum(table[{FLOW} * n + a], 0.0)",
-        *(f"p{k} = table[{PARAMETERS + k} * n + a]" for k in range(parameters)),
+        *(f"w{k} = maximum(table[{WEIGHTED + k} * n + a], 0.0)" for k in range(weights)),
+        *(f"p{k} = table[{WEIGHTED + weights + k} * n + a]" for k in range(parameters)),
         BODY,
         f"table[{COST} * n + a] = {CEILING} if cost > {CEILING} else cost",
         f"table[{SLOPE} * n + a] = slope if -{CEILING} < slope < {CEILING} else 0.0",

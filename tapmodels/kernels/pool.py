@@ -121,6 +121,19 @@ def path_sums(paths: Paths, chosen: Ints, values: Floats) -> Floats:
     return sums
 
 
+@kernel
+def cheapest_paths(paths: Paths, chains: Chains, cost: Floats) -> Ints:
+    """Each pair's stored path of least cost."""
+    length = path_sums(paths, np.arange(len(paths.pair)), cost)
+    best = chains.first.astype(np.int64)
+    for pair, path in enumerate(chains.first):
+        while path >= 0:
+            if length[path] < length[best[pair]]:
+                best[pair] = path
+            path = chains.following[path]
+    return best
+
+
 def select(paths: Paths, chosen: Ints) -> Paths:
     """A compact copy of some paths, in the order given."""
     count, entries = len(chosen), int(np.diff(paths.start)[chosen].sum())

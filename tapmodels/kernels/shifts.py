@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from tapmodels.kernels.columns import Columns
-from tapmodels.kernels.costs import COST, FLOW, SLOPE
+from tapmodels.kernels.costs import COST, FLOW, SLOPE, Costs
 from tapmodels.kernels.intrinsics import evaluate
 from tapmodels.kernels.jit import lean
 from tapmodels.model.arrays import Floats, Ints
@@ -16,13 +16,13 @@ _MAX_CORRECTIONS = 60
 @lean
 def sweep(
     columns: Columns,
-    table: Floats,
-    address: int,
+    costs: Costs,
     todo: Ints,
     negligible: float,
+    relaxation: float,
     unbalanced: Ints,
 ) -> tuple[float, int]:
-    """Balance each column in `todo` against its base.
+    """Balance each column in `todo` against its base, or go `relaxation` of the way.
 
     A column's excess is the difference in cost times the flow that is on the dearer side. Returns
     the total excess met, and how many columns had more than `negligible`. Those are the only
@@ -31,7 +31,7 @@ def sweep(
     flow, total, count = columns.flow, 0.0, 0
     for j in todo:
         base = columns.base[j]
-        difference, curvature = _measure(columns, table, j)
+        difference, curvature = _measure(columns, costs.table, j)
         movable = -flow[j] if difference > 0 else flow[base]
         excess = -difference * movable
         total += excess
@@ -40,16 +40,16 @@ def sweep(
         unbalanced[count] = j
         count += 1
         step = movable
-        if abs(difference) < curvature * abs(movable):
-            step = -difference / curvature
-        _move(columns, table, address, j, step)
+        if relaxation * abs(difference) < curvature * abs(movable):
+            step = -relaxation * difference / curvature
+        _move(columns, costs, j, step)
         for _ in range(_MAX_CORRECTIONS):
             # Where costs bend sharply a Newton step can make things worse: go part of the way back.
-            after, curvature = _measure(columns, table, j)
+            after, curvature = _measure(columns, costs.table, j)
             if after / difference > -0.95 or abs(after) < 1e-9 * abs(curvature * flow[base]):
                 break
-            _move(columns, table, address, j, -0.5 * step)
             step *= 0.5
+            _move(columns, costs, j, -step)
         flow[j] += step
         flow[base] -= step
     return total, count
@@ -67,7 +67,29 @@ def _measure(columns: Columns, table: Floats, j: int) -> tuple[float, float]:
 
 
 @lean
-def _move(columns: Columns, table: Floats, address: int, j: int, step: float) -> None:
-    for i in range(np.uint64(columns.start[j]), np.uint64(columns.start[j + 1])):
+def _move(columns: Columns, costs: Costs, j: int, step: float) -> None:
+    """Shift flow along column j, and refresh its links and those whose costs they enter."""
+    table, first, stop = costs.table, columns.start[j], columns.start[j + 1]
+    for i in range(np.uint64(first), np.uint64(stop)):
         table[FLOW, np.uint32(columns.row[i])] += columns.weight[i] * step
-    evaluate(address, table, columns.row, columns.start[j], columns.start[j + 1])
+    if not len(costs.touched):
+        evaluate(costs.address, table, columns.row, first, stop)
+        return
+    count = 0
+    for i in range(first, stop):
+        link = columns.row[i]
+        count = _mark_stale(costs, link, count)
+        for k in range(np.uint64(costs.touch_start[link]), np.uint64(costs.touch_start[link + 1])):
+            table[costs.line[k], costs.touched[k]] += costs.weight[k] * columns.weight[i] * step
+            count = _mark_stale(costs, costs.touched[k], count)
+    for i in range(count):
+        costs.is_stale[costs.stale[i]] = False
+    evaluate(costs.address, table, costs.stale, 0, count)
+
+
+@lean
+def _mark_stale(costs: Costs, row: int, count: int) -> int:
+    if costs.is_stale[row]:
+        return count
+    costs.stale[count], costs.is_stale[row] = row, True
+    return count + 1

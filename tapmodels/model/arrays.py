@@ -4,6 +4,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 Floats = NDArray[np.float64]
 Ints = NDArray[Any]  # int32 for nodes and links, int64 for offsets into long arrays
@@ -21,6 +22,11 @@ def frozen(array: _Array) -> _Array:
 def offsets(groups: Ints, count: int) -> Ints:
     """Where each of `count` groups begins once items are sorted by group, and where all end."""
     return np.concatenate(([0], np.cumsum(np.bincount(groups, minlength=count))))
+
+
+def indicator(row: Ints, rows: int) -> sparse.csr_array:
+    """The matrix whose column k is 1 in row[k]."""
+    return sparse.csr_array((np.ones(len(row)), (row, np.arange(len(row)))), (rows, len(row)))
 
 
 def dot(left: Floats, right: Floats) -> float:

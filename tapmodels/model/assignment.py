@@ -55,6 +55,10 @@ class Assignment:
     limits: Limits
 
     @property
+    def has_objective(self) -> bool:
+        return self.system_optimum or self.choice_cost.separable
+
+    @property
     def links(self) -> int:
         return len(self.cost)
 

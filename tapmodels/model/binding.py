@@ -8,12 +8,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from tapmodels.model.arrays import Flags, Floats
 from tapmodels.model.errors import InputError
-from tapmodels.model.expressions import COMPARISONS, ONLY_DATA, Expression, walk
+from tapmodels.model.expressions import COMPARISONS, ONLY_DATA, Expression, operand, walk
 from tapmodels.model.formula import NUMPY_FUNCTIONS, Formula
 from tapmodels.model.generated import Shape
+from tapmodels.model.interactions import weights_of
 from tapmodels.model.tables import Table
 
 _OPERATIONS: dict[str, Callable[..., Any]] = {
@@ -47,19 +49,41 @@ def bind(expression: Expression, table: Table) -> Formula:
     """
     parameters: list[Floats] = []
     names: dict[object, str] = {}
+    weights: list[sparse.csr_array] = []
+    seen: dict[object, Shape] = {}
 
     def parameter(node: Expression) -> str:
-        key = tuple((n._op, id(n) if n._op == "array" else n._value) for n in walk(node))
+        key = tuple(
+            (n._op, (n._value[0].tobytes(), id(n._value[1])) if n._op == "array" else n._value)
+            for n in walk(node)
+        )
         if key not in names:
             names[key] = f"p{len(parameters)}"
             parameters.append(constant(node, table))
         return names[key]
 
+    def interaction(op: str, given: Any) -> Shape:
+        """W @ flow, as the diagonal's part plus that of the positive entries less the negative."""
+        if (op, id(given)) not in seen:
+            matrix = weights_of(op, given, table)
+            own = matrix.diagonal()
+            total: Shape = (
+                ("*", parameter(operand(own)), "x") if own.any() else parameter(operand(0))
+            )
+            for sign, part in (("+", matrix), ("-", -matrix)):
+                others = sparse.csr_array((part - sparse.diags_array(part.diagonal())).maximum(0))
+                others.eliminate_zeros()
+                if others.nnz:
+                    total = (sign, total, f"w{len(weights)}")
+                    weights.append(others)
+            seen[op, id(given)] = total
+        return seen[op, id(given)]
+
     def shape(node: Expression) -> Shape:
         if not node._varies:
             return parameter(node)
         if not node._args:
-            return "x"
+            return "x" if node._op == "flow" else interaction(node._op, node._value)
         if node._op in COMPARISONS:
             raise InputError(ONLY_DATA)
         if node._op == "total":
@@ -68,7 +92,8 @@ def bind(expression: Expression, table: Table) -> Formula:
             return ("where", parameter(node._args[0] != 0), *map(shape, node._args[1:]))
         return (node._op, *map(shape, node._args))
 
-    return Formula(shape(expression), np.array(parameters).reshape(-1, len(table)))
+    whole = shape(expression)
+    return Formula(whole, np.array(parameters).reshape(-1, len(table)), tuple(weights))
 
 
 def constant(node: Expression, table: Table) -> Floats:

@@ -8,10 +8,8 @@ from __future__ import annotations
 from typing import Any
 
 from tapmodels.model.errors import InputError
-from tapmodels.model.expressions import Expression, flow, sqrt
+from tapmodels.model.expressions import Expression, flow, junction_flow, opposite_flow, sqrt
 from tapmodels.model.parsing import as_expression
-
-__all__ = ["akcelik", "bpr", "conical", "polynomial"]
 
 
 def bpr(
@@ -20,10 +18,21 @@ def bpr(
     *,
     free_flow_time: Any = "free_flow_time",
     capacity: Any = "capacity",
+    volume: Any = flow,
 ) -> Expression:
-    """free_flow_time * (1 + b * (flow / capacity) ** power)."""
-    ratio = flow / as_expression(capacity)
+    """free_flow_time * (1 + b * (volume / capacity) ** power)."""
+    ratio = as_expression(volume) / as_expression(capacity)
     return as_expression(free_flow_time) * (1 + as_expression(b) * ratio ** as_expression(power))
+
+
+def junction_bpr(gamma: Any, **parameters: Any) -> Expression:
+    """BPR of flow + gamma * junction_flow. Other arguments are those of `bpr`."""
+    return bpr(volume=flow + as_expression(gamma) * junction_flow, **parameters)
+
+
+def two_way_bpr(weight: Any = 0.5, **parameters: Any) -> Expression:
+    """BPR of flow + weight * opposite_flow, on a road with twice the link's capacity."""
+    return bpr(volume=(flow + as_expression(weight) * opposite_flow) / 2, **parameters)
 
 
 def conical(

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from tapmodels.model.arrays import frozen
 from tapmodels.model.errors import InputError
@@ -17,7 +18,7 @@ from tapmodels.model.errors import InputError
 MAX_DEPTH = 100
 MAX_SIZE = 2_000
 
-VARIABLES = ("flow",)
+VARIABLES = ("flow", "opposite_flow", "junction_flow")
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 ONLY_DATA = "a condition may use link data only, not flows; use maximum() for a kink"
 _PRECEDENCE = {
@@ -56,7 +57,7 @@ class Expression:
             raise InputError(f"an expression may be nested at most {MAX_DEPTH} levels deep")
         if size > MAX_SIZE:
             raise InputError(f"an expression may have at most {MAX_SIZE:,} terms and operations")
-        varies = self._op in VARIABLES or any(arg._varies for arg in self._args)
+        varies = self._op in (*VARIABLES, "weighted_flow") or any(arg._varies for arg in self._args)
         for name, value in (("_depth", depth), ("_size", size), ("_varies", varies)):
             object.__setattr__(self, name, value)
 
@@ -92,6 +93,19 @@ class Expression:
 
 
 flow = Expression("flow")
+opposite_flow = Expression("opposite_flow")  # on the links that run the other way
+junction_flow = Expression("junction_flow")  # the mean of the other links into the same node
+
+
+def weighted_flow(matrix: Any) -> Expression:
+    """matrix @ flow, for a sparse or dense matrix with a row and a column for each link."""
+    try:
+        weights = sparse.csr_array(matrix, dtype=np.float64, copy=True)
+    except (TypeError, ValueError):
+        weights = None
+    if weights is None or weights.ndim != 2 or not np.isfinite(weights.data).all():
+        raise InputError("weighted_flow() takes a matrix of finite numbers")
+    return Expression("weighted_flow", (), weights)
 
 
 def col(name: str) -> Expression:
@@ -197,7 +211,11 @@ def _text(node: Expression) -> tuple[str, int]:
         bare = value.isidentifier() and value.isascii() and not keyword.iskeyword(value)
         return value if bare and value not in VARIABLES else f"col({value!r})", _ATOM
     if not node._args:
-        return {"text": repr(value), "array": "<array>"}.get(op, op), _ATOM
+        return {
+            "text": repr(value),
+            "array": "<array>",
+            "weighted_flow": "weighted_flow(<matrix>)",
+        }.get(op, op), _ATOM
     if op not in _PRECEDENCE:
         return f"{op}({', '.join(map(repr, node._args))})", _ATOM
     level = _PRECEDENCE[op]

@@ -8,6 +8,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from tapmodels.model.arrays import Floats, Ints
 from tapmodels.model.generated import BODY, Shape, generate
@@ -17,33 +18,72 @@ NEAR_ZERO = 1e-16  # where an infinite derivative at 0, such as sqrt's, is taken
 
 @dataclass(frozen=True, eq=False)
 class Formula:
-    """A function of `x` for each row of a table: one shape, and a column of parameters a row."""
+    """A function of `x` for each row of a table: one shape, and a column of parameters a row.
+
+    The leaf `wk` is weights[k] @ x. These matrices have no diagonal and no negative entry.
+    The shapes in `spread` are summed back through their transposes, as a gradient needs.
+    """
 
     shape: Shape
     parameters: Floats  # parameters[k, row] is the value of the leaf `pk`
+    weights: tuple[sparse.csr_array, ...] = ()
+    spread: tuple[Shape, ...] = ()
 
     def __len__(self) -> int:
         return self.parameters.shape[1]
 
+    @property
+    def separable(self) -> bool:
+        return not self.weights
+
     def __call__(self, x: Floats) -> Floats:
+        value = self._evaluate(self.shape, x)
+        return value + self.spread_part(x) if self.spread else value
+
+    def spread_part(self, x: Floats) -> Floats:
+        parts = zip(self.weights, self.spread, strict=True)
+        return sum(
+            (matrix.T @ self._evaluate(shape, x) for matrix, shape in parts), np.zeros(len(x))
+        )
+
+    def _evaluate(self, shape: Shape, x: Floats) -> Floats:
+        function = _function(shape, len(self.weights), len(self.parameters))
         with np.errstate(all="ignore"):
-            value = _function(self.shape, len(self.parameters))(x, *self.parameters)
+            value = function(x, *(matrix @ x for matrix in self.weights), *self.parameters)
         return np.broadcast_to(value, x.shape).astype(np.float64)
 
     def derivative(self) -> Formula:
-        return replace(self, shape=("derivative", self.shape))
+        """With respect to the row's own x."""
+        return replace(self, shape=("derivative", self.shape), spread=())
+
+    def jacobian(self, x: Floats) -> sparse.csr_array:
+        """The derivative of every row with respect to every x, leaving out the spread part."""
+        total = sparse.diags_array(self.derivative()(x), format="csr")
+        for k, matrix in enumerate(self.weights):
+            partial = self._evaluate(("derivative", self.shape, f"w{k}"), x)
+            total = total + sparse.diags_array(partial) @ matrix
+        return total
+
+    def marginal(self) -> Formula:
+        """The gradient of the sum over rows of x times this formula."""
+        shape = ("+", self.shape, ("*", "x", ("derivative", self.shape)))
+        spread = (("*", "x", ("derivative", self.shape, f"w{k}")) for k in range(len(self.weights)))
+        return replace(self, shape=shape, spread=tuple(spread))
 
     def take(self, rows: Ints) -> Formula:
-        """The formula of some rows only."""
+        """Some rows of a separable formula."""
         return replace(self, parameters=self.parameters[:, rows])
 
     def above(self, other: Formula) -> Formula:
-        """One formula for these rows and then the other's, whose parameters come last."""
+        """One formula for these rows and then a separable other's, whose parameters come last."""
         own, rows = len(self.parameters), len(self)
         parameters = np.ones((own + 1 + len(other.parameters), rows + len(other)))
         parameters[:own, :rows], parameters[own + 1 :, rows:] = self.parameters, other.parameters
         parameters[own, rows:] = 0.0
-        return Formula(("where", f"p{own}", self.shape, _shifted(other.shape, own + 1)), parameters)
+        shape = ("where", f"p{own}", self.shape, _shifted(other.shape, own + 1))
+        padding = sparse.csr_array((len(other), len(other)))
+        weights = tuple(sparse.block_diag([matrix, padding], "csr") for matrix in self.weights)
+        return Formula(shape, parameters, weights, self.spread)
 
 
 def _shifted(shape: Shape, by: int) -> Shape:
@@ -70,13 +110,15 @@ NUMPY_FUNCTIONS: dict[str, Callable[..., Any]] = {
 }
 
 
-def as_function(shape: Shape, parameters: int, functions: dict[str, Any]) -> Callable[..., Any]:
-    """A function of x and the parameters, in whatever kind of number `functions` work on."""
-    arguments = ", ".join(["x", *(f"p{k}" for k in range(parameters))])
-    template = [f"def generated({arguments}):", f"    {BODY}", "    return value"]
+def as_function(
+    shape: Shape, weights: int, parameters: int, functions: dict[str, Any]
+) -> Callable[..., Any]:
+    """A function of x, each w and each p, in whatever kind of number `functions` work on."""
+    names = ["x", *(f"w{k}" for k in range(weights)), *(f"p{k}" for k in range(parameters))]
+    template = [f"def generated({', '.join(names)}):", f"    {BODY}", "    return value"]
     return generate(template, {"value": shape}, functions)
 
 
 @lru_cache(maxsize=256)
-def _function(shape: Shape, parameters: int) -> Callable[..., Floats]:
-    return as_function(shape, parameters, NUMPY_FUNCTIONS)
+def _function(shape: Shape, weights: int, parameters: int) -> Callable[..., Floats]:
+    return as_function(shape, weights, parameters, NUMPY_FUNCTIONS)

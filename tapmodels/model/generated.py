@@ -2,7 +2,8 @@
 
 With the cache warm, a process neither imports SymPy nor compiles a cost that it has met before.
 A shape is an expression with its data taken out: nested tuples `(operation, *operands)` whose
-leaves name the variable `x` or a parameter `p0`, `p1`, ... No text of a user's is ever in one.
+leaves name the variable `x`, weighted flows `w0`, `w1`, ... or parameters `p0`, `p1`, ... No text
+of a user's is ever in one.
 """
 
 from __future__ import annotations

@@ -83,17 +83,13 @@ def _rows(name: Hashable, limit: Expression, table: Table) -> Limits:
     if _degree(excess) > 1:
         raise InputError(f"a limit must be linear in the flows, and {limit!r} is not")
     formula, zero = bind(excess, table), np.zeros(len(table))
-    weight, bound = formula.derivative()(zero), -formula(zero)
+    link, matrix, bound = np.arange(len(table)), formula.jacobian(zero), -formula(zero)
+    weight = abs(matrix).sum(axis=1)
     bad = ~np.isfinite(weight) | (np.isnan(bound) & (summed | (weight != 0)))
     require_finite(excess, table, bad, f"the limit {name}")
     if summed:
-        link, matrix, bound = (
-            np.array([-1]),
-            sparse.csr_array(weight[None, :]),
-            bound.sum(keepdims=True),
-        )
-    else:
-        link, matrix = np.arange(len(table)), sparse.diags_array(weight, format="csr")
+        link, bound = np.array([-1]), bound.sum(keepdims=True)
+        matrix = sparse.csr_array(matrix.sum(axis=0)[None, :])
     matrix.eliminate_zeros()
     empty = np.diff(matrix.indptr) == 0
     if ((empty & (bound < 0)) | (bound == -np.inf)).any():

@@ -10,13 +10,17 @@ from tapmodels.formats.readers import read_demand, read_network
 from tapmodels.formats.tntp import generalised_cost
 from tapmodels.model.demand import Demand
 from tapmodels.model.errors import InputError
+from tapmodels.model.junctions import priority_junctions
 from tapmodels.model.network import Network
+from tapmodels.model.sets import Orthant, Simplex
+from tapmodels.problems.inequality import VariationalInequality
 from tapmodels.problems.judging import flows_in_link_order
 
 
-def load(name: str, **options: Any) -> tuple[Network, Demand]:
+def load(name: str, **options: Any) -> Any:
     """A network and its demand from the catalogue. This never touches the internet.
 
+    An entry without a network, such as "hphard", comes as a problem that is ready to solve.
     Options go to a generator: `load("city", zones=400, seed=1)`.
     """
     try:
@@ -30,6 +34,10 @@ def load(name: str, **options: Any) -> tuple[Network, Demand]:
         case = entry.build(**options)
     except instances.CatalogueError as error:
         raise InputError(str(error)) from None
+    if isinstance(case, instances.Inequality):
+        size = len(case.start)
+        feasible = Orthant(size) if case.total is None else Simplex(size, case.total)
+        return VariationalInequality(case.map, feasible, case.start)
     network = Network(case.links, case.no_through, nodes=case.nodes, cost=case.cost)
     return network, Demand(case.trips)
 
@@ -38,6 +46,8 @@ def _published(entry: instances.Published, options: dict[str, Any]) -> tuple[Net
     files = instances.locate(entry)
     network = read_network(files["network"], nodes=files.get("nodes"))
     network._cost = generalised_cost(entry.toll_factor, entry.distance_factor)
+    if entry.junctions is not None:
+        network._cost = priority_junctions(network, *entry.junctions)
     if "trips" in files:
         return network, read_demand(files["trips"])
     if not options:

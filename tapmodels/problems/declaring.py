@@ -12,7 +12,7 @@ from tapmodels.model.assignment import Assignment, Pairs, locate_pairs
 from tapmodels.model.binding import bind, require_finite
 from tapmodels.model.demand import Demand
 from tapmodels.model.errors import InputError, some
-from tapmodels.model.expressions import Expression, derivative, flow
+from tapmodels.model.expressions import Expression
 from tapmodels.model.formula import Formula
 from tapmodels.model.limits import bind_limits
 from tapmodels.model.matching import links_between
@@ -45,20 +45,17 @@ def declare(
     drop_unreachable: bool,
 ) -> Assignment:
     pairs = locate_pairs(network, demand)
-    paid = cost + (flow * derivative(cost) if system_optimum else toll)
-    formulas = [
-        _checked(expression, network, pairs, what)
-        for expression, what in ((cost, "the cost"), (toll, "the toll"), (paid, "the cost"))
-    ]
+    own_cost = _checked(cost, network, pairs, "the cost")
+    own_toll = _checked(toll, network, pairs, "the toll")
+    choice_cost = own_cost.marginal() if system_optimum else bind(cost + toll, network._table)
     side = bind_limits(limits, network._table)
-    free_flow = formulas[-1](np.zeros(len(network._table)))
+    free_flow = choice_cost(np.zeros(len(network._table)))
     reachable = np.isfinite(Router(network, pairs).distances(free_flow))
     dropped = pairs.take(np.flatnonzero(~reachable))
     if len(dropped):
         if not drop_unreachable:
             raise _unreachable(demand, dropped)
         pairs = pairs.take(np.flatnonzero(reachable))
-    own_cost, own_toll, choice_cost = formulas
     return Assignment(
         network, demand, pairs, own_cost, own_toll, choice_cost, system_optimum, dropped, side
     )

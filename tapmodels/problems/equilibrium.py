@@ -95,6 +95,7 @@ class Problem:
         max_iterations: int | None = None,
         threads: int | None = None,
         start: Result | None = None,
+        tolerance: float | None = None,
         check: bool = True,
         progress: Progress | None = None,
     ) -> Result:
@@ -107,11 +108,13 @@ class Problem:
             max_iterations: By default the method's own limit.
             threads: By default one for each core. The answer does not depend on it.
             start: An earlier result, of this problem or of one like it.
+            tolerance: The share of all trips that may be lost or misplaced. By default the gap,
+                but between 1e-12 and 1e-6.
             check: Raise `NotConverged` if the certificate fails the answer.
             progress: Called with each row of the history as it is made.
         """
         method = resolve(method)
-        run = method._begin(gap, time_limit, max_iterations, threads, progress)
+        run = method._begin(gap, time_limit, max_iterations, threads, progress, tolerance)
         require_support(method, self._assignment)
         with run.catching_interrupts():
             solution = method._solve(self._assignment, run, self._starting_point(start))
@@ -128,7 +131,8 @@ class Problem:
         """The whole model in Pyomo, indexed by your labels.
 
         Args:
-            formulation: "program" for the minimisation, or "complementarity".
+            formulation: "program" for the minimisation, or "complementarity". By default the
+                first if there is an objective.
         """
         return hand_out(whole_model(self._assignment, pyomo_method(self._assignment, formulation)))
 
@@ -177,4 +181,6 @@ class SystemOptimum(Problem):
 
 def _certified(assignment: Assignment, solution: Solution, run: Run, method: Method) -> Result:
     log = run.log(method.name)
-    return Result(solution, certify_flows(assignment, solution, run.gap, threads=run.threads), log)
+    return Result(
+        solution, certify_flows(assignment, solution, run.gap, run.tolerance, run.threads), log
+    )

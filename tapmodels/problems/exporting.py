@@ -23,7 +23,11 @@ MAX_VARIABLES = 2_000_000
 
 def pyomo_method(assignment: Assignment, formulation: str | None) -> WholeModel:
     """The method whose model is this formulation."""
-    methods = {None: NLP(), "program": NLP(), "complementarity": MCP()}
+    methods = {
+        None: NLP() if assignment.has_objective else MCP(),
+        "program": NLP(),
+        "complementarity": MCP(),
+    }
     if formulation not in methods:
         raise InputError(f"unknown formulation {formulation!r}; use program or complementarity")
     return methods[formulation]

@@ -44,11 +44,10 @@ def certify(
     """
     if not isinstance(problem, Problem):
         raise InputError(f"expected a problem, not {type(problem).__name__}")
-    run = Run(gap)
-    tolerance = None if tolerance is None else number("tolerance", tolerance)
+    run = Run(gap, tolerance=tolerance)
     values = flows_in_link_order(problem.network, flows)
     prices = _multipliers(len(problem._assignment.limits), multipliers, flows)
-    return certify_flows(problem._assignment, (values, prices), run.gap, tolerance, run.threads)
+    return certify_flows(problem._assignment, (values, prices), run.gap, run.tolerance, run.threads)
 
 
 def compare(

@@ -4,9 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from difflib import get_close_matches
+from typing import Any
 
+from tapmodels.algorithms.aggregate.settings import SD, FrankWolfe
 from tapmodels.algorithms.algebraic.whole import MCP, NLP, QP, Conic
 from tapmodels.algorithms.dsd.settings import DSD, MASTERS
+from tapmodels.algorithms.inequalities.accpm import ACCPM
+from tapmodels.algorithms.inequalities.projection import (
+    Extragradient,
+    Marcotte,
+    SolodovSvaiter,
+    SolodovTseng,
+)
 from tapmodels.algorithms.method import Method
 from tapmodels.model.assignment import Assignment
 from tapmodels.model.errors import InputError, Unsupported
@@ -21,7 +30,12 @@ FAMILIES: dict[str, Callable[[str], Method]] = {
 }
 SHORTHANDS: dict[str, Method] = {
     method.name: method
-    for method in (*map(DSD, [*MASTERS, "ipopt", "clarabel", "highs"]), NLP(), Conic(), QP(), MCP())
+    for method in (
+        *map(DSD, [*MASTERS, "ipopt", "clarabel", "highs"]),
+        *(NLP(), Conic(), QP(), MCP()),
+        *(SD(), *(SD(ACCPM(variant)) for variant in (1, 2, 3, 4)), FrankWolfe()),
+        *(Extragradient(), Marcotte(), SolodovSvaiter(), SolodovTseng(), ACCPM()),
+    )
 }
 
 
@@ -40,6 +54,16 @@ def resolve(method: str | Method) -> Method:
     close = misspelt or get_close_matches(name, SHORTHANDS, n=1, cutoff=0.4)
     hint = f" Did you mean {close[0]!r}?" if close else ""
     raise InputError(f"unknown method {method!r}.{hint} The methods are: {', '.join(SHORTHANDS)}")
+
+
+def of_kind(method: str | Method, kind: Any, problem: str) -> Any:
+    """A method for a problem that is not an assignment."""
+    chosen = resolve(method)
+    reason = chosen._absence() if isinstance(chosen, kind) else f"it is not for {problem}"
+    if reason is not None:
+        others = [name for name, other in SHORTHANDS.items() if isinstance(other, kind)]
+        raise Unsupported(f"{chosen.name} cannot solve this problem: {reason}", others)
+    return chosen
 
 
 def require_support(method: Method, assignment: Assignment) -> None:

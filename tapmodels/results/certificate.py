@@ -29,7 +29,7 @@ class Certificate:
         relative_gap: (total - shortest) / shortest, with its sign.
         average_excess_cost: (total - shortest) per trip.
         conservation_error: The largest imbalance at a node, or flow through a barred one.
-        demand_error: The most trips that a pair, or with link flows alone a node, is short of.
+        demand_error: The trips that pairs are short of or over; with link flows alone, at a node.
         negative_flow: The largest flow below zero.
         limit_error: The largest excess over a limit, as a share of that limit.
         complementarity_error: What multipliers charge for unused room, relative like the gap.
@@ -59,6 +59,8 @@ class Certificate:
         """Beckmann's function, tolls included; for a system optimum, the total cost."""
         if self._assignment.system_optimum:
             return self.total_cost
+        if not self._assignment.has_objective:
+            return None
         return float(integral(self._assignment.choice_cost, np.maximum(self._flow, 0)).sum())
 
     @property
@@ -90,9 +92,9 @@ class Gaps(NamedTuple):
             return 0.0 if amount == 0 else float(np.copysign(np.inf, amount))
         return amount / abs(self.least)
 
-    def worst(self, target: float) -> float:
-        """The relative gap, or another error if that is further from what `target` allows it."""
-        strictness = target / feasibility_tolerance(target) if target else 1.0
+    def worst(self, target: float, tolerance: float) -> float:
+        """The relative gap, or another error if that is further from what is allowed it."""
+        strictness = target / tolerance if target and tolerance else 1.0
         errors = self.relative(self.idle_charge), self.limit_error * strictness
         return max(self.relative(self.excess), *errors, key=abs)
 
@@ -132,7 +134,7 @@ def certify_flows(
         flow = link_flows(paths, assignment.links, threads)
         carried = np.bincount(paths.pair, paths.flow, len(pairs))
         unmet, negative = (
-            np.abs(carried - pairs.trips).max(initial=0.0),
+            np.abs(carried - pairs.trips).sum(),
             -paths.flow.min(initial=0.0),
         )
     else:

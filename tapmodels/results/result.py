@@ -154,6 +154,10 @@ class Result(Report):
 
     def _notes(self) -> list[str]:
         paid, flow = self._assignment.choice_cost, self._flow
+        if paid.spread:
+            return [
+                "with interacting costs the total need not be convex, so the optimum may be local"
+            ]
         free = paid(np.zeros_like(flow))
         falling = (paid(flow) < free - 1e-9 * np.abs(free)) | (paid.derivative()(flow) < -1e-12)
         if not falling.any():

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from solvers_glue import Adapter, Answer, GlueError, OptionError, Request, Status
+from solvers_glue import Adapter, Answer, GlueError, OptionError, Request, Status, adapter
 from tapmodels.algorithms.method import Method
 from tapmodels.algorithms.run import Run
 from tapmodels.model.errors import InputError, Unsupported
@@ -64,3 +64,9 @@ class UsesSolver(Method):
 def absence(solver: Adapter) -> str | None:
     advice = solver.missing()
     return advice and f"its solver is not installed; {advice}"
+
+
+def any_adapter(name: str) -> Adapter:
+    """Ipopt by way of Pyomo; any other solver by way of CVXPY, if that has it."""
+    by_pyomo = name.startswith("ipopt") or adapter(name, "cvxpy").missing()
+    return adapter(name, "pyomo" if by_pyomo else "cvxpy")

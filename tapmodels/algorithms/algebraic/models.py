@@ -10,8 +10,10 @@ import numpy as np
 from formulations import beckmann, flow_polytope, system_optimum
 from formulations.data import Flows
 from tapmodels.algorithms.algebraic.node_arc import Commodities, size
+from tapmodels.algorithms.method import NO_OBJECTIVE
 from tapmodels.model.arrays import Flags
 from tapmodels.model.assignment import Assignment
+from tapmodels.model.formula import Formula
 
 
 class Built(NamedTuple):
@@ -24,12 +26,11 @@ class Built(NamedTuple):
 
 def program(assignment: Assignment) -> Built:
     """Beckmann's program or the system optimum, in Pyomo."""
-    from tapmodels.algorithms.algebraic.pyomo_costs import pyomo_function, pyomo_integral
+    from tapmodels.algorithms.algebraic.pyomo_costs import link_function, pyomo_integral
 
     commodities = Commodities(assignment)
     if assignment.system_optimum:
-        cost = pyomo_function(assignment.cost)
-        model = system_optimum.pyomo_model(commodities.data, lambda a, v: cost(a, v[a]))
+        model = system_optimum.pyomo_model(commodities.data, link_function(assignment.cost))
     else:
         integral = pyomo_integral(assignment.choice_cost)
         model = beckmann.pyomo_model(commodities.data, lambda a, v: integral(a, v[a]))
@@ -39,10 +40,10 @@ def program(assignment: Assignment) -> Built:
 def conditions(assignment: Assignment) -> Built:
     """The mixed complementarity problem, in Pyomo."""
     from formulations import complementarity
-    from tapmodels.algorithms.algebraic.pyomo_costs import pyomo_function
+    from tapmodels.algorithms.algebraic.pyomo_costs import link_function
 
-    commodities, cost = Commodities(assignment), pyomo_function(assignment.choice_cost)
-    model = complementarity.pyomo_model(commodities.data, lambda a, v: cost(a, v[a]))
+    commodities = Commodities(assignment)
+    model = complementarity.pyomo_model(commodities.data, link_function(assignment.choice_cost))
     return Built(model, commodities, complementarity.pyomo_flows)
 
 
@@ -75,17 +76,22 @@ def conic_refusal(assignment: Assignment) -> str | None:
     from tapmodels.algorithms.algebraic.cvxpy_costs import not_conic
 
     needed = "a sum of rising powers, exponentials and logarithms, as a conic model needs"
-    return _cost_refusal(assignment, not_conic(assignment.choice_cost), needed)
+    return _cost_refusal(assignment, not_conic, needed)
 
 
 def quadratic_refusal(assignment: Assignment) -> str | None:
     from tapmodels.algorithms.algebraic.cvxpy_costs import not_affine
 
     needed = "affine and rising, as a quadratic program needs"
-    return _cost_refusal(assignment, not_affine(assignment.choice_cost), needed)
+    return _cost_refusal(assignment, not_affine, needed)
 
 
-def _cost_refusal(assignment: Assignment, bad: Flags, needed: str) -> str | None:
+def _cost_refusal(
+    assignment: Assignment, find: Callable[[Formula], Flags], needed: str
+) -> str | None:
+    if not assignment.choice_cost.separable:
+        return "it needs separable costs" if assignment.has_objective else NO_OBJECTIVE
+    bad = find(assignment.choice_cost)
     if not bad.any():
         return None
     what = "marginal cost" if assignment.system_optimum else "cost"

@@ -12,7 +12,7 @@ from formulations.data import Flows, NodeArc
 from tapmodels.kernels.decomposition import decompose_flow
 from tapmodels.kernels.pool import PathPool, link_flows
 from tapmodels.kernels.router import Router, plain_layout
-from tapmodels.model.arrays import Ints
+from tapmodels.model.arrays import Ints, indicator
 from tapmodels.model.assignment import Assignment
 from tapmodels.model.matching import link_labels, node_labels
 from tapmodels.model.network import Topology
@@ -105,11 +105,6 @@ class Commodities:
         paths = pool.paths
         carried = np.bincount(paths.pair, paths.flow, len(trips))
         return paths._replace(flow=paths.flow * (trips / carried)[paths.pair])
-
-
-def indicator(row: Ints, rows: int) -> sparse.csr_array:
-    """The matrix whose column k is 1 in row[k]."""
-    return sparse.csr_array((np.ones(len(row)), (row, np.arange(len(row)))), (rows, len(row)))
 
 
 def _usable(topology: Topology, origin: int, destinations: Ints) -> Ints:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache, partial
 from typing import Any
 
 import pyomo.environ as pyo
 from numpy.polynomial.legendre import leggauss
 
+from formulations.data import LinkFunction
 from tapmodels.model.formula import Formula, as_function
 from tapmodels.model.generated import Shape
 from tapmodels.model.terms import decompose
@@ -66,17 +67,29 @@ _ANTIDERIVATIVES: dict[str, Callable[[Any, float], Any]] = {
 }
 
 
-def pyomo_function(formula: Formula) -> RowFunction:
-    """(row, x) -> the formula's value. Branches that the row does not take are left out."""
-    compiled = cache(lambda shape: as_function(shape, len(formula.parameters), _FUNCTIONS))
+def pyomo_function(formula: Formula) -> Callable[..., Any]:
+    """(row, x, *weighted flows) -> the value. Branches that the row does not take are left out."""
+    counts = len(formula.weights), len(formula.parameters)
+    compiled = cache(lambda shape: as_function(shape, *counts, _FUNCTIONS))
 
     @cache
-    def of_row(row: int) -> Callable[[Any], Any]:
+    def of_row(row: int) -> Callable[..., Any]:
         parameters = formula.parameters[:, row].tolist()
         function = compiled(_pruned(formula.shape, parameters))
-        return lambda x: function(x, *parameters)
+        return lambda *variables: function(*variables, *parameters)
 
-    return lambda row, x: of_row(row)(x)
+    return lambda row, *variables: of_row(row)(*variables)
+
+
+def link_function(formula: Formula) -> LinkFunction:
+    """(link, all link flows) -> the value."""
+    value = pyomo_function(formula)
+
+    def weighted(matrix: Any, a: int, v: Sequence[Any]) -> Any:
+        row = range(matrix.indptr[a], matrix.indptr[a + 1])
+        return sum(float(matrix.data[i]) * v[matrix.indices[i]] for i in row)
+
+    return lambda a, v: value(a, v[a], *(weighted(matrix, a, v) for matrix in formula.weights))
 
 
 def pyomo_integral(formula: Formula) -> RowFunction:

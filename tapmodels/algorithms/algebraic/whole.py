@@ -11,6 +11,7 @@ import numpy as np
 from solvers_glue import Adapter, Answer, Language, adapter
 from tapmodels.algorithms.algebraic import models
 from tapmodels.algorithms.algebraic.external import STOP_REASONS, UsesSolver, absence
+from tapmodels.algorithms.method import NO_OBJECTIVE
 from tapmodels.algorithms.run import Run, whole
 from tapmodels.model.assignment import Assignment
 from tapmodels.model.paths import Paths
@@ -48,8 +49,8 @@ class WholeModel(UsesSolver):
         return None
 
     def _refusal(self, assignment: Assignment) -> str | None:
-        return models.size_refusal(assignment, self.max_variables) or self._model_refusal(
-            assignment
+        return self._model_refusal(assignment) or models.size_refusal(
+            assignment, self.max_variables
         )
 
     def _absence(self) -> str | None:
@@ -89,6 +90,9 @@ class NLP(WholeModel):
 
     _family = "nlp"
 
+    def _model_refusal(self, assignment: Assignment) -> str | None:
+        return None if assignment.has_objective else NO_OBJECTIVE
+
     def _build(self, assignment: Assignment) -> models.Built:
         return models.program(assignment)
 
@@ -100,6 +104,10 @@ class MCP(WholeModel):
     _: KW_ONLY
     max_variables: int = 40_000
     _family = "mcp"
+
+    def _model_refusal(self, assignment: Assignment) -> str | None:
+        crossed = assignment.choice_cost.spread
+        return "for a system optimum it needs separable costs" if crossed else None
 
     def _build(self, assignment: Assignment) -> models.Built:
         return models.conditions(assignment)

@@ -10,10 +10,9 @@ import numpy as np
 
 from formulations import restricted_master
 from solvers_glue import Adapter, Answer, Status
-from tapmodels.algorithms.algebraic.node_arc import indicator
 from tapmodels.algorithms.dsd.linearised import Linearised
 from tapmodels.algorithms.dsd.restricted import Restricted
-from tapmodels.model.arrays import Floats, Ints
+from tapmodels.model.arrays import Floats, Ints, indicator
 
 _TRUST = 1e4  # the longest step, in typical steps: far bounds cost a solver its accuracy
 _RESIDUE = 1e-5  # what an interior-point solver leaves on a path that should be empty

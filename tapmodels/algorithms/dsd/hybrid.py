@@ -12,6 +12,9 @@ from tapmodels.kernels.shifts import sweep
 _MAX_CYCLES = 20
 _SHORT_SWEEPS = 3
 _SLOW = 0.1  # a cycle of sweeps that leaves more than this share of the excess
+_VERY_SLOW = 0.7
+_MAX_SETBACKS = 3
+_STAGNANT = 4  # cycles that together gain under 40%: then new paths are the better use of time
 
 
 class Hybrid:
@@ -20,33 +23,41 @@ class Hybrid:
     def __init__(self) -> None:
         self._newton = Newton()
         self._slow = False
+        self._setbacks = 0  # Newton steps that made things worse, for want of the cross effects
 
     def __call__(self, problem: Restricted, tolerance: float, run: Run) -> None:
-        excess = 0.0
+        seen = [np.inf] * _STAGNANT
         for cycle in range(_MAX_CYCLES):
-            before = excess
-            _sweeps(problem, max(tolerance, 0.1 * excess), 1 if self._slow else _SHORT_SWEEPS)
+            wary = self._setbacks >= _MAX_SETBACKS
+            short = 2 * _SHORT_SWEEPS if wary else 1 if self._slow else _SHORT_SWEEPS
+            _sweeps(problem, max(tolerance, 0.1 * seen[-1]) if cycle else tolerance, short)
             costs = problem.costs()
-            excess = problem.excess(costs)
-            if not excess > tolerance or run.should_stop():
+            before, excess = seen[-1], problem.excess(costs)
+            if not tolerance < excess < 0.6 * seen[-_STAGNANT] or run.should_stop():
                 return
+            seen.append(excess)
             if problem.blocked(costs) > 0.3 * excess:
                 problem.rebase()
                 continue
-            self._slow |= cycle > 0 and excess > _SLOW * before
+            if wary:
+                self._slow = _VERY_SLOW * before < excess and (excess < before or problem.is_small)
+            else:
+                self._slow |= excess > _SLOW * before
             if self._slow:
                 self._newton.step(problem, costs, tolerance)
-                if not problem.excess(problem.costs()) > tolerance:
+                after = problem.excess(problem.costs())
+                if not after > tolerance:
                     return
+                self._setbacks += not problem.separable and after > 3 * excess
 
 
 def _sweeps(problem: Restricted, tolerance: float, short: int) -> None:
     """One sweep over all columns, and some short ones over those that it found unbalanced."""
-    data = problem.columns, problem.table.values, problem.table.address
+    data, share = (problem.columns, problem.table.costs), problem.relaxation
     free = np.flatnonzero(~problem.is_base)
     unbalanced, scratch = np.empty_like(free), np.empty_like(free)
     negligible = 0.3 * tolerance / max(len(free), 1)
-    _, count = sweep(*data, free, negligible, unbalanced)
+    _, count = sweep(*data, free, negligible, share, unbalanced)
     for _ in range(short):
-        if sweep(*data, unbalanced[:count], negligible, scratch)[0] < 0.1 * tolerance:
+        if sweep(*data, unbalanced[:count], negligible, share, scratch)[0] < 0.1 * tolerance:
             return

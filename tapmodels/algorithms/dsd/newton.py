@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from tapmodels.algorithms.dsd.coupled import Coupled
 from tapmodels.algorithms.dsd.linearised import Linearised
 from tapmodels.algorithms.dsd.restricted import Restricted
 from tapmodels.kernels.quadratic import solve_linearised
@@ -18,10 +19,10 @@ _FORGETTING = 0.3
 
 
 class Newton(Linearised):
-    """Each step solves the linearised equilibrium.
+    """Each step solves the linearised equilibrium, with cross effects only if it is small.
 
     A tangent says nothing of an empty link, or one near a kink. So where a step found a cost much
-    steeper than its tangent, the following steps use that secant, and forget it by degrees.
+    steeper than its tangent, the following steps assume part of that slope, and forget it by degrees.
     """
 
     max_steps = 30
@@ -29,16 +30,19 @@ class Newton(Linearised):
     def __init__(self) -> None:
         self._least_slope: Floats | float = 0.0
         self._stiff = False
+        self._coupled = Coupled()
 
     def prepare(self, problem: Restricted) -> None:
         problem.rebase()
 
     def step(self, problem: Restricted, costs: Floats, tolerance: float) -> bool:
+        if not problem.has_objective and problem.is_small and self._coupled.step(problem, costs):
+            return True
         stiff = self._stiff
         share = problem.advance(self.direction(problem, costs, tolerance))
         if share < _POOR_SHARE:
             self._least_slope = np.maximum(
-                self._least_slope, problem.secant * max(share, 1e-3) ** 0.5
+                self._least_slope, 0.3 * max(share, 1e-3) ** 0.5 * problem.far_slope
             )
             self._stiff = stiff and share > 0
         else:

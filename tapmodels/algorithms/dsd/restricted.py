@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import sparse
 
 from tapmodels.algorithms.dsd.state import State
+from tapmodels.algorithms.line_search import line_search
 from tapmodels.kernels.columns import column_sums, spread
 from tapmodels.kernels.pool import path_sums
 from tapmodels.kernels.simplices import excess_cost, feasible_step
-from tapmodels.model.arrays import Floats, Ints, dot
-
-_MAX_TRIALS = 40
+from tapmodels.model.arrays import Floats, Ints
 
 
 class Restricted:
@@ -20,16 +21,23 @@ class Restricted:
     Costs are measured from each pair's base path, so they keep their digits near equilibrium.
     """
 
-    def __init__(self, state: State) -> None:
+    def __init__(self, state: State, relaxation: float = 1.0) -> None:
         self.table, self._pool, self._state = state.table, state.pool, state
-        self.links = len(state.flow)
-        self.secant = np.zeros(len(self.table.flow))  # the slopes over the last whole step tried
+        self.links, self.has_objective = len(state.flow), state.assignment.has_objective
+        self.relaxation = relaxation
+        self.separable = state.assignment.choice_cost.separable
+        self.far_slope = np.zeros(len(self.table.flow))  # at the end of the last step tried
         self._identify()
 
     def _identify(self) -> None:
         self.columns = self._state.columns()
         self.flow = self.columns.flow
         self.is_base = self.columns.base == np.arange(len(self.flow))
+
+    @property
+    def is_small(self) -> bool:
+        """Whether dense linear algebra over the paths is cheap."""
+        return len(self.flow) - len(self.columns.pair) <= 400
 
     def commit(self) -> None:
         """Write the flows back to the pool."""
@@ -48,6 +56,18 @@ class Restricted:
     def costs(self) -> Floats:
         """How much dearer each path is than its base."""
         return column_sums(self.columns, self.table.cost)
+
+    def cost_map(self) -> Callable[[Floats], Floats]:
+        """Path costs, less their pair's mean, as a function of path flows. It loads the table."""
+        flow, link_flow = self.flow.copy(), self.table.flow.copy()
+        size = self.per_pair(np.add, np.ones(len(flow)))
+
+        def costs(x: Floats) -> Floats:
+            self.table.load(link_flow + self.link_change(x - flow))
+            from_base = self.costs()
+            return from_base - self.per_pair(np.add, from_base) / size
+
+        return costs
 
     def path_slopes(self) -> Floats:
         """The diagonal of the Jacobian of whole path costs."""
@@ -78,32 +98,20 @@ class Restricted:
         return feasible_step(self.columns, step)
 
     def advance(self, step: Floats) -> float:
-        """Move along a feasible step for as long as that lowers costs. Returns the share taken.
-
-        This is an exact line search on Beckmann's function, but needs only its derivative.
-        """
-        table, change = self.table, self.link_change(step)
-        origin, cost, initial = table.flow.copy(), table.cost.copy(), dot(change, table.cost)
-        if not initial < 0:
-            return 0.0
-        low, high, trial, share = 0.0, 1.0, 1.0, 1.0
-        for _ in range(_MAX_TRIALS):
-            share = trial
-            table.load(origin + share * change)
-            rate = dot(change, table.cost)
-            if share == 1:
-                moved = np.abs(change) > 1e-12 * np.abs(origin) + 1e-100
-                self.secant = np.divide(table.cost - cost, change, out=0 * cost, where=moved)
-            if abs(rate) <= -0.01 * initial or (share == 1 and rate < 0):
-                break
-            low, high = (share, high) if rate < 0 else (low, share)
-            curvature = dot(change * change, table.slope)
-            trial = share - rate / curvature if curvature > 0 else low
-            if not low < trial < high or rate > -10 * initial:
-                trial = (low + high) / 2
-        self.flow[:] = np.maximum(self.flow + share * step, 0.0)
+        """Find the share of a feasible step that lowers costs, and move `relaxation` of that."""
+        change, relaxation = self.link_change(step), self.relaxation
+        share, self.far_slope = line_search(self.table, change)
+        if relaxation != 1:
+            self.table.load(self.table.flow - (1 - relaxation) * share * change)
+        self.flow[:] = np.maximum(self.flow + relaxation * share * step, 0.0)
         return share
 
     def unwanted(self, margin: float) -> Ints:
-        """The dropping rule: paths without flow that cost `margin` more than their base."""
-        return self.columns.path[(self.flow <= 0) & (self.is_base | (self.costs() >= margin))]
+        """The dropping rule: paths without flow that cost `margin` more than their base.
+
+        A pair with fewer trips than the mean has less margin, since its paths matter less.
+        """
+        trips = self._state.assignment.pairs.trips
+        share = np.minimum(trips[self._pool.paths.pair[self.columns.path]] / trips.mean(), 1.0)
+        dear = self.is_base | (self.costs() >= margin * share)
+        return self.columns.path[(self.flow <= 0) & dear]

@@ -6,13 +6,14 @@ from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
-from solvers_glue import Adapter, Answer, Status, adapter
-from tapmodels.algorithms.algebraic.external import UsesSolver, absence
+from solvers_glue import Answer, Status
+from tapmodels.algorithms.algebraic.external import UsesSolver, absence, any_adapter
 from tapmodels.algorithms.dsd.algebraic import Algebraic
 from tapmodels.algorithms.dsd.hybrid import Hybrid
 from tapmodels.algorithms.dsd.linearised import Jacobi, Projection
 from tapmodels.algorithms.dsd.loop import Master, column_generation
 from tapmodels.algorithms.dsd.newton import Newton
+from tapmodels.algorithms.method import NO_OBJECTIVE
 from tapmodels.algorithms.run import Run, number
 from tapmodels.model.assignment import Assignment
 from tapmodels.model.errors import InputError
@@ -53,22 +54,22 @@ class DSD(UsesSolver):
     def name(self) -> str:
         return "dsd" if self.master is None else f"dsd/{self.master}"
 
-    def _adapter(self) -> Adapter:
-        """Ipopt by way of Pyomo; any other solver by way of CVXPY, if that has it."""
-        name = str(self.master)
-        if name.startswith("ipopt") or adapter(name, "cvxpy").missing():
-            return adapter(name, "pyomo")
-        return adapter(name, "cvxpy")
+    def _refusal(self, assignment: Assignment) -> str | None:
+        if self.master in MASTERS or assignment.choice_cost.separable:
+            return None
+        return "its master needs separable costs" if assignment.has_objective else NO_OBJECTIVE
 
     def _absence(self) -> str | None:
-        return None if self.master in MASTERS else absence(self._adapter())
+        return None if self.master in MASTERS else absence(any_adapter(str(self.master)))
 
     def _solve(self, assignment: Assignment, run: Run, start: Solution | None) -> Solution:
-        master = MASTERS[self.master]() if self.master in MASTERS else self._algebraic(run)
+        # Sweeps cannot follow the cross terms of a marginal cost, so Newton's steps work alone.
+        name = self.master or ("newton" if assignment.choice_cost.spread else None)
+        master = MASTERS[name]() if name in MASTERS else self._algebraic(run)
         return column_generation(assignment, master, self.accuracy, run, start)
 
     def _algebraic(self, run: Run) -> Master:
-        solver, failures = self._adapter(), 0
+        solver, failures = any_adapter(str(self.master)), 0
 
         def call(model: Any, max_iterations: int) -> Answer:
             nonlocal failures

@@ -12,6 +12,8 @@ from tapmodels.kernels.pool import PathPool, link_flows
 from tapmodels.kernels.router import Router
 from tapmodels.model.arrays import Floats
 from tapmodels.model.assignment import Assignment
+from tapmodels.model.paths import Paths
+from tapmodels.results.certificate import Gaps, measure_gaps
 from tapmodels.results.outcome import Solution
 
 _FIRST_BATCHES = 8
@@ -29,7 +31,7 @@ class State:
         self.table = CostTable(formula.above(self.penalties.formula) if self.penalties else formula)
         self.flow = self.table.flow[: assignment.links]
 
-    def begin(self, start: Solution | None) -> None:
+    def begin(self, start: Solution | None, noise: Floats | float = 1.0) -> None:
         """Give every pair a path, a batch of origins at a time, each seeing the load before it."""
         if start is not None:
             self.pool.add([start.paths])
@@ -39,13 +41,20 @@ class State:
             return
         self.reload()
         for blocks in spans(0, self.router.blocks, min(_FIRST_BATCHES, self.router.blocks // 2)):
-            own_cost = self.table.cost[: len(self.flow)]
+            own_cost = noise * self.table.cost[: len(self.flow)]
             _, first = self.router.price(own_cost, self.pool, floor=np.inf, blocks=blocks)
             if blocks[0] == 0:  # the other batches will be much like this one
                 entries = sum(len(paths.links) for paths in first) * self.router.blocks // blocks[1]
                 self.pool.reserve(len(self.assignment.pairs), entries)
             self.pool.add(first)
             self._load(sum((link_flows(paths, len(self.flow)) for paths in first), self.flow))
+
+    def restart(self, seed: int) -> None:
+        """Begin again, from the routes that randomly disturbed costs give."""
+        self.pool = PathPool(len(self.assignment.pairs))
+        self.reload()
+        noise = np.random.default_rng(seed).lognormal(0, 0.5, len(self.flow))
+        self.begin(None, noise if self.table.cost.min() >= 0 else 1.0)
 
     def reload(self) -> None:
         """Rebuild the flows from the paths: rounding in running sums could pass for convergence."""
@@ -57,7 +66,16 @@ class State:
     def multipliers(self) -> Floats:
         return self.penalties.multipliers(self.table) if self.penalties else np.zeros(0)
 
-    def link_costs(self) -> Floats:
+    def price(self, share: float, floor: float) -> tuple[Gaps, list[Paths]]:
+        """The true gaps of the stored flows, and the shortest paths that are worth admitting."""
+        self.reload()
+        cost = self._link_costs()
+        shortest, admitted = self.router.price(cost, self.pool, share, floor)
+        return measure_gaps(
+            self.assignment, self.flow, cost, shortest, self.multipliers()
+        ), admitted
+
+    def _link_costs(self) -> Floats:
         """What travellers pay on each link."""
         cost = self.table.cost[: len(self.flow)]
         return (

@@ -1,0 +1,1 @@
+"""Aggregate simplicial decomposition, whose columns are whole all-or-nothing loadings."""

@@ -1,0 +1,64 @@
+"""Newton's step with the whole Jacobian, for costs that interact.
+
+Where costs are not monotone, an equilibrium can repel every method that moves flow towards cheaper
+paths, which then circles round it. Newton's step goes straight for it.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from tapmodels.algorithms.dsd.restricted import Restricted
+from tapmodels.model.arrays import Floats
+
+_ACTIVE_SETS = 6
+_SHARES = (1.0, 0.5, 0.2)
+
+
+class Coupled:
+    """A multiple of the diagonal makes the system regular; it shrinks while steps succeed."""
+
+    def __init__(self) -> None:
+        self._damping = 1e-2
+
+    def step(self, problem: Restricted, costs: Floats) -> bool:
+        """Take the step, or part of it, if that lowers the restricted gap."""
+        step = problem.feasible(self._direction(problem, costs))
+        table, excess = problem.table, problem.excess(costs)
+        flow, link_flow, change = problem.flow.copy(), table.flow.copy(), problem.link_change(step)
+        for share in _SHARES:
+            problem.flow[:] = np.maximum(flow + share * step, 0.0)
+            table.load(link_flow + share * change)
+            if problem.excess(problem.costs()) < excess:
+                self._damping = max(self._damping * (0.2 if share == 1 else 1), 1e-8)
+                return True
+        problem.flow[:] = flow
+        table.load(link_flow)
+        self._damping = min(10 * self._damping, 0.1)
+        return False
+
+    def _direction(self, problem: Restricted, costs: Floats) -> Floats:
+        flow, held, table = problem.flow, problem.flow[problem.columns.base], problem.table
+        chosen = np.flatnonzero(~problem.is_base & ((flow > 0) | (costs < 0)) & (held > 0))
+        part = problem.matrix()[:, chosen]
+        jacobian = table.formula().jacobian(np.maximum(table.flow, 0.0))
+        system = sparse.csr_array(part.T @ (jacobian @ part)).toarray()
+        lowest, highest = -flow[chosen], held[chosen]
+        own = part.power(2).T @ np.abs(table.slope)
+        floor = np.abs(costs[chosen]) / (highest - lowest) + 1e-100
+        system[np.diag_indices(len(chosen))] += np.maximum(self._damping * own, floor)
+        found, free = np.zeros(len(chosen)), np.ones(len(chosen), np.bool_)
+        for _ in range(_ACTIVE_SETS):
+            target = -costs[chosen] - system[:, ~free] @ found[~free]
+            try:
+                found[free] = np.linalg.solve(system[np.ix_(free, free)], target[free])
+            except np.linalg.LinAlgError:
+                break
+            outside = (found < lowest) | (found > highest)
+            found, free = np.clip(found, lowest, highest), free & ~outside
+            if not outside.any():
+                break
+        step = np.zeros(len(costs))
+        step[chosen] = np.nan_to_num(found)
+        return step

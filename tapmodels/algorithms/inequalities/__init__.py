@@ -1,0 +1,1 @@
+"""Methods for variational inequalities, each written once for any map and set."""

@@ -1,0 +1,83 @@
+"""The analytic-centre cutting-plane method: evaluate the map at the centre, and cut there."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from functools import partial
+
+import numpy as np
+
+from tapmodels.algorithms.algebraic.external import UsesSolver, absence, any_adapter
+from tapmodels.algorithms.inequalities.centres import Polytope
+from tapmodels.algorithms.inequalities.oracle import InequalityMethod, Iterates, Oracle
+from tapmodels.algorithms.run import Run, between
+from tapmodels.model.arrays import Floats
+from tapmodels.model.assignment import Assignment
+from tapmodels.model.errors import InputError
+from tapmodels.results.outcome import Solution
+
+_CENTRALITY = 0.1  # an approximate centre cuts as well as an exact one
+
+
+@dataclass(frozen=True)
+class ACCPM(UsesSolver, InequalityMethod):
+    """For a `VariationalInequality`, or as the master of `SD`.
+
+    Args:
+        variant: As a master, how the weights' simplex is stated. 1: with its equation. 2: as a slab
+            of half-width `feasibility`. 3: a thick slab, entered at its centre, so that the flows
+            miss the demand by about that much. 4: the same, projected back on the simplex.
+        centre: "newton" for the warm-started primal-dual method, or a solver for the declared
+            model, such as "clarabel" or "ipopt".
+        feasibility: By default 1e-6 for variant 2, and 1e-2 for variants 3 and 4.
+        radius: How far from the start to search, where the set has no bounds.
+    """
+
+    variant: int = 1
+    _: KW_ONLY
+    centre: str = "newton"
+    feasibility: float | None = None
+    radius: float = 1e3
+    name = "accpm"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.variant not in (1, 2, 3, 4):
+            raise InputError(f"variant must be 1, 2, 3 or 4, not {self.variant!r}")
+        between(0, np.inf, radius=self.radius)
+        if self.feasibility is not None:
+            between(0, 1, feasibility=self.feasibility)
+
+    def _absence(self) -> str | None:
+        return None if self.centre == "newton" else absence(any_adapter(self.centre))
+
+    def _refusal(self, assignment: Assignment) -> str | None:
+        return "on a network it runs as a master, such as sd/accpm-v4"
+
+    def _solve(self, assignment: Assignment, run: Run, start: Solution | None) -> Solution:
+        raise AssertionError("refused above")
+
+    def _iterates(self, oracle: Oracle, x: Floats) -> Iterates:
+        rows, bounds, equations, levels = oracle.feasible._as_polytope(x, self.radius)
+        slack = np.maximum(bounds - rows @ x, 0.1 * np.abs(bounds - rows @ x).mean())
+        yield from self._cuts(
+            Polytope(rows, bounds, equations, levels, x, slack), oracle, oracle.run
+        )
+
+    def _cuts(self, polytope: Polytope, map: Callable[[Floats], Floats], run: Run) -> Iterates:
+        """Centres, until the polytope has become too thin to have one."""
+        find = partial(polytope.centre_by_newton, _CENTRALITY)
+        if self.centre != "newton":
+            solver = any_adapter(self.centre)
+            find = partial(
+                polytope.centre_by_solver, solver, lambda m: self._call(solver, m, run, 1e-9)
+            )
+        try:
+            while find():
+                value = map(polytope.y)
+                yield polytope.y, value
+                if not (np.isfinite(value).all() and polytope.cut(value)):
+                    return
+        except np.linalg.LinAlgError:
+            return

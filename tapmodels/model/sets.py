@@ -1,0 +1,191 @@
+"""The closed convex sets over which a variational inequality can be stated."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from tapmodels.model.arrays import Floats, frozen, indicator
+from tapmodels.model.errors import InputError
+
+Description = tuple[Floats, Floats, Floats, Floats]  # rows x <= bounds, equations x = levels
+
+
+class FeasibleSet(ABC):
+    """A set in `size` dimensions."""
+
+    size: int
+
+    @abstractmethod
+    def project(self, x: Floats) -> Floats:
+        """The nearest point of the set."""
+
+    @abstractmethod
+    def _as_polytope(self, near: Floats, radius: float) -> Description:
+        """The set, cut off at `radius` from a point wherever it might have no bound."""
+
+    def _reduced(self, normal: Floats, x: Floats) -> Floats:
+        """A normal that cuts the set the same way, and is as small as may be where x is free."""
+        return normal
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} in {self.size:,} dimensions>"
+
+
+class Box(FeasibleSet):
+    """lower <= x <= upper. Bounds may be infinite, and one of the two may be a single number."""
+
+    def __init__(self, lower: Any, upper: Any) -> None:
+        lower, upper = vector("lower", lower, finite=False), vector("upper", upper, finite=False)
+        if len(lower) != len(upper) and 1 not in (len(lower), len(upper)):
+            raise InputError(f"there are {len(lower)} lower bounds and {len(upper)} upper ones")
+        self._lower, self._upper = np.broadcast_arrays(lower, upper)
+        if not ((lower <= upper) & (lower < np.inf) & (upper > -np.inf)).all():
+            raise InputError("the box is empty: a lower bound is above its upper bound")
+        self.size = len(self._lower)
+
+    def project(self, x: Floats) -> Floats:
+        return np.clip(x, self._lower, self._upper)
+
+    def _as_polytope(self, near: Floats, radius: float) -> Description:
+        lower = np.where(np.isinf(self._lower), near - radius, self._lower)
+        upper = np.where(np.isinf(self._upper), near + radius, self._upper)
+        eye, free = np.eye(self.size), lower < upper
+        rows, bounds = np.vstack([-eye, eye]), np.append(~free - lower, upper + ~free)
+        return rows, bounds, eye[~free], lower[~free]
+
+
+class Orthant(Box):
+    """x >= 0, which makes the inequality a complementarity problem."""
+
+    def __init__(self, size: int) -> None:
+        super().__init__(np.zeros(_dimension(size)), np.inf)
+
+
+class Simplices(FeasibleSet):
+    """x >= 0 in consecutive groups of these `sizes`, each of which adds up to its total."""
+
+    def __init__(self, sizes: Any, totals: Any = 1.0) -> None:
+        counts, totals = vector("sizes", sizes), vector("totals", totals)
+        if (counts < 1).any() or (counts % 1).any() or (totals <= 0).any():
+            raise InputError("sizes must be whole numbers from 1 up, and totals must be positive")
+        if len(totals) not in (1, len(counts)):
+            raise InputError(f"there are {len(counts)} sizes and {len(totals)} totals")
+        self._group = np.repeat(np.arange(len(counts)), counts.astype(int))
+        self._first = np.searchsorted(self._group, np.arange(len(counts)))
+        self._totals, self.size = np.broadcast_to(totals, len(counts)), len(self._group)
+
+    def project(self, x: Floats) -> Floats:
+        """Michelot's method: lower each group evenly, leaving out entries once they reach zero."""
+        x = x - np.maximum.reduceat(x, self._first)[self._group]
+        used = np.ones(self.size, dtype=np.bool_)
+        while True:
+            held, count = np.add.reduceat(x * used, self._first), np.add.reduceat(used, self._first)
+            lowered = x - ((held - self._totals) / count)[self._group]
+            if not (emptied := used & (lowered < 0)).any():
+                return np.where(used, lowered, 0.0)
+            used &= ~emptied
+
+    def _reduced(self, normal: Floats, x: Floats) -> Floats:
+        return normal - (np.add.reduceat(normal * x, self._first) / self._totals)[self._group]
+
+    def _as_polytope(self, near: Floats, radius: float) -> Description:
+        sums = indicator(self._group, len(self._totals)).toarray()
+        return -np.eye(self.size), np.zeros(self.size), sums, self._totals
+
+
+class Simplex(Simplices):
+    """x >= 0, adding up to `total`."""
+
+    def __init__(self, size: int, total: float = 1.0) -> None:
+        super().__init__([_dimension(size)], [total])
+
+
+class Polyhedron(FeasibleSet):
+    """matrix @ x <= bound, and equations @ x == levels if those are given."""
+
+    def __init__(self, matrix: Any, bound: Any, equations: Any = None, levels: Any = None) -> None:
+        self._rows, self._bounds = _system("matrix", matrix, "bound", bound)
+        self.size = self._rows.shape[1]
+        self._equations, self._levels = np.zeros((0, self.size)), np.zeros(0)
+        if equations is not None or levels is not None:
+            self._equations, self._levels = _system("equations", equations, "levels", levels)
+        if self._equations.shape[1] != self.size:
+            raise InputError("matrix and equations must have the same number of columns")
+        # In the coordinates u of x = origin + basis u, only the inequalities remain.
+        left, values, right = np.linalg.svd(self._equations)
+        rank = int((values > 1e-12).sum())
+        self._normals, self._basis = right[:rank], right[rank:].T
+        self._origin = self._normals.T @ (left[:, :rank].T @ self._levels / values[:rank])
+        point = self.project(self._origin)
+        misses = np.append(
+            self._rows @ point - self._bounds, abs(self._equations @ point - self._levels)
+        )
+        if not misses.max() <= 1e-8 * (1 + np.abs(np.append(self._bounds, self._levels)).max()):
+            raise InputError("the polyhedron is empty")
+
+    def project(self, x: Floats) -> Floats:
+        """A least-distance problem, whose dual is non-negative least squares."""
+        from scipy.optimize import nnls
+
+        for _ in range(2):  # the second pass removes the rounding of a long way
+            x = self._origin + self._basis @ (self._basis.T @ (x - self._origin))
+            excess = self._rows @ x - self._bounds
+            if not 0 < (scale := excess.max()) < np.inf:
+                break
+            dual = np.vstack([(self._rows @ self._basis).T, np.maximum(excess / scale, -1e8)])
+            target = np.eye(len(dual))[-1]
+            residual = dual @ nnls(dual, target, maxiter=100 * len(excess))[0] - target
+            if residual[-1] < -1e-14:
+                x = x + scale * self._basis @ residual[:-1] / residual[-1]
+        return x
+
+    def _as_polytope(self, near: Floats, radius: float) -> Description:
+        eye = np.eye(self.size)
+        bounds = np.concatenate([self._bounds, radius - near, radius + near])
+        return (
+            np.vstack([self._rows, -eye, eye]),
+            bounds,
+            self._normals,
+            self._normals @ self._origin,
+        )
+
+
+def vector(name: str, values: Any, *, finite: bool = True) -> Floats:
+    """A private copy of a user's numbers."""
+    try:
+        array = np.array(values, dtype=np.float64, ndmin=1)
+    except (TypeError, ValueError):
+        array = np.empty(0)
+    if (
+        array.ndim != 1
+        or not array.size
+        or np.isnan(array).any()
+        or (finite and np.isinf(array).any())
+    ):
+        raise InputError(f"{name} must be {'finite ' if finite else ''}numbers in one dimension")
+    return frozen(array)
+
+
+def _dimension(size: int) -> int:
+    if not isinstance(size, Integral) or size < 1:
+        raise InputError(f"size must be a whole number from 1 up, not {size!r}")
+    return size
+
+
+def _system(name: str, matrix: Any, side_name: str, side: Any) -> tuple[Floats, Floats]:
+    """Rows and their right-hand sides, scaled so that each row has length 1."""
+    side = vector(side_name, side)
+    dense = matrix.toarray() if sparse.issparse(matrix) else np.array(matrix, dtype=object, ndmin=2)
+    if dense.ndim != 2 or len(dense) != len(side):
+        raise InputError(
+            f"{name} must have a row for each of the {len(side)} entries of {side_name}"
+        )
+    rows = vector(name, dense.ravel()).reshape(dense.shape)
+    length = np.linalg.norm(rows, axis=1)
+    length[length == 0] = 1.0
+    return rows / length[:, None], side / length

@@ -1,0 +1,56 @@
+"""The answer to a variational inequality, and its certificate."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from tapmodels.model.arrays import Floats
+from tapmodels.model.sets import FeasibleSet
+from tapmodels.results.outcome import Log
+from tapmodels.results.report import Report
+
+
+def natural_residual(feasible: FeasibleSet, x: Floats, value: Floats) -> float:
+    """|x - P(x - F(x))|, which is 0 only at a solution, and at least x's distance from the set.
+
+    The rounding of x is added, so that an x too large to feel F(x) cannot pass.
+    """
+    if not (np.isfinite(x).all() and np.isfinite(value).all()):
+        return np.inf
+    with np.errstate(over="ignore"):
+        return float(np.linalg.norm(x - feasible.project(x - value)) + 1e-16 * np.linalg.norm(x))
+
+
+class InequalityResult(Report):
+    """A point, with the map evaluated afresh there.
+
+    Attributes:
+        x: The point.
+        value: The map at `x`.
+        residual: |x - P(x - value)|, where P projects on the set.
+    """
+
+    def __init__(
+        self,
+        map: Callable[[Floats], Floats],
+        feasible: FeasibleSet,
+        x: Floats,
+        gap: float,
+        log: Log,
+    ) -> None:
+        super().__init__(log)
+        self.x, self.value, self._gap = x.copy(), map(x), gap
+        self.residual = natural_residual(feasible, x, self.value)
+
+    @property
+    def converged(self) -> bool:
+        return self.residual <= self._gap
+
+    def _figures(self) -> dict[str, Any]:
+        return {"variables": len(self.x), "residual": self.residual, "target_gap": self._gap}
+
+    def _shortfall(self) -> str:
+        return f"residual {self.residual:.2e} misses {self._gap:g}"
