@@ -12,6 +12,7 @@ from scipy import sparse
 # A Pyomo expression for link a, from the list of all link flows.
 LinkFunction = Callable[[int, Sequence[Any]], Any]
 
+Linear = tuple[np.ndarray, np.ndarray]  # trips = intercept - slope * cost
 Model = tuple[Any, Callable[[], np.ndarray]]  # with the way back to its variables
 
 
@@ -27,7 +28,10 @@ class NodeArc:
     arcs: Sequence[tuple[Hashable, ...]]
     stops: Sequence[tuple[Hashable, ...]]
     incidence: sparse.csr_array  # stops x arcs: +1 entering, -1 leaving
-    arrivals: np.ndarray  # trips that end at each stop
+    pairs: Sequence[tuple[Hashable, ...]]
+    ending: sparse.csr_array  # stops x pairs
+    trips: np.ndarray  # of each pair; if demand is elastic, the most that there can be
+    arc_cost: np.ndarray  # what the commodity's class pays beyond the link's cost
     summation: sparse.csr_array  # links x arcs
     ceiling: np.ndarray  # more than any arc carries, so that cycles of zero cost stay bounded
     limit_names: Sequence[Hashable]
@@ -37,8 +41,17 @@ class NodeArc:
     cost_unit: float
 
 
+class Elastic(NamedTuple):
+    """Demand in Pyomo: (pair, cost) -> trips, the same integrated over cost, and a typical cost."""
+
+    trips: Callable[[int, Any], Any]
+    area: Callable[[int, Any], Any]
+    cost: np.ndarray
+
+
 class Flows(NamedTuple):
     """The way back from a solved model."""
 
     arc_flow: np.ndarray
+    trips: np.ndarray
     multipliers: np.ndarray  # of the limits, at least 0

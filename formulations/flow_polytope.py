@@ -4,6 +4,9 @@ x >= 0                                  origin_flow[origin, from, to]
 sum entering x - sum leaving x = d      conservation[origin, node]
 v = sum over origins of x               flow[from, to], aggregation[from, to]
 A v <= b                                limit[name]
+
+The trips d, trips[origin, destination], are fixed unless demand is elastic. With vehicle classes, a
+class precedes each origin.
 """
 
 from __future__ import annotations
@@ -12,11 +15,12 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from formulations.data import Flows, LinkFunction, NodeArc
+from formulations.data import Elastic, Flows, Linear, LinkFunction, NodeArc
 
 
-def pyomo_variables(data: NodeArc, name: str, *, bounded: bool = True) -> Any:
+def pyomo_variables(data: NodeArc, name: str, *, elastic: bool, bounded: bool = True) -> Any:
     import pyomo.environ as pyo
 
     from formulations.pyomo_tools import each, in_units, index, new_model
@@ -31,7 +35,13 @@ def pyomo_variables(data: NodeArc, name: str, *, bounded: bool = True) -> Any:
     for flow, arcs in zip(model.flow.values(), np.diff(data.summation.indptr), strict=True):
         if not arcs:
             flow.fix(0.0)
-    in_units(model, data.flow_unit, [model.origin_flow, model.flow])
+    model.pairs = index(data.pairs)
+    model.trips = pyo.Var(
+        model.pairs, bounds=(0, None), initialize=each(model.pairs, data.trips.tolist())
+    )
+    if not elastic:
+        model.trips.fix()
+    in_units(model, data.flow_unit, [model.origin_flow, model.flow, model.trips])
     return model
 
 
@@ -43,38 +53,61 @@ def pyomo_relations(model: Any, data: NodeArc) -> tuple[list[Any], list[Any], li
     summed = product(data.summation, model.origin_flow)
     level = product(data.limit_matrix, model.flow)
     return (
-        [left == d for left, d in zip(net_inflow, data.arrivals.tolist(), strict=True)],
+        [left == d for left, d in zip(net_inflow, product(data.ending, model.trips), strict=True)],
         [v.fixed or v == x for v, x in zip(model.flow.values(), summed, strict=True)],
         [left <= b for left, b in zip(level, data.limit_bound.tolist(), strict=True)],
     )
 
 
-def pyomo_minimum(data: NodeArc, name: str, term: LinkFunction) -> Any:
-    """The model that minimises the sum over links a of term(a, all flows) on this polytope."""
+def pyomo_minimum(data: NodeArc, name: str, term: LinkFunction, demand: Elastic | None) -> Any:
+    """Minimise the sum over links a of term(a, all flows), plus class costs, less the benefit."""
     import pyomo.environ as pyo
 
-    from formulations.pyomo_tools import constraints, in_units
+    from formulations.pyomo_tools import constraints, in_units, product
 
-    model = pyomo_variables(data, name)
+    model = pyomo_variables(data, name, elastic=demand is not None)
     conservation, aggregation, limit = pyomo_relations(model, data)
     model.conservation = constraints(model.stops, conservation)
     model.aggregation = constraints(model.links, aggregation)
     model.limit = constraints(model.limits, limit)
     v = list(model.flow.values())
-    model.objective = pyo.Objective(expr=pyo.quicksum(term(a, v) for a in range(len(v))))
+    (own,) = product(sparse.csr_array(data.arc_cost[None, :]), model.origin_flow)
+    benefit = 0 if demand is None else _pyomo_benefit(model, data, demand)
+    total = pyo.quicksum(term(a, v) for a in range(len(v))) + own - benefit
+    model.objective = pyo.Objective(expr=total)
     in_units(model, data.flow_unit, [model.conservation, model.aggregation, model.limit])
     in_units(model, data.flow_unit * data.cost_unit, [model.objective])
     return model
 
 
+def _pyomo_benefit(model: Any, data: NodeArc, demand: Elastic) -> Any:
+    """The area under the inverse demand, up to a constant. With d = D(u) it is d u - integral D."""
+    import pyomo.environ as pyo
+
+    from formulations.pyomo_tools import constraints, each, in_units
+
+    typical = demand.cost.tolist()
+    bounds = each(model.pairs, ((0.1 * cost, None) for cost in typical))
+    model.od_cost = pyo.Var(model.pairs, bounds=bounds, initialize=each(model.pairs, typical))
+    d, u = list(model.trips.values()), list(model.od_cost.values())
+    model.demand = constraints(model.pairs, (d[k] == demand.trips(k, u[k]) for k in range(len(d))))
+    in_units(model, data.cost_unit, [model.od_cost])
+    in_units(model, data.flow_unit, [model.demand])
+    return pyo.quicksum(demand.trips(k, u[k]) * u[k] - demand.area(k, u[k]) for k in range(len(d)))
+
+
 def pyomo_flows(model: Any) -> Flows:
     from formulations.pyomo_tools import duals, values
 
-    return Flows(values(model.origin_flow), np.maximum(-duals(model, model.limit), 0.0))
+    return Flows(
+        values(model.origin_flow), values(model.trips), np.maximum(-duals(model, model.limit), 0.0)
+    )
 
 
-def cvxpy_minimum(data: NodeArc, name: str, objective: Callable[[Any], Any]) -> Any:
-    """The problem that minimises objective(link flows) on this polytope.
+def cvxpy_minimum(
+    data: NodeArc, name: str, objective: Callable[[Any], Any], demand: Linear | None
+) -> Any:
+    """The problem that minimises objective(link flows), plus class costs, less the benefit.
 
     Conic solvers rescale little, so `origin_flow` and the rows are in units of a typical flow.
     """
@@ -83,15 +116,20 @@ def cvxpy_minimum(data: NodeArc, name: str, objective: Callable[[Any], Any]) -> 
     unit = data.flow_unit
     origin_flow = cp.Variable(len(data.arcs), name="origin_flow", nonneg=True)
     flow = cp.Variable(len(data.links), name="flow")
+    trips, total = data.trips, objective(flow) + unit * data.arc_cost @ origin_flow
+    if demand is not None:
+        intercept, slope = demand
+        trips = cp.Variable(len(data.pairs), name="trips", nonneg=True)
+        total -= (intercept / slope) @ trips - (0.5 / slope) @ cp.square(trips)
     rows = {
-        "conservation": data.incidence @ origin_flow == data.arrivals / unit,
+        "conservation": data.incidence @ origin_flow == data.ending @ trips / unit,
         "aggregation": flow / unit == data.summation @ origin_flow,
     }
     if len(data.limit_bound):
         rows["limit"] = data.limit_matrix @ flow / unit <= data.limit_bound / unit
     for label, row in rows.items():
         row.label = label
-    goal = cp.Minimize(objective(flow))
+    goal = cp.Minimize(total)
     goal.label = name
     return cp.Problem(goal, list(rows.values()))
 
@@ -100,4 +138,5 @@ def cvxpy_flows(problem: Any, data: NodeArc) -> Flows:
     limit = (row.dual_value for row in problem.constraints if row.label == "limit")
     arc_flow = problem.var_dict["origin_flow"].value * data.flow_unit
     multipliers = np.atleast_1d(next(limit, np.zeros(0)))
-    return Flows(arc_flow, np.maximum(multipliers, 0.0) / data.flow_unit)
+    trips = problem.var_dict["trips"].value if "trips" in problem.var_dict else data.trips
+    return Flows(arc_flow, trips, np.maximum(multipliers, 0.0) / data.flow_unit)

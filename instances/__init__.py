@@ -4,7 +4,7 @@ It hands out plain tables and paths. Users reach it through `tapmodels.load`.
 """
 
 from instances.catalogue import CATALOGUE, find
-from instances.entries import Built, Case, CatalogueError, Inequality, Published
+from instances.entries import Built, Case, CatalogueError, Inequality, Published, Routes
 from instances.store import cache_folder, fetch, is_present, locate
 from instances.synthetic import synthetic_trips
 
@@ -15,6 +15,7 @@ __all__ = [
     "CatalogueError",
     "Inequality",
     "Published",
+    "Routes",
     "cache_folder",
     "fetch",
     "find",

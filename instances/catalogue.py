@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from difflib import get_close_matches
 
+from instances import woods
 from instances.city import city
 from instances.entries import Built, CatalogueError, Published
 from instances.inequalities import hphard, kojima_shindo
@@ -17,6 +18,12 @@ _BUILT = (
     Built("city", "generated; options zones, seed, pairs, load", city),
     Built("kojima-shindo", "a variational inequality in 4 variables; option total", kojima_shindo),
     Built("hphard", "a generated variational inequality; options size, seed", hphard),
+    Built("woods-1", "variable demand on two separate routes", woods.problem_1),
+    Built("woods-2", "variable demand on which the cobweb direction stalls", woods.problem_2),
+    Built("woods-3", "variable demand on two routes that interact", woods.problem_3),
+    Built("woods-unbalanced", "one demand is k times steeper; option k", woods.unbalanced),
+    Built("woods-flat", "cost and demand flatten as k nears 1; option k", woods.flat),
+    Built("routes", "generated nonlinear variable demand; options routes, seed", woods.generated),
 )
 
 CATALOGUE: dict[str, Built | Published] = {

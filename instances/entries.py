@@ -36,6 +36,17 @@ class Inequality:
 
 
 @dataclass(frozen=True)
+class Routes:
+    """Route costs and pair demands as maps, with the pair of each route and a starting point."""
+
+    cost: Callable[[np.ndarray], np.ndarray]
+    demand: Callable[[np.ndarray], np.ndarray]
+    pair: np.ndarray
+    flows: np.ndarray
+    costs: np.ndarray
+
+
+@dataclass(frozen=True)
 class Built:
     """An instance that is made by code, and so is always at hand."""
 

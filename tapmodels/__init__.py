@@ -16,10 +16,19 @@ with _startup.importing():
         SolodovSvaiter,
         SolodovTseng,
     )
+    from tapmodels.algorithms.routes.search import Search
+    from tapmodels.algorithms.routes.simplex import Annealing, SimplexSearch
     from tapmodels.formats.readers import read_demand, read_flows, read_network
     from tapmodels.formats.tntp_writer import write_demand, write_flows, write_network
+    from tapmodels.model.classes import VehicleClass
     from tapmodels.model.costs import akcelik, bpr, conical, junction_bpr, polynomial, two_way_bpr
     from tapmodels.model.demand import Demand
+    from tapmodels.model.demand_curves import (
+        constant_elasticity_demand,
+        exponential_demand,
+        linear_demand,
+        logit_demand,
+    )
     from tapmodels.model.errors import DataWarning, Error, InputError, NotConverged, Unsupported
     from tapmodels.model.expressions import (
         Expression,
@@ -30,6 +39,7 @@ with _startup.importing():
         junction_flow,
         log,
         maximum,
+        od_cost,
         opposite_flow,
         softplus,
         sqrt,
@@ -44,9 +54,10 @@ with _startup.importing():
     from tapmodels.problems.equilibrium import SystemOptimum, UserEquilibrium
     from tapmodels.problems.inequality import VariationalInequality
     from tapmodels.problems.judging import certify, compare
+    from tapmodels.problems.routes import RouteModel
     from tapmodels.results.certificate import Certificate
     from tapmodels.results.comparison import Comparison
-    from tapmodels.results.inequality import InequalityResult
+    from tapmodels.results.inequality import InequalityResult, RouteResult
     from tapmodels.results.outcome import StopReason
     from tapmodels.results.result import Result
 
@@ -59,6 +70,7 @@ __all__ = [
     "NLP",
     "QP",
     "SD",
+    "Annealing",
     "Box",
     "Certificate",
     "Comparison",
@@ -77,7 +89,11 @@ __all__ = [
     "Orthant",
     "Polyhedron",
     "Result",
+    "RouteModel",
+    "RouteResult",
+    "Search",
     "Simplex",
+    "SimplexSearch",
     "Simplices",
     "SolodovSvaiter",
     "SolodovTseng",
@@ -86,20 +102,26 @@ __all__ = [
     "Unsupported",
     "UserEquilibrium",
     "VariationalInequality",
+    "VehicleClass",
     "akcelik",
     "bpr",
     "certify",
     "col",
     "compare",
     "conical",
+    "constant_elasticity_demand",
     "derivative",
     "exp",
+    "exponential_demand",
     "flow",
     "junction_bpr",
     "junction_flow",
+    "linear_demand",
     "load",
     "log",
+    "logit_demand",
     "maximum",
+    "od_cost",
     "opposite_flow",
     "polynomial",
     "priority_junctions",

@@ -7,8 +7,10 @@ import pytest
 from support import demand, network
 
 import tapmodels as tm
+from tapmodels.algorithms.routes.system import RouteMethod
 from tapmodels.problems.methods import SHORTHANDS
 
+FOR_NETWORKS = [name for name, method in SHORTHANDS.items() if not isinstance(method, RouteMethod)]
 ND = tm.load("nguyen-dupuis")
 QUARTIC = tm.bpr(0.15, 4)
 AWKWARD = network(
@@ -31,6 +33,12 @@ NOT_CONIC = {**NOT_AFFINE, "conic/*": "not a sum of rising powers"}
 LIMITED = dict.fromkeys(["sd/*", "frank-wolfe"], "limits")
 MINIMISERS = ["conic/*", "qp/*", "dsd/ipopt*", "dsd/clarabel", "dsd/highs"]
 NO_OBJECTIVE = dict.fromkeys([*MINIMISERS, "nlp/*", "frank-wolfe"], "no objective")
+AGGREGATE = dict.fromkeys(["sd/*", "frank-wolfe"], "elastic demand, or costs that differ")
+LINEAR = ND[1].elastic(tm.linear_demand(7))  # one pair stays at home altogether
+CLASSES = [
+    tm.VehicleClass("car", ND[1].scaled(0.6), value_of_time=0.5),
+    tm.VehicleClass("lorry", ND[1].scaled(0.2), pce=2, extra_cost=1, barred="from_node == 7"),
+]
 # What the slower families are asked for. Variant 3 misses the demand by design.
 SETTINGS = {
     "sd/accpm-v3": {"gap": 1e-2, "tolerance": 1e-2},
@@ -66,6 +74,24 @@ PROBLEMS = {
         lambda: tm.UserEquilibrium(*ND, tm.junction_bpr(0.6), limits=tm.flow <= 700),
         {**NO_OBJECTIVE, **LIMITED},
     ),
+    "linear demand": (lambda: tm.UserEquilibrium(ND[0], LINEAR), AGGREGATE),
+    "logit demand": (
+        lambda: tm.UserEquilibrium(ND[0], ND[1].elastic(tm.logit_demand(0.1, 50))),
+        {**AGGREGATE, "conic/*": "linear", "qp/*": "linear"},
+    ),
+    "elastic optimum": (lambda: tm.SystemOptimum(ND[0], LINEAR), AGGREGATE),
+    "elastic with capacities": (
+        lambda: tm.UserEquilibrium(ND[0], LINEAR, limits=tm.flow <= 250),
+        AGGREGATE,
+    ),
+    "elastic and asymmetric": (
+        lambda: tm.UserEquilibrium(ND[0], LINEAR, tm.junction_bpr(0.5)),
+        {**NO_OBJECTIVE, **AGGREGATE},
+    ),
+    "classes": (
+        lambda: tm.UserEquilibrium(ND[0], CLASSES, tolls={(5, 6): 4}, preload=50),
+        AGGREGATE,
+    ),
     "asymmetric optimum": (
         lambda: tm.SystemOptimum(*ND, tm.junction_bpr(0.3, power=2)),
         dict.fromkeys([*MINIMISERS, "mcp/*"], "separable"),
@@ -79,7 +105,7 @@ def solved(name):
     return problem, problem.solve(gap=1e-11)
 
 
-@pytest.mark.parametrize("method", [*SHORTHANDS, "nlp/ipopt-casadi", "dsd/ipopt-casadi"])
+@pytest.mark.parametrize("method", [*FOR_NETWORKS, "nlp/ipopt-casadi", "dsd/ipopt-casadi"])
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_a_cell(name, method):
     problem, reference = solved(name)

@@ -10,13 +10,14 @@ from tapmodels.model.arrays import Floats, dot
 _MAX_TRIALS = 40
 
 
-def line_search(table: CostTable, change: Floats) -> tuple[float, Floats]:
+def line_search(table: CostTable, change: Floats, fixed: float = 0.0) -> tuple[float, Floats]:
     """Move the table's flows along `change` for as long as that lowers costs, up to all of it.
 
     That is the exact minimum of the objective, if there is one, but needs only its derivative.
+    `fixed` is what the whole change adds in costs that do not vary.
     Returns the share taken, and each cost's slope at the end of the whole change.
     """
-    origin, initial = table.flow.copy(), dot(change, table.cost)
+    origin, initial = table.flow.copy(), dot(change, table.cost) + fixed
     far_slope = np.zeros(len(change))
     if not initial < 0:
         return 0.0, far_slope
@@ -24,7 +25,7 @@ def line_search(table: CostTable, change: Floats) -> tuple[float, Floats]:
     for _ in range(_MAX_TRIALS):
         last, last_rate, share = share, rate, trial
         table.load(origin + share * change)
-        rate = dot(change, table.cost)
+        rate = dot(change, table.cost) + fixed
         if share == 1:
             far_slope = np.abs(table.slope)
         if abs(rate) <= -0.01 * initial or (share == 1 and rate < 0):

@@ -8,6 +8,7 @@ from typing import ClassVar
 
 from tapmodels.algorithms.run import Progress, Run
 from tapmodels.model.assignment import Assignment
+from tapmodels.model.errors import Unsupported
 from tapmodels.results.outcome import Solution
 
 NO_OBJECTIVE = "costs that depend on other links' flows leave no objective to minimise"
@@ -45,6 +46,6 @@ class Method(ABC):
         """What has to be installed before this method can run, if anything."""
         return None
 
-    @abstractmethod
     def _solve(self, assignment: Assignment, run: Run, start: Solution | None) -> Solution:
         """The best flows found before `run` said to stop."""
+        raise Unsupported(f"{self.name} is not for networks")

@@ -32,10 +32,16 @@ def _open_paths(paths: Paths, old: Assignment, new: Assignment) -> Paths:
         faults = np.append(topology.barred[topology.tail], 2.0)
         allowed = faults[paths.links[paths.start[:-1]]] == 1
         usable &= path_sums(paths, np.arange(len(pair)), faults) <= allowed
-    if len(new.pairs) and len(old.pairs) and not usable.any():
+    for kind, surcharge in enumerate(new.fleet.surcharge):
+        if (barred := np.append(np.isinf(surcharge), False)).any():
+            own = np.flatnonzero(usable & (new.pairs.kind[pair] == kind))
+            usable[own] = path_sums(paths, own, barred.astype(np.float64)) == 0
+    if len(new.pairs) and paths.flow.any() and not usable.any():
         raise InputError("the start has no path that this network and demand can use")
     paths = select(paths._replace(pair=pair), np.flatnonzero(usable))
-    carried = np.bincount(paths.pair, paths.flow, len(new.pairs))
+    if new.demand_curve is not None:
+        return paths
+    carried = paths.carried(len(new.pairs))
     return paths._replace(flow=paths.flow / carried[paths.pair] * new.pairs.trips[paths.pair])
 
 
@@ -52,8 +58,11 @@ def _matching_pairs(old: Assignment, new: Assignment) -> Ints:
     node = find_nodes(new.network, old.network._topology.ids)
     count = len(new.network._topology.ids)
     origin, destination = node[old.pairs.origin], node[old.pairs.destination]
-    wanted = np.where((origin < 0) | (destination < 0), -1, origin * count + destination)
-    present = new.pairs.origin.astype(np.int64) * count + new.pairs.destination
+    names = pd.Index([kind.name for kind in new.fleet.classes])
+    kind = names.get_indexer([kind.name for kind in old.fleet.classes])[old.pairs.kind]
+    lost = (origin < 0) | (destination < 0) | (kind < 0)
+    wanted = np.where(lost, -1, (kind * count + origin) * count + destination)
+    present = (new.pairs.kind * np.int64(count) + new.pairs.origin) * count + new.pairs.destination
     if np.array_equal(wanted, present):
         return np.arange(len(present), dtype=np.int32)
     return pd.Index(present).get_indexer(wanted).astype(np.int32)

@@ -28,6 +28,7 @@ class Columns(NamedTuple):
     start: Ints
     row: Ints
     weight: Any  # bytes, to save memory; floats once limits have added their rows
+    offset: Floats  # the part of each column's cost that is its class's own, and fixed
 
 
 def build_columns(paths: Paths, chains: Chains, links: int) -> Columns:
@@ -35,7 +36,9 @@ def build_columns(paths: Paths, chains: Chains, links: int) -> Columns:
     pair, group, path, base, room = _identify(paths, chains)
     start = np.zeros(len(path) + 1, np.int64)
     row, weight = np.empty(room, np.int32), np.empty(room, np.int8)
-    columns = Columns(pair, group, path, base, paths.flow[path], start, row, weight)
+    columns = Columns(
+        pair, group, path, base, paths.flow[path], start, row, weight, np.zeros(len(path))
+    )
     _fill(paths, columns, np.full(links, -1, np.int32))
     return columns._replace(row=row[: start[-1]], weight=weight[: start[-1]])
 

@@ -47,6 +47,10 @@ class PathPool:
         """How many pairs have a choice of path. Every pair must have one path at least."""
         return int(np.count_nonzero(self.chains.following[self.chains.first] >= 0))
 
+    def in_pair_order(self) -> Ints:
+        """The paths that have not been dropped."""
+        return _in_pair_order(self.chains, self.live)
+
     def add(self, batches: list[Paths]) -> None:
         self.reserve(sum(len(b.pair) for b in batches), sum(len(b.links) for b in batches))
         pair, start, links, flow = self._store
@@ -63,7 +67,7 @@ class PathPool:
         self.live -= len(unused)
         self._dead_entries += _unchain(self.paths, self.chains, unused)
         if self._dead_entries > 0.4 * self._store.start[self._size]:
-            old, order = self.paths, _in_pair_order(self.chains, self.live)
+            old, order = self.paths, self.in_pair_order()
             entries = len(old.links) - self._dead_entries
             self._store, self._size, self._dead_entries = Paths.empty(), 0, 0
             self.reserve(self.live, entries)

@@ -48,29 +48,31 @@ def read_distances(
 def choose_pairs(
     paths: Paths,
     chains: Chains,
+    origins: Origins,
+    first_origin: int,
+    stop_origin: int,
     cost: Floats,
     shortest: Floats,
-    first: int,
-    stop: int,
     share: float,
     floor: float,
 ) -> Ints:
-    """The admission rule: the pairs among first:stop that should get their shortest path.
+    """The admission rule: the pairs of these origins that should get their shortest path.
 
     These are the pairs with no path, and those whose trips would save more than `share` of the
     mean excess cost of a pair here. So where many pairs see the same shortcut, the large ones go
     first. A saving under `floor`, relative to the cost, never counts.
     """
+    first, stop = origins.start[first_origin], origins.start[stop_origin]
     saving = np.empty(stop - first)
     excess = 0.0
     for pair in range(first, stop):
-        best, trips, path = np.inf, 0.0, chains.first[pair]
+        best, trips, path = np.inf, origins.trips[pair], chains.first[pair]
         while path >= 0:
             length = _length(paths.links, paths.start[path], paths.start[path + 1], cost)
             excess += paths.flow[path] * (length - shortest[pair])
-            best, trips, path = min(best, length), trips + paths.flow[path], chains.following[path]
+            best, path = min(best, length), chains.following[path]
         worthwhile = best - shortest[pair] > floor * abs(shortest[pair])
-        saving[pair - first] = trips * (best - shortest[pair]) if worthwhile else 0.0
+        saving[pair - first] = (trips + 1e-100) * (best - shortest[pair]) if worthwhile else 0.0
     threshold = max(share * excess / (stop - first), 0.0)
     chosen, count = np.empty(stop - first, np.int32), 0
     for pair in range(first, stop):

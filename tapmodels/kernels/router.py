@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from itertools import pairwise
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -16,7 +17,7 @@ from tapmodels.kernels.ordering import Hierarchy, contract
 from tapmodels.kernels.pool import PathPool
 from tapmodels.kernels.pricing import Origins, Prices, choose_pairs, read_distances, trace_paths
 from tapmodels.model.arrays import Floats, Ints
-from tapmodels.model.assignment import Pairs
+from tapmodels.model.assignment import Assignment, Pairs
 from tapmodels.model.network import Network, Topology
 from tapmodels.model.paths import Paths
 
@@ -66,14 +67,19 @@ def best_layout(topology: Topology, origins: int) -> Layout:
 
 
 class Router:
-    """Prices pairs, which must be grouped by origin, in fixed blocks of LANES origins.
+    """Prices pairs in fixed blocks of up to LANES origins of one class.
 
     Blocks are independent and their results are joined in order, so the number of threads
-    changes nothing but the time.
+    changes nothing but the time. `surcharge[k]` is added to the link costs of class k.
     """
 
     def __init__(
-        self, network: Network, pairs: Pairs, threads: int = 1, layout: Layout | None = None
+        self,
+        network: Network,
+        pairs: Pairs,
+        threads: int = 1,
+        layout: Layout | None = None,
+        surcharge: Floats | None = None,
     ) -> None:
         start = pairs.origin_starts()
         layout = layout or best_layout(network._topology, len(start) - 1)
@@ -81,7 +87,18 @@ class Router:
         origin, destination = rank[pairs.origin[start[:-1]]], rank[pairs.destination]
         self._origins = Origins(origin, start, destination, pairs.trips)
         self._links, self._threads = network._table, threads
-        self.blocks = -(-len(origin) // LANES)
+        self._surcharge = np.zeros((1, len(self._links))) if surcharge is None else surcharge
+        edges = np.searchsorted(pairs.kind[start[:-1]], range(len(self._surcharge) + 1)).tolist()
+        self._blocks = [
+            (kind, first, min(first + LANES, stop))
+            for kind, (begin, stop) in enumerate(pairwise(edges))
+            for first in range(begin, stop, LANES)
+        ]
+        self.blocks = len(self._blocks)
+
+    @classmethod
+    def of(cls, assignment: Assignment, threads: int = 1) -> Router:
+        return cls(assignment.network, assignment.pairs, threads, None, assignment.fleet.surcharge)
 
     def distances(self, cost: Floats) -> Floats:
         """Each pair's least cost, which is infinite if it has no route."""
@@ -89,8 +106,11 @@ class Router:
 
     def has_negative_cycle(self, cost: Floats) -> bool:
         nodes = len(self._graph.barred)
-        entering = np.full(nodes, -1, np.int32)
-        return cost.min() < 0 and bellman_ford(self._graph, cost, np.zeros(nodes), entering) >= 0
+        return any(
+            own.min() < 0
+            and bellman_ford(self._graph, own, np.zeros(nodes), np.full(nodes, -1, np.int32)) >= 0
+            for own in cost + self._surcharge
+        )
 
     def price(
         self,
@@ -101,34 +121,36 @@ class Router:
         blocks: tuple[int, int] | None = None,
     ) -> tuple[Floats, list[Paths]]:
         """Each pair's least cost, and the shortest paths that `choose_pairs` admits to `pool`."""
-        graph, origins = self._graph, self._origins
-        potential, reduced = self._reduced_costs(cost)
-        prices = Prices(cost, potential, reduced[graph.in_link])
-        fill = self._distance_routine(reduced)
-        shortest = np.empty(len(origins.trips))
-        stored = None if pool is None else (pool.paths, pool.chains)
+        graph, origins, floor = self._graph, self._origins, max(floor, _ROUNDING)
+        wanted = self._blocks[slice(*blocks)] if blocks else self._blocks
+        kinds = {kind for kind, _, _ in wanted} or {0}
+        prepared = {kind: self._prepare(cost + self._surcharge[kind]) for kind in sorted(kinds)}
+        shortest, stored = np.empty(len(origins.trips)), None if pool is None else pool.paths
 
         def price_blocks(span: tuple[int, int]) -> list[Paths]:
             distance, found = _aligned_rows(len(graph.barred)), []
-            for block in range(*span):
-                first, stop = block * LANES, min((block + 1) * LANES, len(origins.node))
+            for kind, first, stop in wanted[slice(*span)]:
+                prices, fill = prepared[kind]
                 fill(origins.node[first:stop], distance)
                 read_distances(origins, first, stop, prices, distance, shortest)
-                if stored is not None:
-                    pairs = origins.start[first], origins.start[stop]
+                if pool is not None and stored is not None:
+                    chains, reduced = pool.chains, prices.reduced_in
                     chosen = choose_pairs(
-                        *stored, cost, shortest, *pairs, share, max(floor, _ROUNDING)
+                        stored, chains, origins, first, stop, prices.cost, shortest, share, floor
                     )
                     found.append(
-                        trace_paths(
-                            graph, origins, first, prices.reduced_in, distance, chosen, stored[1]
-                        )
+                        trace_paths(graph, origins, first, reduced, distance, chosen, chains)
                     )
             return found
 
-        jobs = spans(*(blocks or (0, self.blocks)), 4 * self._threads)
-        found = in_parallel(price_blocks, jobs, self._threads)
+        found = in_parallel(price_blocks, spans(0, len(wanted), 4 * self._threads), self._threads)
         return shortest, [paths for job in found for paths in job]
+
+    def _prepare(self, cost: Floats) -> tuple[Prices, Callable[[Ints, Floats], None]]:
+        potential, reduced = self._reduced_costs(cost)
+        return Prices(cost, potential, reduced[self._graph.in_link]), self._distance_routine(
+            reduced
+        )
 
     def _distance_routine(self, cost: Floats) -> Callable[[Ints, Floats], None]:
         graph, hierarchy = self._graph, self._hierarchy

@@ -11,6 +11,7 @@ from tapmodels.kernels.jit import lean
 from tapmodels.model.arrays import Floats, Ints
 
 _MAX_CORRECTIONS = 60
+_SMALL_STEP = 0.01
 
 
 @lean
@@ -56,9 +57,52 @@ def sweep(
 
 
 @lean
+def sweep_demand(paths: Columns, costs: Costs, demand: Costs, relaxation: float) -> float:
+    """Shift trips between each whole path and staying at home. Returns the cost of those missed.
+
+    With q trips, a path of cost u and slope s, Newton's step for q = D(u) is
+    (D(u) - q) / (1 - D'(u) s). Small steps update costs by their slopes alone.
+    """
+    table, flow, missed = costs.table, paths.flow, 0.0
+    for pair in range(len(paths.pair)):
+        trips = 0.0
+        for j in range(paths.group[pair], paths.group[pair + 1]):
+            trips += flow[j]
+        for j in range(paths.group[pair], paths.group[pair + 1]):
+            cost, slope = _measure(paths, table, j)
+            lack = _demand_at(demand, paths.pair, pair, cost) - trips
+            missed += abs(max(lack, -flow[j]) * cost)
+            response = max(1 - demand.table[SLOPE, pair] * slope, 1.0)
+            step = max(relaxation * lack / response, -flow[j])
+            if abs(step) > _SMALL_STEP * trips:
+                _move(paths, costs, j, step)
+                for _ in range(_MAX_CORRECTIONS):
+                    cost, _ = _measure(paths, table, j)
+                    if (_demand_at(demand, paths.pair, pair, cost) - trips - step) / lack > -0.7:
+                        break
+                    step *= 0.5
+                    _move(paths, costs, j, -step)
+            elif step != 0:
+                for i in range(np.uint64(paths.start[j]), np.uint64(paths.start[j + 1])):
+                    row, change = np.uint32(paths.row[i]), paths.weight[i] * step
+                    table[FLOW, row] += change
+                    table[COST, row] += change * table[SLOPE, row]
+            flow[j] += step
+            trips += step
+    return missed
+
+
+@lean
+def _demand_at(demand: Costs, pairs: Ints, pair: int, cost: float) -> float:
+    demand.table[FLOW, pair] = cost
+    evaluate(demand.address, demand.table, pairs, pair, pair + 1)
+    return demand.table[COST, pair]
+
+
+@lean
 def _measure(columns: Columns, table: Floats, j: int) -> tuple[float, float]:
     """How much dearer column j is than its base, and how fast a shift changes that."""
-    difference = curvature = 0.0
+    difference, curvature = columns.offset[j], 0.0
     for i in range(np.uint64(columns.start[j]), np.uint64(columns.start[j + 1])):
         row, weight = np.uint32(columns.row[i]), columns.weight[i]
         difference += weight * table[COST, row]

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
 from tapmodels.model.arrays import Floats, Ints
+from tapmodels.model.classes import VehicleClass
 from tapmodels.model.demand import Demand
 from tapmodels.model.errors import some
 from tapmodels.model.formula import Formula
@@ -17,35 +18,71 @@ from tapmodels.model.tables import labels
 
 @dataclass(frozen=True, eq=False)
 class Pairs:
-    """The pairs to be loaded, grouped by origin. `row` is each one's row in the demand table."""
+    """The pairs to be loaded, grouped by class (`kind`) and then by origin.
+
+    `row` is each one's row in its class's demand table. `trips` are in car equivalents; where
+    demand is elastic, they are those at free-flow costs.
+    """
 
     origin: Ints
     destination: Ints
     trips: Floats
     row: Ints
+    kind: Ints
 
     def __len__(self) -> int:
         return len(self.row)
 
     def origin_starts(self) -> Ints:
-        """Where each origin's pairs begin, and where the last end."""
-        return np.append(np.flatnonzero(np.diff(self.origin, prepend=-1)), len(self))
+        """Where each origin's pairs of each class begin, and where the last end."""
+        changes = np.diff(self.origin, prepend=-1) | np.diff(self.kind, prepend=-1)
+        return np.append(np.flatnonzero(changes), len(self))
 
     def take(self, chosen: Ints) -> Pairs:
-        return Pairs(
-            self.origin[chosen], self.destination[chosen], self.trips[chosen], self.row[chosen]
-        )
+        return Pairs(*(getattr(self, field.name)[chosen] for field in fields(self)))
+
+    @classmethod
+    def join(cls, parts: list[Pairs]) -> Pairs:
+        columns = ([getattr(part, field.name) for part in parts] for field in fields(cls))
+        return parts[0] if len(parts) == 1 else cls(*map(np.concatenate, columns))
+
+
+@dataclass(frozen=True, eq=False)
+class Fleet:
+    """The classes, and what each pays on each link beyond the choice cost that all share."""
+
+    classes: tuple[VehicleClass, ...]
+    named: bool  # false for the one class that a plain Demand becomes
+    extra: Floats  # [class, link]: real costs
+    surcharge: Floats  # those and the tolls in units of cost; infinite where a class is barred
+
+    def __len__(self) -> int:
+        return len(self.classes)
+
+    @property
+    def pce(self) -> Floats:
+        return np.array([kind.pce for kind in self.classes], dtype=np.float64)
+
+    @property
+    def value_of_time(self) -> Floats:
+        return np.array([kind.value_of_time for kind in self.classes], dtype=np.float64)
+
+    @property
+    def payable(self) -> Floats:
+        """The surcharge with 0 on barred links, for sums over flows."""
+        return np.where(np.isinf(self.surcharge), 0.0, self.surcharge)
 
 
 @dataclass(frozen=True, eq=False)
 class Assignment:
-    """Find flows for `pairs` on which every used route has the least `choice_cost`.
+    """Find flows for `pairs` on which every used route has the least `choice_cost` + surcharge.
 
-    That is `cost + toll` for a user equilibrium, and the marginal cost for a system optimum.
+    That is `cost + toll` for a user equilibrium, and the marginal cost for a system optimum. Flows
+    are in car equivalents and leave out the preload, which is inside the formulas.
     """
 
     network: Network
-    demand: Demand
+    fleet: Fleet
     pairs: Pairs
     cost: Formula
     toll: Formula
@@ -53,6 +90,8 @@ class Assignment:
     system_optimum: bool
     dropped: Pairs  # those without a route
     limits: Limits
+    preload: Floats
+    demand_curve: Formula | None  # each pair's trips at a cost; it may fall below zero
 
     @property
     def has_objective(self) -> bool:
@@ -62,9 +101,15 @@ class Assignment:
     def links(self) -> int:
         return len(self.cost)
 
+    def wanted(self, od_cost: Floats) -> Floats:
+        """Each pair's trips at these costs."""
+        if self.demand_curve is None:
+            return self.pairs.trips
+        return np.maximum(self.demand_curve(np.maximum(od_cost, 0.0)), 0.0)
 
-def locate_pairs(network: Network, demand: Demand) -> Pairs:
-    """The pairs with trips between two different nodes, in the network's numbering."""
+
+def locate_pairs(network: Network, demand: Demand, kind: int = 0) -> Pairs:
+    """The pairs of different nodes that have trips, or may come to, in the network's numbers."""
     table, ids = demand._table, network._topology.ids
     trips = table.frame["trips"].to_numpy()
     ends = []
@@ -80,7 +125,10 @@ def locate_pairs(network: Network, demand: Demand) -> Pairs:
             raise table.error(cause, lost[0])
         ends.append(node)
     origin, destination = ends
-    rows = np.flatnonzero((trips > 0) & (origin != destination))
+    possible = trips > 0 if demand._curve is None else (origin >= 0) & (destination >= 0)
+    rows = np.flatnonzero(possible & (origin != destination))
     first_seen = labels(origin[rows]).factorize()[0]
     rows = rows[np.argsort(first_seen, kind="stable")]
-    return Pairs(origin[rows], destination[rows], trips[rows], rows)
+    return Pairs(
+        origin[rows], destination[rows], trips[rows], rows, np.full(len(rows), kind, np.int16)
+    )

@@ -42,14 +42,16 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
 }
 
 
-def bind(expression: Expression, table: Table) -> Formula:
+def bind(expression: Expression, table: Table, preload: Floats | None = None) -> Formula:
     """Work out every part that does not depend on flow, and make each a parameter.
 
-    Costs that differ only in their data then have one shape, and share compiled code.
+    Costs that differ only in their data then have one shape, and share compiled code. `preload`
+    is added to every flow that the expression sees.
     """
     parameters: list[Floats] = []
     names: dict[object, str] = {}
     weights: list[sparse.csr_array] = []
+    base = preload if preload is not None and preload.any() else None
     seen: dict[object, Shape] = {}
 
     def parameter(node: Expression) -> str:
@@ -67,9 +69,9 @@ def bind(expression: Expression, table: Table) -> Formula:
         if (op, id(given)) not in seen:
             matrix = weights_of(op, given, table)
             own = matrix.diagonal()
-            total: Shape = (
-                ("*", parameter(operand(own)), "x") if own.any() else parameter(operand(0))
-            )
+            total: Shape = parameter(operand(0 if base is None else matrix @ base))
+            if own.any():
+                total = ("+", total, ("*", parameter(operand(own)), "x"))
             for sign, part in (("+", matrix), ("-", -matrix)):
                 others = sparse.csr_array((part - sparse.diags_array(part.diagonal())).maximum(0))
                 others.eliminate_zeros()
@@ -83,7 +85,11 @@ def bind(expression: Expression, table: Table) -> Formula:
         if not node._varies:
             return parameter(node)
         if not node._args:
-            return "x" if node._op == "flow" else interaction(node._op, node._value)
+            if (node._op == "od_cost") != (table.noun == "pair"):
+                raise InputError(f"{node!r} has no meaning for a {table.noun}")
+            if node._op not in ("flow", "od_cost"):
+                return interaction(node._op, node._value)
+            return "x" if base is None else ("+", "x", parameter(operand(base)))
         if node._op in COMPARISONS:
             raise InputError(ONLY_DATA)
         if node._op == "total":

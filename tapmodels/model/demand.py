@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import warnings
 from numbers import Real
 from typing import Any
@@ -9,7 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tapmodels.model.binding import bind
 from tapmodels.model.errors import DataWarning, InputError
+from tapmodels.model.expressions import Expression, od_cost
+from tapmodels.model.parsing import as_expression
 from tapmodels.model.tables import Source, Table, labels
 
 _COLUMNS = ("origin", "destination", "trips")
@@ -31,6 +35,7 @@ class Demand:
         table.refuse(count < 0, "trips are negative")
         table.frame["trips"] = count
         self._table = _merged(table)
+        self._curve: Expression | None = None
 
     @property
     def trips(self) -> pd.DataFrame:
@@ -46,11 +51,25 @@ class Demand:
         """This demand with every pair's trips multiplied by `factor`."""
         if not isinstance(factor, Real) or not 0 <= factor < np.inf:
             raise InputError(f"the scale of demand must be a number from 0 up, not {factor!r}")
+        if self._curve is not None:
+            return self.elastic(factor * self._curve)
         frame = self._table.frame
         return Demand(frame.assign(trips=frame["trips"] * factor), _source=self._table.source)
 
+    def elastic(self, trips: Any) -> Demand:
+        """This demand with `trips`, an expression of `od_cost` and its columns. Below 0 means 0."""
+        curve = as_expression(trips)
+        if curve._op == "maximum":  # a floor of zero is understood, and solvers prefer it unsaid
+            kept = [arg for arg in curve._args if not (arg._op == "number" and arg._value == 0)]
+            curve = kept[0] if len(kept) == 1 else curve
+        bind(curve, self._table)
+        changed = copy.copy(self)
+        changed._curve = curve if curve._varies else curve + 0 * od_cost
+        return changed
+
     def __repr__(self) -> str:
-        return f"<Demand: {self.total:,.6g} trips in {len(self._table):,} pairs>"
+        trips = f"{self.total:,.6g}" if self._curve is None else repr(self._curve)
+        return f"<Demand: {trips} trips in {len(self._table):,} pairs>"
 
 
 def _merged(table: Table) -> Table:

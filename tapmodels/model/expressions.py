@@ -18,7 +18,7 @@ from tapmodels.model.errors import InputError
 MAX_DEPTH = 100
 MAX_SIZE = 2_000
 
-VARIABLES = ("flow", "opposite_flow", "junction_flow")
+VARIABLES = ("flow", "opposite_flow", "junction_flow", "od_cost")
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 ONLY_DATA = "a condition may use link data only, not flows; use maximum() for a kink"
 _PRECEDENCE = {
@@ -95,6 +95,7 @@ class Expression:
 flow = Expression("flow")
 opposite_flow = Expression("opposite_flow")  # on the links that run the other way
 junction_flow = Expression("junction_flow")  # the mean of the other links into the same node
+od_cost = Expression("od_cost")  # a pair's least cost, for elastic demand
 
 
 def weighted_flow(matrix: Any) -> Expression:
@@ -109,7 +110,7 @@ def weighted_flow(matrix: Any) -> Expression:
 
 
 def col(name: str) -> Expression:
-    """A column of the link table."""
+    """A column of the link table, or of the trip table in an elastic demand."""
     if not isinstance(name, str):
         raise InputError(f"col() takes the name of a column, not {name!r}")
     return Expression("col", (), name)

@@ -57,7 +57,7 @@ class Limits:
         return float((multipliers * np.maximum(self.bound - self.matrix @ flow, 0.0)).sum())
 
 
-def bind_limits(declared: Any, table: Table) -> Limits:
+def bind_limits(declared: Any, table: Table, preload: Floats) -> Limits:
     """Limits from one inequality, a list of them, or a mapping from their names."""
     if isinstance(declared, Mapping):
         named = dict(declared)
@@ -65,11 +65,11 @@ def bind_limits(declared: Any, table: Table) -> Limits:
         listed = [] if declared is None else declared
         listed = listed if isinstance(listed, list | tuple) else [listed]
         named = {f"limit_{k}": limit for k, limit in enumerate(listed, 1)}
-    parts = (_rows(name, as_expression(limit), table) for name, limit in named.items())
+    parts = (_rows(name, as_expression(limit), table, preload) for name, limit in named.items())
     return sum(parts, Limits.none(len(table)))
 
 
-def _rows(name: Hashable, limit: Expression, table: Table) -> Limits:
+def _rows(name: Hashable, limit: Expression, table: Table, preload: Floats) -> Limits:
     if limit._op not in ("<=", ">=") or not limit._varies:
         raise InputError(
             f"a limit is an inequality on flows, like flow <= capacity or "
@@ -82,7 +82,7 @@ def _rows(name: Hashable, limit: Expression, table: Table) -> Limits:
     excess = low - high
     if _degree(excess) > 1:
         raise InputError(f"a limit must be linear in the flows, and {limit!r} is not")
-    formula, zero = bind(excess, table), np.zeros(len(table))
+    formula, zero = bind(excess, table, preload), np.zeros(len(table))
     link, matrix, bound = np.arange(len(table)), formula.jacobian(zero), -formula(zero)
     weight = abs(matrix).sum(axis=1)
     bad = ~np.isfinite(weight) | (np.isnan(bound) & (summed | (weight != 0)))

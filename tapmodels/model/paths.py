@@ -17,6 +17,10 @@ class Paths(NamedTuple):
     links: Ints
     flow: Floats
 
+    def carried(self, pairs: int) -> Floats:
+        """The trips of each pair."""
+        return np.bincount(self.pair, self.flow, pairs).astype(np.float64, copy=False)
+
     @classmethod
     def empty(cls) -> Paths:
         return cls(np.empty(0, np.int32), np.zeros(1, np.int64), np.empty(0, np.int32), np.empty(0))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from numbers import Integral
 from typing import Any
 
@@ -155,7 +156,7 @@ class Polyhedron(FeasibleSet):
         )
 
 
-def vector(name: str, values: Any, *, finite: bool = True) -> Floats:
+def vector(name: str, values: Any, size: int | None = None, *, finite: bool = True) -> Floats:
     """A private copy of a user's numbers."""
     try:
         array = np.array(values, dtype=np.float64, ndmin=1)
@@ -168,7 +169,17 @@ def vector(name: str, values: Any, *, finite: bool = True) -> Floats:
         or (finite and np.isinf(array).any())
     ):
         raise InputError(f"{name} must be {'finite ' if finite else ''}numbers in one dimension")
+    if size not in (None, len(array)):
+        raise InputError(f"{name} has {len(array)} entries, not {size}")
     return frozen(array)
+
+
+def mapped(name: str, function: Callable[[Floats], Any], x: Floats, size: int) -> Floats:
+    """A user's function at a copy of x."""
+    value = np.array(function(x.copy()), dtype=np.float64, ndmin=1)
+    if value.shape != (size,):
+        raise InputError(f"{name} must return {size} numbers, not the shape {value.shape}")
+    return value
 
 
 def _dimension(size: int) -> int:

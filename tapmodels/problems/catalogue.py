@@ -15,6 +15,7 @@ from tapmodels.model.network import Network
 from tapmodels.model.sets import Orthant, Simplex
 from tapmodels.problems.inequality import VariationalInequality
 from tapmodels.problems.judging import flows_in_link_order
+from tapmodels.problems.routes import RouteModel
 
 
 def load(name: str, **options: Any) -> Any:
@@ -38,6 +39,8 @@ def load(name: str, **options: Any) -> Any:
         size = len(case.start)
         feasible = Orthant(size) if case.total is None else Simplex(size, case.total)
         return VariationalInequality(case.map, feasible, case.start)
+    if isinstance(case, instances.Routes):
+        return RouteModel(case.cost, case.demand, case.pair, start=(case.flows, case.costs))
     network = Network(case.links, case.no_through, nodes=case.nodes, cost=case.cost)
     return network, Demand(case.trips)
 

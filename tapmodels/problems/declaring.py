@@ -3,80 +3,177 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
 
 from tapmodels.kernels.router import Router
-from tapmodels.model.assignment import Assignment, Pairs, locate_pairs
-from tapmodels.model.binding import bind, require_finite
+from tapmodels.model.arrays import Floats
+from tapmodels.model.assignment import Assignment, Fleet, Pairs, locate_pairs
+from tapmodels.model.binding import bind, constant, require_finite
+from tapmodels.model.classes import VehicleClass
 from tapmodels.model.demand import Demand
-from tapmodels.model.errors import InputError, some
-from tapmodels.model.expressions import Expression
+from tapmodels.model.errors import InputError, Unsupported, some
+from tapmodels.model.expressions import Expression, col
 from tapmodels.model.formula import Formula
 from tapmodels.model.limits import bind_limits
 from tapmodels.model.matching import links_between
 from tapmodels.model.network import Network
 from tapmodels.model.parsing import as_expression
 
+_LIGHT_FLOW = 1e-6
 
-def toll_expression(network: Network, tolls: Any) -> Expression:
-    """Tolls from an expression, text, an array, or a mapping from node pairs."""
-    if not isinstance(tolls, Mapping):
-        return as_expression(0 if tolls is None else tolls)
-    values = np.zeros(len(network._table))
-    for ends, toll in tolls.items():
+
+@dataclass(frozen=True, eq=False)
+class Declaration:
+    """A problem as the user stated it."""
+
+    network: Network
+    demand: Demand | tuple[VehicleClass, ...]
+    cost: Expression
+    toll: Expression
+    limits: Any
+    preload: Expression
+    system_optimum: bool
+    drop_unreachable: bool
+
+
+def per_link(network: Network, values: Any) -> Expression:
+    """A value for each link, from an expression, text, an array, or a mapping from node pairs."""
+    if not isinstance(values, Mapping):
+        return as_expression(0 if values is None else values)
+    array = np.zeros(len(network._table))
+    for ends, value in values.items():
         links = links_between(network, ends)
         try:
-            values[links] = toll
+            array[links] = value
         except (TypeError, ValueError):
-            raise InputError(f"the toll on {ends!r} must be a number, not {toll!r}") from None
-    return as_expression(values)
+            raise InputError(f"the value for {ends!r} must be a number, not {value!r}") from None
+    return as_expression(array)
 
 
-def declare(
-    network: Network,
-    demand: Demand,
-    cost: Expression,
-    toll: Expression,
-    limits: Any,
-    *,
-    system_optimum: bool,
-    drop_unreachable: bool,
-) -> Assignment:
-    pairs = locate_pairs(network, demand)
-    own_cost = _checked(cost, network, pairs, "the cost")
-    own_toll = _checked(toll, network, pairs, "the toll")
-    choice_cost = own_cost.marginal() if system_optimum else bind(cost + toll, network._table)
-    side = bind_limits(limits, network._table)
-    free_flow = choice_cost(np.zeros(len(network._table)))
-    reachable = np.isfinite(Router(network, pairs).distances(free_flow))
-    dropped = pairs.take(np.flatnonzero(~reachable))
-    if len(dropped):
-        if not drop_unreachable:
-            raise _unreachable(demand, dropped)
-        pairs = pairs.take(np.flatnonzero(reachable))
+def demand_or_classes(demand: Any) -> Demand | tuple[VehicleClass, ...]:
+    if isinstance(demand, Demand):
+        return demand
+    classes = tuple(demand) if isinstance(demand, list | tuple) else (demand,)
+    if not classes or not all(isinstance(kind, VehicleClass) for kind in classes):
+        raise InputError(
+            f"expected a Demand or a list of VehicleClass, not {type(demand).__name__}"
+        )
+    if len({kind.name for kind in classes}) < len(classes):
+        raise InputError("two vehicle classes have the same name")
+    return classes
+
+
+def declare(given: Declaration) -> Assignment:
+    network, links = given.network, given.network._table
+    preload = _link_data(given.preload, network, "the preload")
+    links.refuse(preload < 0, "the preload is negative")
+    cost = _checked(given.cost, network, preload, "the cost")
+    toll = _checked(given.toll, network, preload, "the toll")
+    fleet, shared_toll = _fleet(given, toll)
+    choice_cost = (
+        cost.marginal() if given.system_optimum else bind(given.cost + shared_toll, links, preload)
+    )
+    limits = bind_limits(given.limits, links, preload)
+
+    located = (locate_pairs(network, kind.demand, k) for k, kind in enumerate(fleet.classes))
+    pairs = Pairs.join(list(located))
+    pairs = replace(pairs, trips=pairs.trips * fleet.pce[pairs.kind])
+    least = Router(network, pairs, surcharge=fleet.surcharge).distances(choice_cost(0 * preload))
+    dropped = pairs.take(np.flatnonzero(np.isinf(least) & (pairs.trips > 0)))
+    if len(dropped) and not given.drop_unreachable:
+        raise _unreachable(fleet, dropped)
+    if not (reachable := np.isfinite(least)).all():
+        pairs, least = pairs.take(np.flatnonzero(reachable)), least[reachable]
+    curve = _demand_curve(fleet, pairs, least)
+    if curve is not None:
+        pairs = replace(pairs, trips=np.maximum(curve(np.maximum(least, 0.0)), 0.0))
     return Assignment(
-        network, demand, pairs, own_cost, own_toll, choice_cost, system_optimum, dropped, side
+        network,
+        fleet,
+        pairs,
+        cost,
+        toll,
+        choice_cost,
+        given.system_optimum,
+        dropped,
+        limits,
+        preload,
+        curve,
     )
 
 
-def _checked(expression: Expression, network: Network, pairs: Pairs, what: str) -> Formula:
+def _link_data(expression: Expression, network: Network, what: str) -> Floats:
+    if expression._varies:
+        raise InputError(f"{what} may use link data only, not flows")
+    values = constant(expression, network._table)
+    require_finite(expression, network._table, ~np.isfinite(values), what)
+    return values
+
+
+def _checked(expression: Expression, network: Network, preload: Floats, what: str) -> Formula:
     """The formula, which must be finite on an empty link and on a lightly loaded one."""
-    formula = bind(expression, network._table)
-    light = 1e-6 * min(pairs.trips.sum() or 1.0, 1.0)
-    finite = [np.isfinite(formula(np.full(len(formula), x))) for x in (0.0, light)]
+    formula = bind(expression, network._table, preload)
+    finite = [np.isfinite(formula(np.full(len(formula), x))) for x in (0.0, _LIGHT_FLOW)]
     require_finite(expression, network._table, ~np.logical_and(*finite), what)
     return formula
 
 
-def _unreachable(demand: Demand, lost: Pairs) -> InputError:
-    table = demand._table
-    listed = (
-        f"{table.label(r)} ({t:,.6g} trips)" for r, t in zip(lost.row, lost.trips, strict=True)
+def _fleet(given: Declaration, toll: Formula) -> tuple[Fleet, Expression]:
+    """The classes, and the toll that weighs the same on all of them."""
+    demand, network = given.demand, given.network
+    classes = (VehicleClass("all", demand),) if isinstance(demand, Demand) else demand
+    extra = np.array([_link_data(c.extra_cost, network, f"{c.name}'s extra cost") for c in classes])
+    barred = np.array([_link_data(c.barred, network, f"{c.name}'s ban") != 0 for c in classes])
+    fleet = Fleet(classes, not isinstance(demand, Demand), extra, np.where(barred, np.inf, extra))
+    if given.system_optimum and (fleet.pce != 1).any():
+        raise Unsupported("a system optimum needs pce = 1: otherwise its total is far from convex")
+    if given.system_optimum or (fleet.value_of_time == 1).all():
+        return fleet, given.toll
+    if given.toll._varies:
+        raise Unsupported("tolls that depend on flow need every value_of_time to be 1")
+    in_time = toll(np.zeros(len(toll))) / fleet.value_of_time[:, None]
+    return replace(fleet, surcharge=fleet.surcharge + in_time), as_expression(0)
+
+
+def _demand_curve(fleet: Fleet, pairs: Pairs, free_flow: Floats) -> Formula | None:
+    """Trips as a function of cost, which must be finite and must not rise."""
+    if all(kind.demand._curve is None for kind in fleet.classes) or not len(pairs):
+        return None
+    parts = []
+    for k, kind in enumerate(fleet.classes):
+        table, own = kind.demand._table, pairs.kind == k
+        expression = col("trips") if kind.demand._curve is None else kind.demand._curve
+        whole = bind(kind.pce * expression, table)
+        least, loaded = np.ones(len(table)), np.zeros(len(table), np.bool_)
+        least[pairs.row[own]], loaded[pairs.row[own]] = np.maximum(free_flow[own], 0), True
+        previous = whole(least)
+        require_finite(expression, table, loaded & ~np.isfinite(previous), "the demand")
+        for extra in (1e-3, 0.1, 0.5, 1, 3, 10, 100):
+            trips = whole(least + extra * np.maximum(least, 1e-3))
+            table.refuse(
+                loaded & (trips > np.maximum(previous, 0) * (1 + 1e-12)), "demand rises with cost"
+            )
+            previous = trips
+        parts.append(whole.take(pairs.row[own]))
+    return reduce(Formula.above, parts)
+
+
+def _unreachable(fleet: Fleet, lost: Pairs) -> InputError:
+    tables, trips = (
+        [kind.demand._table for kind in fleet.classes],
+        lost.trips / fleet.pce[lost.kind],
     )
-    return table.error(
-        f"{len(lost):,} pair(s) with {lost.trips.sum():,.6g} trips are unreachable: "
+    names = [f"{kind.name} " * fleet.named for kind in fleet.classes]
+    listed = (
+        f"{tables[k].label(row)} ({amount:,.6g} {names[k]}trips)"
+        for k, row, amount in zip(lost.kind, lost.row, trips, strict=True)
+    )
+    return tables[lost.kind[0]].error(
+        f"{len(lost):,} pair(s) with {trips.sum():,.6g} trips are unreachable: "
         f"{some(listed, len(lost), 10)}. To solve without them, pass drop_unreachable=True "
         "(--drop-unreachable)",
         lost.row[0],

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import copy
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
-import numpy as np
 import pandas as pd
 
 from tapmodels.algorithms.algebraic.extended import hand_out, solve_extended
@@ -14,17 +15,19 @@ from tapmodels.algorithms.run import Progress, Run
 from tapmodels.algorithms.warm_start import carry_over
 from tapmodels.formats.text import FilePath
 from tapmodels.model.assignment import Assignment
+from tapmodels.model.classes import VehicleClass
 from tapmodels.model.demand import Demand
 from tapmodels.model.errors import InputError
 from tapmodels.model.expressions import Expression
 from tapmodels.model.network import Network
 from tapmodels.model.parsing import as_expression
-from tapmodels.problems.declaring import declare, toll_expression
+from tapmodels.problems.declaring import Declaration, declare, demand_or_classes, per_link
 from tapmodels.problems.exporting import export_model, method_for_model, pyomo_method, whole_model
 from tapmodels.problems.methods import require_support, resolve
 from tapmodels.results.certificate import DEFAULT_GAP, certify_flows
 from tapmodels.results.outcome import Solution
 from tapmodels.results.result import Result
+from tapmodels.results.tables import demand_rows
 
 
 class Problem:
@@ -35,11 +38,12 @@ class Problem:
     def __init__(
         self,
         network: Network,
-        demand: Demand,
+        demand: Demand | Sequence[VehicleClass],
         cost: Any = None,
         tolls: Any = None,
         *,
         limits: Any = None,
+        preload: Any = None,
         drop_unreachable: bool = False,
     ) -> None:
         """Check the declaration, and raise `InputError` if it cannot be solved.
@@ -48,43 +52,43 @@ class Problem:
             cost: An expression, text or array. By default the network's own cost.
             tolls: The same, or a mapping from (from_node, to_node), in units of cost.
             limits: Linear inequalities on flows: one, a list, or a mapping from their names.
+            preload: Fixed flow on each link, in car equivalents; given like `tolls`.
             drop_unreachable: Leave out pairs that have no route, instead of raising.
         """
-        for value, kind in ((network, Network), (demand, Demand)):
-            if not isinstance(value, kind):
-                raise InputError(f"expected a {kind.__name__}, not {type(value).__name__}")
-        self._cost = network.cost if cost is None else as_expression(cost)
-        self._tolls = toll_expression(network, tolls)
-        self._assignment = declare(
+        if not isinstance(network, Network):
+            raise InputError(f"expected a Network, not {type(network).__name__}")
+        self._given = Declaration(
             network,
-            demand,
-            self._cost,
-            self._tolls,
-            limits,
-            system_optimum=self._system_optimum,
-            drop_unreachable=drop_unreachable,
+            demand_or_classes(demand),
+            network.cost if cost is None else as_expression(cost),
+            per_link(network, tolls),
+            copy.copy(limits),
+            per_link(network, preload),
+            self._system_optimum,
+            drop_unreachable,
         )
+        self._assignment = declare(self._given)
 
     @property
     def network(self) -> Network:
-        return self._assignment.network
+        return self._given.network
 
     @property
-    def demand(self) -> Demand:
-        return self._assignment.demand
+    def demand(self) -> Demand | tuple[VehicleClass, ...]:
+        return self._given.demand
 
     @property
     def cost(self) -> Expression:
-        return self._cost
+        return self._given.cost
 
     @property
     def tolls(self) -> Expression:
-        return self._tolls
+        return self._given.toll
 
     @property
     def unreachable(self) -> pd.DataFrame:
         """The rows of the demand that `drop_unreachable` left out."""
-        return self.demand._table.frame.iloc[np.sort(self._assignment.dropped.row)].copy()
+        return demand_rows(self._assignment.fleet, self._assignment.dropped)[0]
 
     def solve(
         self,

@@ -12,7 +12,7 @@ from tapmodels.algorithms.method import Method
 from tapmodels.algorithms.run import Progress, Run
 from tapmodels.model.arrays import Floats
 from tapmodels.model.errors import InputError
-from tapmodels.model.sets import FeasibleSet, vector
+from tapmodels.model.sets import FeasibleSet, mapped, vector
 from tapmodels.problems.methods import of_kind
 from tapmodels.results.certificate import DEFAULT_GAP
 from tapmodels.results.inequality import InequalityResult, natural_residual
@@ -46,7 +46,7 @@ class VariationalInequality:
 
     def residual(self, x: Any) -> float:
         """The certified measure for anybody's point: |x - P(x - map(x))|."""
-        point = self._point("x", x)
+        point = vector("x", x, self._feasible.size)
         return natural_residual(self._feasible, point, self._value(point))
 
     def solve(
@@ -73,23 +73,14 @@ class VariationalInequality:
         log = run.log(chosen.name)
         return InequalityResult(self._value, self._feasible, run.best, run.gap, log)._checked(check)
 
-    def _point(self, name: str, values: Any) -> Floats:
-        point = vector(name, values)
-        if len(point) != self._feasible.size:
-            raise InputError(f"{name} has {len(point)} entries, not {self._feasible.size}")
-        return point
-
     def _beginning(self, start: Any) -> Floats:
-        x = self._feasible.project(self._point("start", start))
+        x = self._feasible.project(vector("start", start, self._feasible.size))
         if not np.isfinite(self._value(x)).all():
             raise InputError("the map is not finite at the start; give a start where it is")
         return x
 
     def _value(self, x: Floats) -> Floats:
-        value = np.array(self._map(x.copy()), dtype=np.float64, ndmin=1)
-        if value.shape != x.shape:
-            raise InputError(f"the map must return {len(x)} numbers, not the shape {value.shape}")
-        return value
+        return mapped("the map", self._map, x, len(x))
 
     def __repr__(self) -> str:
         return f"<VariationalInequality over {self._feasible!r}>"

@@ -11,6 +11,7 @@ import pandas as pd
 from tapmodels.algorithms.run import Run, number
 from tapmodels.formats.readers import read_flows
 from tapmodels.model.arrays import Floats
+from tapmodels.model.assignment import Assignment
 from tapmodels.model.binding import constant
 from tapmodels.model.errors import InputError
 from tapmodels.model.expressions import operand
@@ -45,7 +46,7 @@ def certify(
     if not isinstance(problem, Problem):
         raise InputError(f"expected a problem, not {type(problem).__name__}")
     run = Run(gap, tolerance=tolerance)
-    values = flows_in_link_order(problem.network, flows)
+    values = flows_by_class(problem._assignment, flows)
     prices = _multipliers(len(problem._assignment.limits), multipliers, flows)
     return certify_flows(problem._assignment, (values, prices), run.gap, run.tolerance, run.threads)
 
@@ -62,7 +63,7 @@ def compare(
     """
     if not isinstance(result, Result):
         raise InputError(f"expected a result, not {type(result).__name__}")
-    values = flows_in_link_order(result._assignment.network, flows, variable)
+    values = flows_by_class(result._assignment, flows, variable)
     return Comparison(result, values, number("gap", gap))
 
 
@@ -74,6 +75,16 @@ def _multipliers(count: int, given: Any, flows: Any) -> Floats:
     if array._op != "array" or len(array._value[0]) != count or not (array._value[0] >= 0).all():
         raise InputError(f"multipliers must be {count:,} numbers from 0 up, one for each limit")
     return array._value[0]
+
+
+def flows_by_class(assignment: Assignment, flows: Any, variable: str | None = None) -> Floats:
+    network, classes = assignment.network, assignment.fleet.classes
+    if len(classes) == 1:
+        return flows_in_link_order(network, flows, variable)[None, :]
+    if not isinstance(flows, Result | pd.DataFrame | str | PathLike):
+        raise InputError("with several classes, give a table with a column flow_NAME for each")
+    table = flows.links if isinstance(flows, Result) else flows
+    return np.array([flows_in_link_order(network, table, f"flow_{kind.name}") for kind in classes])
 
 
 def flows_in_link_order(network: Network, flows: Any, variable: str | None = None) -> Floats:

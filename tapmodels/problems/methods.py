@@ -17,6 +17,8 @@ from tapmodels.algorithms.inequalities.projection import (
     SolodovTseng,
 )
 from tapmodels.algorithms.method import Method
+from tapmodels.algorithms.routes.search import DIRECTIONS, STEPS, Search
+from tapmodels.algorithms.routes.simplex import Annealing, SimplexSearch
 from tapmodels.model.assignment import Assignment
 from tapmodels.model.errors import InputError, Unsupported
 
@@ -35,6 +37,8 @@ SHORTHANDS: dict[str, Method] = {
         *(NLP(), Conic(), QP(), MCP()),
         *(SD(), *(SD(ACCPM(variant)) for variant in (1, 2, 3, 4)), FrankWolfe()),
         *(Extragradient(), Marcotte(), SolodovSvaiter(), SolodovTseng(), ACCPM()),
+        *(Search(direction, step) for direction in DIRECTIONS for step in STEPS),
+        *(SimplexSearch(), Annealing()),
     )
 }
 

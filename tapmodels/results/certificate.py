@@ -13,11 +13,24 @@ from tapmodels.kernels.pool import link_flows
 from tapmodels.kernels.router import Router
 from tapmodels.model.arrays import Floats, dot
 from tapmodels.model.assignment import Assignment
+from tapmodels.model.paths import Paths
 from tapmodels.model.quadrature import integral
 from tapmodels.results.outcome import Solution
+from tapmodels.results.welfare import surplus
 
 DEFAULT_GAP = 1e-8
+GAPS = ("relative_gap", "complementarity_error", "demand_residual")
 ERRORS = ("conservation_error", "demand_error", "negative_flow", "limit_error")
+
+
+class Point(NamedTuple):
+    """Flows, and what they cost."""
+
+    flows: Floats  # [class, link]
+    trips: Floats  # made by each pair
+    multipliers: Floats
+    paid: Floats  # on each link, by every class
+    shortest: Floats  # for each pair
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,43 +38,111 @@ class Certificate:
     """How far some flows are from equilibrium. Errors in flow are shares of all trips.
 
     Attributes:
-        converged: Whether the gap is within `target_gap` and every error within `tolerance`.
         relative_gap: (total - shortest) / shortest, with its sign.
         average_excess_cost: (total - shortest) per trip.
-        conservation_error: The largest imbalance at a node, or flow through a barred one.
+        complementarity_error: What multipliers charge for unused room, relative like the gap.
+        demand_residual: How far elastic trips are from those wanted at the least costs.
+        conservation_error: The largest imbalance at a node, or flow where it is barred.
         demand_error: The trips that pairs are short of or over; with link flows alone, at a node.
         negative_flow: The largest flow below zero.
         limit_error: The largest excess over a limit, as a share of that limit.
-        complementarity_error: What multipliers charge for unused room, relative like the gap.
-        total_cost: The sum of flow x cost, tolls left out.
-        revenue: The sum of flow x toll.
     """
 
-    converged: bool
     relative_gap: float
     average_excess_cost: float
+    complementarity_error: float
+    demand_residual: float
     conservation_error: float
     demand_error: float
     negative_flow: float
     limit_error: float
-    complementarity_error: float
-    total_cost: float
-    revenue: float
     target_gap: float
     tolerance: float
     _assignment: Assignment = field(repr=False)
-    _flow: Floats = field(repr=False)
-    _paid: Floats = field(repr=False)
-    _shortest: Floats = field(repr=False)
+    _point: Point = field(repr=False)
+
+    @property
+    def converged(self) -> bool:
+        """Whether the first kinds of error are within `target_gap`, and the rest `tolerance`."""
+        return not self._shortfall()
+
+    @cached_property
+    def total_cost(self) -> float:
+        """The sum of vehicles x cost, tolls left out."""
+        return float(self._class_costs.sum())
+
+    @cached_property
+    def revenue(self) -> float:
+        """The sum of vehicles x toll."""
+        with np.errstate(invalid="ignore", over="ignore"):
+            return dot(self._vehicles, self._assignment.toll(self._loaded))
 
     @cached_property
     def objective(self) -> float | None:
-        """Beckmann's function, tolls included; for a system optimum, the total cost."""
-        if self._assignment.system_optimum:
-            return self.total_cost
-        if not self._assignment.has_objective:
+        """Beckmann's function, or an optimum's total cost; less the benefit of elastic trips."""
+        assignment = self._assignment
+        if not assignment.has_objective or not np.isfinite(benefit := float(self._benefit.sum())):
             return None
-        return float(integral(self._assignment.choice_cost, np.maximum(self._flow, 0)).sum())
+        if assignment.system_optimum:
+            return self.total_cost - benefit
+        beckmann = float(integral(assignment.choice_cost, self._loaded).sum())
+        return beckmann + dot(self._point.flows, assignment.fleet.payable) - benefit
+
+    @property
+    def consumer_surplus(self) -> float | None:
+        """The area under elastic demand above the costs paid, in units of toll; else None."""
+        return None if self._assignment.demand_curve is None else self._in_money(self._surplus)
+
+    @property
+    def welfare(self) -> float | None:
+        """The benefit of the trips made less their total cost, in units of toll; else None."""
+        if self._assignment.demand_curve is None:
+            return None
+        costs = dot(self._class_costs, self._assignment.fleet.value_of_time)
+        return self._in_money(self._benefit) - costs
+
+    @cached_property
+    def _flow(self) -> Floats:
+        return self._point.flows.sum(axis=0)
+
+    @property
+    def _loaded(self) -> Floats:
+        return np.maximum(self._flow, 0.0)
+
+    @property
+    def _vehicles(self) -> Floats:
+        return self._point.flows / self._assignment.fleet.pce[:, None]
+
+    @cached_property
+    def _class_costs(self) -> Floats:
+        with np.errstate(invalid="ignore", over="ignore"):
+            each = self._assignment.cost(self._loaded) + self._assignment.fleet.extra
+            return (self._vehicles * each).sum(axis=1)
+
+    @cached_property
+    def _elastic(self) -> Floats:
+        kinds = [kind.demand._curve is not None for kind in self._assignment.fleet.classes]
+        return np.array(kinds, dtype=np.float64)[self._assignment.pairs.kind]
+
+    @cached_property
+    def _surplus(self) -> Floats:
+        curve = self._assignment.demand_curve
+        return (
+            0 * self._elastic
+            if curve is None
+            else surplus(curve, self._point.shortest, self._elastic)
+        )
+
+    @property
+    def _benefit(self) -> Floats:
+        """Each pair's area under its inverse demand."""
+        if self._assignment.demand_curve is None:
+            return np.zeros(0)
+        return self._surplus + self._elastic * self._point.trips * self._point.shortest
+
+    def _in_money(self, amounts: Floats) -> float:
+        fleet = self._assignment.fleet
+        return dot(amounts, (fleet.value_of_time / fleet.pce)[self._assignment.pairs.kind])
 
     @property
     def _feasible(self) -> bool:
@@ -69,8 +150,7 @@ class Certificate:
 
     def _shortfall(self) -> str:
         """Each test that fails, in words."""
-        allowed = dict.fromkeys(("relative_gap", "complementarity_error"), self.target_gap)
-        allowed |= dict.fromkeys(ERRORS, self.tolerance)
+        allowed = dict.fromkeys(GAPS, self.target_gap) | dict.fromkeys(ERRORS, self.tolerance)
         return "; ".join(
             f"{name.replace('_', ' ')} {getattr(self, name):.2e} misses {most:.2g}"
             for name, most in allowed.items()
@@ -85,6 +165,7 @@ class Gaps(NamedTuple):
     least: float
     limit_error: float
     idle_charge: float
+    demand_residual: float
 
     def relative(self, amount: float) -> float:
         """As a share of |least|: subsidies can make that negative."""
@@ -96,19 +177,22 @@ class Gaps(NamedTuple):
         """The relative gap, or another error if that is further from what is allowed it."""
         strictness = target / tolerance if target and tolerance else 1.0
         errors = self.relative(self.idle_charge), self.limit_error * strictness
-        return max(self.relative(self.excess), *errors, key=abs)
+        return max(self.relative(self.excess), *errors, self.demand_residual, key=abs)
 
 
-def measure_gaps(
-    assignment: Assignment, flow: Floats, paid: Floats, shortest: Floats, multipliers: Floats
-) -> Gaps:
-    trips, limits = assignment.pairs.trips, assignment.limits
+def measure_gaps(assignment: Assignment, point: Point) -> Gaps:
+    limits, flow = assignment.limits, point.flows.sum(axis=0)
     with np.errstate(invalid="ignore", over="ignore"):
-        total, least = dot(flow, paid), dot(trips, shortest)
-    if not len(limits):
-        return Gaps(total - least, least, 0.0, 0.0)
-    violation = limits.violation(flow, trips.sum() or 1.0)
-    return Gaps(total - least, least, violation, limits.idle_charge(flow, multipliers))
+        total = dot(point.flows, point.paid + assignment.fleet.payable)
+        least = dot(point.trips, point.shortest)
+    residual = violation = idle = 0.0
+    if assignment.demand_curve is not None:
+        wanted = assignment.wanted(point.shortest)
+        residual = np.abs(point.trips - wanted).sum() / (max(wanted.sum(), point.trips.sum()) or 1)
+    if len(limits):
+        violation = limits.violation(flow, point.trips.sum() or 1.0)
+        idle = limits.idle_charge(flow, point.multipliers)
+    return Gaps(total - least, least, violation, idle, float(residual))
 
 
 def feasibility_tolerance(gap: float) -> float:
@@ -116,79 +200,72 @@ def feasibility_tolerance(gap: float) -> float:
     return min(max(gap, 1e-12), 1e-6)
 
 
+def class_flows(assignment: Assignment, paths: Paths, threads: int = 1) -> Floats:
+    """The flow of each class on each link."""
+    if len(assignment.fleet) == 1:
+        return link_flows(paths, assignment.links, threads)[None, :]
+    kind = assignment.pairs.kind[paths.pair]
+    parts = (paths._replace(flow=paths.flow * (kind == k)) for k in range(len(assignment.fleet)))
+    return np.array([link_flows(part, assignment.links, threads) for part in parts])
+
+
 def certify_flows(
     assignment: Assignment,
-    flows: Solution | tuple[Floats, Floats],
+    given: Solution | tuple[Floats, Floats],
     gap: float,
     tolerance: float | None = None,
     threads: int = 1,
 ) -> Certificate:
     """Rebuild the link flows, evaluate the costs afresh, and measure what is wrong.
 
-    `flows` is a method's solution, or else link flows and the limits' multipliers.
+    `given` is a method's solution, or else each class's link flows and the limits' multipliers.
     """
-    pairs = assignment.pairs
-    unmet = negative = 0.0
-    if isinstance(flows, Solution):
-        paths, multipliers = flows.paths, flows.multipliers
-        flow = link_flows(paths, assignment.links, threads)
-        carried = np.bincount(paths.pair, paths.flow, len(pairs))
-        unmet, negative = (
-            np.abs(carried - pairs.trips).sum(),
-            -paths.flow.min(initial=0.0),
-        )
+    if isinstance(given, Solution):
+        flows, multipliers = class_flows(assignment, given.paths, threads), given.multipliers
     else:
-        flow, multipliers = flows
-    imbalance, stranded = _node_errors(assignment, flow)
-    trips = float(pairs.trips.sum()) or 1.0
-    errors = [
-        abs(float(error)) / trips
-        for error in (imbalance, max(unmet, stranded), max(negative, -flow.min(initial=0.0)))
-    ]
-
-    loaded = np.maximum(flow, 0)
-    paid = assignment.choice_cost(loaded) + assignment.limits.matrix.T @ multipliers
-    router, shortest = Router(assignment.network, pairs, threads), np.full(len(pairs), np.nan)
+        flows, multipliers = given
+    paid = assignment.choice_cost(np.maximum(flows.sum(axis=0), 0))
+    paid += assignment.limits.matrix.T @ multipliers
+    router, shortest = Router.of(assignment, threads), np.full(len(assignment.pairs), np.nan)
     if (paid > -np.inf).all() and not router.has_negative_cycle(paid):
         shortest = router.distances(np.minimum(paid, CEILING))
-    gaps = measure_gaps(assignment, flow, paid, shortest, multipliers)
-    measured, idle = gaps.relative(gaps.excess), gaps.relative(gaps.idle_charge)
-    tolerance = feasibility_tolerance(gap) if tolerance is None else tolerance
-    with np.errstate(invalid="ignore", over="ignore"):
-        total_cost, revenue = dot(flow, assignment.cost(loaded)), dot(flow, assignment.toll(loaded))
+
+    trips, unmet, negative = assignment.wanted(shortest), 0.0, -flows.min(initial=0.0)
+    if isinstance(given, Solution):
+        carried = given.paths.carried(len(trips))
+        trips = trips if assignment.demand_curve is None else carried
+        unmet, negative = np.abs(carried - trips).sum(), -given.paths.flow.min(initial=-negative)
+    point, everybody = Point(flows, trips, multipliers, paid, shortest), float(trips.sum()) or 1.0
+    imbalance, stranded = np.max([_node_errors(assignment, point, k) for k in range(len(flows))], 0)
+    gaps = measure_gaps(assignment, point)
     return Certificate(
-        converged=abs(measured) <= gap
-        and idle <= gap
-        and max(*errors, gaps.limit_error) <= tolerance,
-        relative_gap=measured,
-        average_excess_cost=gaps.excess / trips,
-        conservation_error=errors[0],
-        demand_error=errors[1],
-        negative_flow=errors[2],
+        relative_gap=gaps.relative(gaps.excess),
+        average_excess_cost=gaps.excess / everybody,
+        complementarity_error=gaps.relative(gaps.idle_charge),
+        demand_residual=gaps.demand_residual,
+        conservation_error=float(imbalance) / everybody,
+        demand_error=abs(float(max(unmet, stranded))) / everybody,
+        negative_flow=abs(float(negative)) / everybody,
         limit_error=gaps.limit_error,
-        complementarity_error=idle,
-        total_cost=total_cost,
-        revenue=revenue,
         target_gap=gap,
-        tolerance=tolerance,
+        tolerance=feasibility_tolerance(gap) if tolerance is None else tolerance,
         _assignment=assignment,
-        _flow=flow,
-        _paid=paid,
-        _shortest=shortest,
+        _point=point,
     )
 
 
-def _node_errors(assignment: Assignment, flow: Floats) -> tuple[float, float]:
-    """The worst breach of conservation, and the most trips that fail to leave or reach a node."""
-    topology, pairs = assignment.network._topology, assignment.pairs
-    count = len(topology.ids)
+def _node_errors(assignment: Assignment, point: Point, kind: int) -> tuple[float, float]:
+    """A class's worst breach of conservation or of a ban, and most trips stranded at a node."""
+    topology, pairs, flow = assignment.network._topology, assignment.pairs, point.flows[kind]
+    count, own = len(topology.ids), slice(*np.searchsorted(pairs.kind, [kind, kind + 1]))
     passing_in, passing_out = (
-        np.bincount(link_end, flow, count) - np.bincount(trip_end, pairs.trips, count)
+        np.bincount(link_end, flow, count) - np.bincount(trip_end[own], point.trips[own], count)
         for link_end, trip_end in (
             (topology.head, pairs.destination),
             (topology.tail, pairs.origin),
         )
     )
-    imbalance = np.abs(passing_in - passing_out).max()
-    trespass = np.maximum(passing_in, passing_out)[topology.barred].max(initial=0.0)
-    return max(imbalance, trespass), -np.minimum(passing_in, passing_out).min(initial=0.0)
+    through_zones = np.maximum(passing_in, passing_out)[topology.barred]
+    trespass = np.append(through_zones, flow[np.isinf(assignment.fleet.surcharge[kind])])
+    imbalance = np.abs(passing_in - passing_out).max(initial=trespass.max(initial=0.0))
+    return imbalance, -np.minimum(passing_in, passing_out).min(initial=0.0)

@@ -26,14 +26,14 @@ class Comparison:
     """
 
     def __init__(self, result: Result, other: Floats, gap: float) -> None:
-        self.result, self._other = result, other
+        self.result, self._other = result, other.sum(axis=0)
         self.rounding = _rounding(other)
         assignment, ours = result._assignment, result.certificate
         topology = assignment.network._topology
         degree = np.bincount(np.append(topology.tail, topology.head)).max()
         slope = np.abs(assignment.choice_cost.derivative()(ours._flow))
-        swing = self.rounding * float((np.abs(ours._paid) + 2 * slope * ours._flow).sum())
-        gap += min(swing / (abs(dot(ours._flow, ours._paid)) or 1.0), _MOST_ALLOWED)
+        swing = self.rounding * float((np.abs(ours._point.paid) + 2 * slope * ours._flow).sum())
+        gap += min(swing / (abs(dot(ours._flow, ours._point.paid)) or 1.0), _MOST_ALLOWED)
         imbalance = min(
             self.rounding * degree / (assignment.pairs.trips.sum() or 1.0), _MOST_ALLOWED
         )

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from tapmodels.model.arrays import Floats
 from tapmodels.model.sets import FeasibleSet
@@ -54,3 +55,45 @@ class InequalityResult(Report):
 
     def _shortfall(self) -> str:
         return f"residual {self.residual:.2e} misses {self._gap:g}"
+
+
+class Trajectory:
+    """Every point of a run; or, past a few million numbers, every second, fourth, ... one."""
+
+    def __init__(self) -> None:
+        self.points: dict[int, Floats] = {}
+        self._count, self._stride = 0, 1
+
+    def add(self, point: Floats) -> None:
+        if self._count % self._stride == 0:
+            self.points[self._count] = point
+        self._count += 1
+        if len(self.points) * len(point) > 4e6 and len(self.points) > 2:
+            self._stride *= 2
+            self.points = {k: kept for k, kept in self.points.items() if k % self._stride == 0}
+
+
+class RouteResult(InequalityResult):
+    """The answer to a `RouteModel`, certified as its inequality is.
+
+    Attributes:
+        flows: Of each route.
+        costs: Of each pair.
+        trajectory: By iteration, the columns flow_0, flow_1, ..., cost_0, cost_1, ...
+    """
+
+    def __init__(
+        self,
+        map: Callable[[Floats], Floats],
+        feasible: FeasibleSet,
+        x: Floats,
+        gap: float,
+        log: Log,
+        routes: int,
+        trajectory: Trajectory,
+    ) -> None:
+        super().__init__(map, feasible, x, gap, log)
+        self.flows, self.costs = self.x[:routes], self.x[routes:]
+        names = [f"flow_{k}" for k in range(routes)] + [f"cost_{k}" for k in range(len(self.costs))]
+        points = trajectory.points
+        self.trajectory = pd.DataFrame(np.array(list(points.values())), list(points), names)

@@ -28,11 +28,14 @@ def listing(result: Any) -> str:
         (name, *(labels[link] if link >= 0 else ()))
         for name, link in zip(limits["name"], result._assignment.limits.link, strict=True)
     ]
-    pairs = list(zip(od["origin"], od["destination"], strict=True))
+    keys = ["class"] * result._assignment.fleet.named + ["origin", "destination"]
+    pairs = list(od[keys].itertuples(index=False, name=None))
     blocks = [
         _summary(result),
         _block("EQU demand  trips; marginal: least cost", pairs, trips, trips, trips, od["cost"]),
-        _block("EQU aggregation  marginal: cost paid", labels, 0, 0, 0, result._certificate._paid),
+        _block(
+            "EQU aggregation  marginal: cost paid", labels, 0, 0, 0, result._certificate._point.paid
+        ),
         _block(
             "EQU limit  side constraints",
             limit_labels,

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from functools import cached_property
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -11,10 +10,9 @@ import pandas as pd
 
 from tapmodels.formats.folder import write_folder
 from tapmodels.formats.text import FilePath
-from tapmodels.kernels.pool import path_sums, select
-from tapmodels.model.arrays import Ints
 from tapmodels.model.errors import some
 from tapmodels.model.tables import labels
+from tapmodels.results import tables
 from tapmodels.results.certificate import Certificate
 from tapmodels.results.listing import listing
 from tapmodels.results.outcome import Log, Solution, StopReason
@@ -59,59 +57,35 @@ class Result(Report):
         """The function minimised, or None if there is none."""
         return self._certificate.objective
 
+    @property
+    def consumer_surplus(self) -> float | None:
+        """The area under elastic demand above the costs paid; None if demand is fixed."""
+        return self._certificate.consumer_surplus
+
+    @property
+    def welfare(self) -> float | None:
+        """The benefit of elastic trips less their total cost; None if demand is fixed."""
+        return self._certificate.welfare
+
     @cached_property
     def links(self) -> pd.DataFrame:
         """In input order: from_node, to_node, flow, cost, toll, then the network's columns."""
-        assignment, flow = self._assignment, self._flow
-        found = {"flow": flow.copy(), "cost": assignment.cost(flow), "toll": assignment.toll(flow)}
-        if assignment.system_optimum:
-            found["marginal_cost"] = assignment.choice_cost(flow)
-        if len(assignment.limits):
-            found["shadow_toll"] = assignment.limits.matrix.T @ self._solution.multipliers
-        return _beside(assignment.network._table.frame, ("from_node", "to_node"), found)
+        return tables.links(self._certificate)
 
     @cached_property
     def od(self) -> pd.DataFrame:
-        """Loaded pairs in input order: origin, destination, trips, and the least cost + toll."""
-        pairs = self._assignment.pairs
-        order = np.argsort(pairs.row)
-        found = {"trips": pairs.trips[order], "cost": self._certificate._shortest[order]}
-        given = self._assignment.demand._table.frame.iloc[pairs.row[order]]
-        return _beside(given.reset_index(drop=True), ("origin", "destination"), found)
+        """Loaded pairs in input order: origin, destination, trips made, and the least cost paid."""
+        return tables.pairs(self._certificate)
 
     @cached_property
     def paths(self) -> pd.DataFrame:
-        """Used paths: origin, destination, flow, cost + toll, nodes, and links by position."""
-        assignment, paths = self._assignment, self._solution.paths
-        used = np.flatnonzero(paths.flow > 0)
-        row = assignment.pairs.row[paths.pair[used]]
-        paths = select(paths, used[np.lexsort((-paths.flow[used], row))])
-        topology = assignment.network._topology
-        origin, destination = (
-            topology.ids[end[paths.pair]]
-            for end in (assignment.pairs.origin, assignment.pairs.destination)
-        )
-        heads = _split(topology.ids[topology.head[paths.links]].tolist(), paths.start)
-        return pd.DataFrame(
-            {
-                "origin": origin,
-                "destination": destination,
-                "flow": paths.flow,
-                "cost": path_sums(paths, np.arange(len(used)), self._certificate._paid),
-                "nodes": [(o, *rest) for o, rest in zip(origin.tolist(), heads, strict=True)],
-                "links": _split(paths.links.tolist(), paths.start),
-            }
-        )
+        """Used paths: origin, destination, flow, cost paid, nodes, and links by position."""
+        return tables.paths(self._certificate, self._solution.paths)
 
     @cached_property
     def limits(self) -> pd.DataFrame:
         """Each limit, as level <= bound: name, from_node, to_node, level, bound, multiplier."""
-        limits, links = self._assignment.limits, self._assignment.network._table.frame
-        ends = links[["from_node", "to_node"]].astype(object).reset_index(drop=True)
-        table = ends.reindex(limits.link).reset_index(drop=True)
-        table.insert(0, "name", labels(limits.names))
-        level, multiplier = limits.matrix @ self._flow, self._solution.multipliers.copy()
-        return table.assign(level=level, bound=limits.bound.copy(), multiplier=multiplier)
+        return tables.limits(self._certificate)
 
     def listing(self) -> str:
         """A report in the style of a GAMS listing."""
@@ -123,33 +97,31 @@ class Result(Report):
         write_folder(folder, {"links": self.links, "od": self.od, "limits": limits}, self.to_dict())
 
     def _figures(self) -> dict[str, Any]:
-        certificate = self._certificate
+        assignment = self._assignment
+        names = ["relative_gap", "target_gap", "total_cost", "objective", "revenue"]
+        errors = ["conservation_error", "demand_error", "negative_flow"]
+        if assignment.demand_curve is not None:
+            names, errors = [*names, "consumer_surplus", "welfare"], [*errors, "demand_residual"]
+        if len(assignment.limits):
+            errors += ["limit_error", "complementarity_error"]
         return {
-            "problem": "system optimum" if self._assignment.system_optimum else "user equilibrium",
-            "relative_gap": certificate.relative_gap,
-            "target_gap": certificate.target_gap,
-            "total_cost": certificate.total_cost,
-            "objective": certificate.objective,
-            "revenue": certificate.revenue,
+            "problem": "system optimum" if assignment.system_optimum else "user equilibrium",
+            **{name: getattr(self._certificate, name) for name in names},
             **self._trips(),
-            "conservation_error": certificate.conservation_error,
-            "demand_error": certificate.demand_error,
-            "negative_flow": certificate.negative_flow,
-            **{
-                name: getattr(certificate, name)
-                for name in ("limit_error", "complementarity_error")
-                if len(self._assignment.limits)
-            },
+            **{name: getattr(self._certificate, name) for name in errors},
         }
 
     def _trips(self) -> dict[str, float]:
-        """Where the demand's trips went."""
-        assignment, given = self._assignment, self._assignment.demand._table.frame
-        within = labels(given["origin"]) == labels(given["destination"])
+        """Where the demand's trips went, in vehicles."""
+        assignment, pce = self._assignment, self._assignment.fleet.pce
+        given = (kind.demand._table.frame for kind in assignment.fleet.classes)
+        within = (t["trips"][labels(t["origin"]) == labels(t["destination"])].sum() for t in given)
         return {
-            "trips": float(assignment.pairs.trips.sum()),
-            "intrazonal_trips": float(given["trips"][within].sum()),
-            "unreachable_trips": float(assignment.dropped.trips.sum()),
+            "trips": float((self._certificate._point.trips / pce[assignment.pairs.kind]).sum()),
+            "intrazonal_trips": float(sum(within)),
+            "unreachable_trips": float(
+                (assignment.dropped.trips / pce[assignment.dropped.kind]).sum()
+            ),
         }
 
     def _notes(self) -> list[str]:
@@ -182,14 +154,3 @@ class Result(Report):
                 f"{self.details['uncertified_constraints']}; pass check=False for the tables"
             )
         return "; ".join(causes)
-
-
-def _beside(given: pd.DataFrame, ends: tuple[str, str], found: dict[str, Any]) -> pd.DataFrame:
-    """The two ends, then what was found, then the given columns that are not named the same."""
-    table = given.drop(columns=[*ends, *found], errors="ignore")
-    first = pd.DataFrame({**{end: given[end].array for end in ends}, **found}, index=given.index)
-    return pd.concat([first, table], axis=1)
-
-
-def _split(items: list[Any], start: Ints) -> list[tuple[Any, ...]]:
-    return [tuple(items[first:stop]) for first, stop in pairwise(start.tolist())]

@@ -31,6 +31,8 @@ class Aggregate(Method):
     def _master(self, hull: Hull, gaps: Gaps, run: Run) -> int: ...
 
     def _refusal(self, assignment: Assignment) -> str | None:
+        if assignment.demand_curve is not None or assignment.fleet.surcharge.any():
+            return "it does not take elastic demand, or costs that differ between classes"
         return "it does not take limits on flows" if len(assignment.limits) else None
 
     def _solve(self, assignment: Assignment, run: Run, start: Solution | None) -> Solution:

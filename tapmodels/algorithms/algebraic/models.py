@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from formulations import beckmann, flow_polytope, system_optimum
-from formulations.data import Flows
+from formulations.data import Elastic, Flows, Linear
 from tapmodels.algorithms.algebraic.node_arc import Commodities, size
 from tapmodels.algorithms.method import NO_OBJECTIVE
+from tapmodels.kernels.router import Router
 from tapmodels.model.arrays import Flags
 from tapmodels.model.assignment import Assignment
 from tapmodels.model.formula import Formula
@@ -28,12 +29,12 @@ def program(assignment: Assignment) -> Built:
     """Beckmann's program or the system optimum, in Pyomo."""
     from tapmodels.algorithms.algebraic.pyomo_costs import link_function, pyomo_integral
 
-    commodities = Commodities(assignment)
+    commodities, demand = Commodities(assignment), pyomo_demand(assignment)
     if assignment.system_optimum:
-        model = system_optimum.pyomo_model(commodities.data, link_function(assignment.cost))
+        model = system_optimum.pyomo_model(commodities.data, link_function(assignment.cost), demand)
     else:
         integral = pyomo_integral(assignment.choice_cost)
-        model = beckmann.pyomo_model(commodities.data, lambda a, v: integral(a, v[a]))
+        model = beckmann.pyomo_model(commodities.data, lambda a, v: integral(a, v[a]), demand)
     return Built(model, commodities, flow_polytope.pyomo_flows)
 
 
@@ -43,7 +44,9 @@ def conditions(assignment: Assignment) -> Built:
     from tapmodels.algorithms.algebraic.pyomo_costs import link_function
 
     commodities = Commodities(assignment)
-    model = complementarity.pyomo_model(commodities.data, link_function(assignment.choice_cost))
+    model = complementarity.pyomo_model(
+        commodities.data, link_function(assignment.choice_cost), pyomo_demand(assignment)
+    )
     return Built(model, commodities, complementarity.pyomo_flows)
 
 
@@ -55,9 +58,34 @@ def convex_program(assignment: Assignment) -> Built:
     data, trips = commodities.data, float(assignment.pairs.trips.sum())
     # The total cost is the integral of the marginal cost.
     model = (system_optimum if assignment.system_optimum else beckmann).cvxpy_model(
-        data, lambda flow: cvxpy_integral(assignment.choice_cost, flow, data.cost_unit, trips)
+        data,
+        lambda flow: cvxpy_integral(assignment.choice_cost, flow, data.cost_unit, trips),
+        _linear_demand(assignment),
     )
     return Built(model, commodities, lambda solved: flow_polytope.cvxpy_flows(solved, data))
+
+
+def pyomo_demand(assignment: Assignment) -> Elastic | None:
+    from tapmodels.algorithms.algebraic.pyomo_costs import pyomo_function, pyomo_integral
+
+    curve = assignment.demand_curve
+    if curve is None:
+        return None
+    free_flow = Router.of(assignment).distances(assignment.choice_cost(np.zeros(assignment.links)))
+    typical = np.maximum(free_flow, 0.0)
+    return Elastic(pyomo_function(curve), pyomo_integral(curve, typical), typical)
+
+
+def _linear_demand(assignment: Assignment) -> Linear | None:
+    """None if demand is fixed, or if it is not linear and falling for every pair."""
+    if assignment.demand_curve is None:
+        return None
+    from tapmodels.model.terms import decompose, polynomial
+
+    intercept, slope, square, exact = polynomial(
+        decompose(assignment.demand_curve), len(assignment.pairs)
+    )
+    return (intercept, -slope) if (exact & (square == 0) & (slope < 0)).all() else None
 
 
 def size_refusal(assignment: Assignment, most: int) -> str | None:
@@ -91,6 +119,8 @@ def _cost_refusal(
 ) -> str | None:
     if not assignment.choice_cost.separable:
         return "it needs separable costs" if assignment.has_objective else NO_OBJECTIVE
+    if assignment.demand_curve is not None and _linear_demand(assignment) is None:
+        return "it takes elastic demand only if that is linear"
     bad = find(assignment.choice_cost)
     if not bad.any():
         return None

@@ -12,7 +12,7 @@ from formulations.data import Flows, NodeArc
 from tapmodels.kernels.decomposition import decompose_flow
 from tapmodels.kernels.pool import PathPool, link_flows
 from tapmodels.kernels.router import Router, plain_layout
-from tapmodels.model.arrays import Ints, indicator
+from tapmodels.model.arrays import Flags, Floats, Ints, indicator
 from tapmodels.model.assignment import Assignment
 from tapmodels.model.matching import link_labels, node_labels
 from tapmodels.model.network import Topology
@@ -36,38 +36,50 @@ class Commodities:
     def __init__(self, assignment: Assignment) -> None:
         self.assignment = assignment
         pairs, topology = assignment.pairs, assignment.network._topology
+        open_to = np.isfinite(assignment.fleet.surcharge)
         self._spans = list(pairwise(pairs.origin_starts().tolist()))
         self._links = [
-            _usable(topology, pairs.origin[first], pairs.destination[first:stop])
+            _usable(
+                topology,
+                pairs.origin[first],
+                pairs.destination[first:stop],
+                open_to[pairs.kind[first]],
+            )
             for first, stop in self._spans
         ]
         self.data = self._node_arc()
 
     def _node_arc(self) -> NodeArc:
         assignment, pairs = self.assignment, self.assignment.pairs
-        topology, limits = assignment.network._topology, assignment.limits
+        topology, limits, fleet = assignment.network._topology, assignment.limits, assignment.fleet
         nodes, links = node_labels(assignment.network), link_labels(assignment.network)
         arcs: list[Label] = []
         stops: list[Label] = []
-        blocks, arrivals, ceiling = [], [], []
+        named: list[Label] = []
+        blocks, ending, ceiling, own = [], [], [], []
         for (first, stop), usable in zip(self._spans, self._links, strict=True):
-            origin, reached = nodes[pairs.origin[first]], np.unique(topology.head[usable])
-            arcs += [(origin, *links[link]) for link in usable]
-            stops += [(origin, nodes[node]) for node in reached]
+            kind, reached = pairs.kind[first], np.unique(topology.head[usable])
+            origin = (*[fleet.classes[kind].name] * fleet.named, nodes[pairs.origin[first]])
+            ending.append(len(stops) + np.searchsorted(reached, pairs.destination[first:stop]))
+            arcs += [(*origin, *links[link]) for link in usable]
+            stops += [(*origin, nodes[node]) for node in reached]
+            named += [(*origin, nodes[node]) for node in pairs.destination[first:stop]]
             entering, leaving = (
                 indicator(end[usable], len(nodes)) for end in (topology.head, topology.tail)
             )
             blocks.append((entering - leaving)[reached])
-            trips = pairs.trips[first:stop]
-            arrivals.append(np.bincount(pairs.destination[first:stop], trips, len(nodes))[reached])
-            ceiling.append(np.full(len(usable), 2 * trips.sum()))
+            ceiling.append(np.full(len(usable), 2 * pairs.trips[first:stop].sum() or 1.0))
+            own.append(fleet.surcharge[kind, usable])
         free_flow = np.abs(assignment.choice_cost(np.zeros(assignment.links)))
         return NodeArc(
             links=links,
             arcs=arcs,
             stops=stops,
             incidence=sparse.block_diag(blocks, format="csr"),
-            arrivals=np.concatenate(arrivals),
+            pairs=named,
+            ending=indicator(np.concatenate(ending), len(stops)),
+            trips=pairs.trips,
+            arc_cost=np.concatenate(own),
             summation=indicator(np.concatenate(self._links), assignment.links),
             ceiling=np.concatenate(ceiling),
             limit_names=[
@@ -76,7 +88,7 @@ class Commodities:
             ],
             limit_matrix=limits.matrix,
             limit_bound=limits.bound,
-            flow_unit=float(pairs.trips.sum() / len(pairs) ** 0.5 / len(self._spans) ** 0.5),
+            flow_unit=float(pairs.trips.sum() / len(pairs) ** 0.5 / len(self._spans) ** 0.5) or 1.0,
             cost_unit=float(free_flow.mean()) or 1.0,
         )
 
@@ -84,35 +96,38 @@ class Commodities:
         """The flows as paths. What the solver's tolerance lost of a pair's trips is made up."""
         assignment, pairs = self.assignment, self.assignment.pairs
         graph, pool = plain_layout(assignment.network._topology).graph, PathPool(len(pairs))
+        trips = np.maximum(flows.trips, 0.0)
         parts = np.split(flows.arc_flow, np.cumsum([len(links) for links in self._links])[:-1])
         for (first, stop), links, part in zip(self._spans, self._links, parts, strict=True):
             flow = np.zeros(assignment.links)
             flow[links] = part
             noise = _NOISE * pairs.trips[first:stop].sum()
             own, origin = np.arange(first, stop), int(pairs.origin[first])
-            pool.add(
-                [decompose_flow(graph, flow, origin, own, pairs.destination, pairs.trips, noise)]
-            )
-        return Solution(self._made_up(pool), flows.multipliers)
+            pool.add([decompose_flow(graph, flow, origin, own, pairs.destination, trips, noise)])
+        return Solution(self._made_up(pool, trips), flows.multipliers)
 
-    def _made_up(self, pool: PathPool) -> Paths:
-        assignment, trips = self.assignment, self.assignment.pairs.trips
-        missing = trips - np.bincount(pool.paths.pair, pool.paths.flow, len(trips))
-        if not np.abs(missing).max() <= _REPAIRABLE * trips.sum():
+    def _made_up(self, pool: PathPool, trips: Floats) -> Paths:
+        assignment = self.assignment
+        missing = trips - pool.paths.carried(len(trips))
+        if not np.abs(missing).max() <= _REPAIRABLE * assignment.pairs.trips.sum():
             return pool.paths
         cost = assignment.choice_cost(link_flows(pool.paths, assignment.links))
-        pool.add(Router(assignment.network, assignment.pairs).price(cost, pool, floor=np.inf)[1])
+        pool.add(Router.of(assignment).price(cost, pool, floor=np.inf)[1])
         paths = pool.paths
-        carried = np.bincount(paths.pair, paths.flow, len(trips))
-        return paths._replace(flow=paths.flow * (trips / carried)[paths.pair])
+        carried = paths.carried(len(trips))
+        return paths._replace(
+            flow=paths.flow * (trips / np.where(carried > 0, carried, 1))[paths.pair]
+        )
 
 
-def _usable(topology: Topology, origin: int, destinations: Ints) -> Ints:
+def _usable(topology: Topology, origin: int, destinations: Ints, is_open: Flags) -> Ints:
     """The links that the origin can reach, and that lead on to one of its destinations."""
     from scipy.sparse.csgraph import dijkstra
 
     tail, head, count = topology.tail, topology.head, len(topology.ids)
-    allowed = (~topology.barred[tail] | (tail == origin)) & (head != origin) & (head != tail)
+    allowed = (
+        is_open & (~topology.barred[tail] | (tail == origin)) & (head != origin) & (head != tail)
+    )
     graph = sparse.csr_matrix(
         (np.ones(allowed.sum()), (tail[allowed], head[allowed])), (count, count)
     )

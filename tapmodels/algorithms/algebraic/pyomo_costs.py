@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cache, partial
+from functools import cache
 from typing import Any
 
 import pyomo.environ as pyo
 from numpy.polynomial.legendre import leggauss
 
 from formulations.data import LinkFunction
+from tapmodels.model.arrays import Floats
 from tapmodels.model.formula import Formula, as_function
 from tapmodels.model.generated import Shape
 from tapmodels.model.terms import decompose
@@ -92,19 +93,20 @@ def link_function(formula: Formula) -> LinkFunction:
     return lambda a, v: value(a, v[a], *(weighted(matrix, a, v) for matrix in formula.weights))
 
 
-def pyomo_integral(formula: Formula) -> RowFunction:
-    """(row, x) -> the integral from 0 to x: in closed form, or else by Gauss' rule."""
+def pyomo_integral(formula: Formula, lower: Floats | None = None) -> RowFunction:
+    """(row, x) -> the integral from `lower` or 0 to x: in closed form, or else by Gauss' rule."""
     terms, value = decompose(formula), pyomo_function(formula)
 
     def integral(row: int, x: Any) -> Any:
         present = [term for term in terms if term.coefficient[row] != 0]
+        start = 0.0 if lower is None else float(lower[row])
         if any(term.kind == "other" for term in present):
-            return gauss_integral(partial(value, row), x, _GAUSS_POINTS)
+            return gauss_integral(lambda s: value(row, start + s), x - start, _GAUSS_POINTS)
         total = 0.0
         for term in present:
             a, b, p = (float(numbers[row]) for numbers in (term.scale, term.shift, term.p))
             antiderivative = _ANTIDERIVATIVES[term.kind]
-            area = antiderivative(a * x + b, p) - antiderivative(b, p)
+            area = antiderivative(a * x + b, p) - antiderivative(a * start + b, p)
             total = total + float(term.coefficient[row]) / a * area
         return total
 

@@ -4,30 +4,26 @@ from __future__ import annotations
 
 import math
 
-_RELAXATIONS = (1.0, 0.4, 0.08)
-_FIRST_SPELL = 4  # rounds
+_RELAXATIONS = (1.0, 0.5, 0.15, 0.02)
 
 
 class CycleGuard:
-    """Shortens steps while the gap fails to improve, and at last asks for a fresh start.
+    """Shortens steps after each spell without a better gap, and at last asks for a fresh start.
 
     Short steps tame a cycle that comes from overshooting. But costs that are not monotone have
     many equilibria, and flows can circle one that repels them while others would attract. Each
     attempt is given longer than the last, so that a slow one still gets to finish.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, spell: int) -> None:
+        self._spell = spell  # in rounds
         self.restarts = 0
-        self._best, self._idle = math.inf, 0
-
-    @property
-    def _spells(self) -> int:
-        return self._idle // (_FIRST_SPELL + self.restarts // 3)
+        self._best, self._idle, self._level = math.inf, 0, 0
 
     @property
     def relaxation(self) -> float:
         """The share of each step that masters should take."""
-        return _RELAXATIONS[self._spells]
+        return _RELAXATIONS[self._level]
 
     @property
     def is_improving(self) -> bool:
@@ -37,10 +33,12 @@ class CycleGuard:
     def wants_restart(self, gap: float) -> bool:
         """Hear a round's gap."""
         self._idle += 1
-        if gap < 0.9 * self._best:
+        if gap < 0.7 * self._best:
             self._best, self._idle = gap, 0
-        if self._spells < len(_RELAXATIONS):
+        elif self._idle % (self._spell + self.restarts // 3) == 0:
+            self._level += 1
+        if self._level < len(_RELAXATIONS):
             return False
         self.restarts += 1
-        self._best, self._idle = math.inf, 0
+        self._best, self._idle, self._level = math.inf, 0, 0
         return True

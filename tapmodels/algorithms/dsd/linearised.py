@@ -45,7 +45,10 @@ class Linearised(ABC):
 def _least_curvature(problem: Restricted, costs: Floats) -> Floats:
     """A floor for a diagonal, so low that a path of constant cost still takes all it can."""
     spread = problem.per_pair(np.maximum, np.abs(costs))
-    return 0.1 * spread / problem.per_pair(np.add, problem.flow) + 1e-100
+    return (
+        0.1 * spread / np.maximum(problem.per_pair(np.add, problem.flow), 1e-9 * problem.flow.max())
+        + 1e-100
+    )
 
 
 class Jacobi(Linearised):

@@ -2,18 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 from tapmodels.algorithms.dsd.cycling import CycleGuard
-from tapmodels.algorithms.dsd.restricted import Restricted
+from tapmodels.algorithms.dsd.elastic import with_elastic_demand
+from tapmodels.algorithms.dsd.restricted import Master, Restricted
 from tapmodels.algorithms.dsd.state import State
 from tapmodels.algorithms.run import Run
 from tapmodels.model.assignment import Assignment
 from tapmodels.results.certificate import Gaps
 from tapmodels.results.outcome import Solution, StopReason
-
-# Brings the restricted problem's excess cost under a tolerance, or does what it can towards that.
-Master = Callable[[Restricted, float, Run], None]
 
 _ADMISSION_SHARE = 0.3  # below 1, so that some pair is admitted whenever a new path would help
 _KEPT_MARGIN = 1e-3  # of the mean trip's cost
@@ -25,13 +21,16 @@ def column_generation(
     """Solve each round's master to `accuracy` times that round's excess cost."""
     state = State(assignment, run.threads)
     state.begin(start)
-    penalties, guard = state.penalties, CycleGuard()
+    if assignment.demand_curve is not None:
+        master = with_elastic_demand(master, state)
+    penalties = state.penalties
+    guard = CycleGuard(16 if penalties else 4)  # moving multipliers make the gap uneven
     aim = run.aim * (1e-3 if penalties else 1)  # one limit's error shows little in the gap
     run.patience *= 1 if assignment.has_objective else 10  # time for the guard's restarts
     run.hold(state.solution())
     while True:
         gaps, admitted = state.price(_ADMISSION_SHARE, 0.1 * aim)
-        if penalties and penalties.prove_infeasible(state.table, state.router):
+        if penalties and penalties.prove_infeasible(state.table):
             run.stop(StopReason.INFEASIBLE)
         pool, gap = state.pool, gaps.worst(run.gap, run.tolerance)
         if run.record(gap, state.solution, paths=pool.live, active_pairs=pool.active_pairs()):
@@ -42,15 +41,13 @@ def column_generation(
             continue
         pool.add(admitted)
         admitted.clear()  # on a large network the copies count
-        if penalties:
-            gaps = gaps._replace(
-                excess=max(gaps.excess, penalties.update(state.table, gaps.excess))
-            )
+        other = penalties.update(state.table, gaps.excess) if penalties else 0.0
+        gaps = gaps._replace(excess=max(gaps.excess, other, gaps.demand_residual * abs(gaps.least)))
         restricted = Restricted(state, guard.relaxation)
         master(restricted, _tolerance(gaps, accuracy, aim, run), run)
         restricted.commit()
         unwanted = restricted.unwanted(
-            _KEPT_MARGIN * abs(gaps.least) / assignment.pairs.trips.sum()
+            _KEPT_MARGIN * abs(gaps.least) / (assignment.pairs.trips.sum() or 1)
         )
         del restricted  # its columns can take as much memory as the pool
         if guard.is_improving:

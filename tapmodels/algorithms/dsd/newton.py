@@ -22,7 +22,7 @@ class Newton(Linearised):
     """Each step solves the linearised equilibrium, with cross effects only if it is small.
 
     A tangent says nothing of an empty link, or one near a kink. So where a step found a cost much
-    steeper than its tangent, the following steps assume part of that slope, and forget it by degrees.
+    steeper than its tangent, the next steps assume part of that slope, and forget it by degrees.
     """
 
     max_steps = 30

@@ -37,6 +37,9 @@ class Penalties:
         self._first_penalty = 5 * typical_cost / size
         zero = np.zeros(len(limits))
         self.formula = Formula(_SHAPE, np.array([zero, self._first_penalty, self._bound, zero]))
+        bans = assignment.fleet.surcharge - assignment.fleet.payable
+        self._router = Router(assignment.network, assignment.pairs, surcharge=bans)
+        self._can_stay_home = assignment.demand_curve is not None
         self._last_miss = np.full(len(limits), np.inf)
 
     def levels(self, flow: Floats) -> Floats:
@@ -72,11 +75,12 @@ class Penalties:
             table.load(table.flow)
         return error
 
-    def prove_infeasible(self, table: CostTable, router: Router) -> bool:
+    def prove_infeasible(self, table: CostTable) -> bool:
         """Farkas' lemma: paying multipliers alone, even the cheapest flows break a limit."""
-        multipliers = self.multipliers(table)
+        multipliers, router = self.multipliers(table), self._router
         charges = self._limits.matrix.T @ multipliers
         if not multipliers.any() or router.has_negative_cycle(charges):
             return False
-        least, allowed = dot(self._trips, router.distances(charges)), self._limits.bound
+        charged, allowed = router.distances(charges), self._limits.bound
+        least = dot(self._trips, np.minimum(charged, 0) if self._can_stay_home else charged)
         return least - dot(multipliers, allowed) > 1e-9 * dot(multipliers, np.abs(allowed)) + 1e-300

@@ -9,10 +9,11 @@ from scipy import sparse
 
 from tapmodels.algorithms.dsd.state import State
 from tapmodels.algorithms.line_search import line_search
+from tapmodels.algorithms.run import Run
 from tapmodels.kernels.columns import column_sums, spread
 from tapmodels.kernels.pool import path_sums
 from tapmodels.kernels.simplices import excess_cost, feasible_step
-from tapmodels.model.arrays import Floats, Ints
+from tapmodels.model.arrays import Floats, Ints, dot
 
 
 class Restricted:
@@ -55,7 +56,7 @@ class Restricted:
 
     def costs(self) -> Floats:
         """How much dearer each path is than its base."""
-        return column_sums(self.columns, self.table.cost)
+        return column_sums(self.columns, self.table.cost) + self.columns.offset
 
     def cost_map(self) -> Callable[[Floats], Floats]:
         """Path costs, less their pair's mean, as a function of path flows. It loads the table."""
@@ -100,7 +101,7 @@ class Restricted:
     def advance(self, step: Floats) -> float:
         """Find the share of a feasible step that lowers costs, and move `relaxation` of that."""
         change, relaxation = self.link_change(step), self.relaxation
-        share, self.far_slope = line_search(self.table, change)
+        share, self.far_slope = line_search(self.table, change, dot(step, self.columns.offset))
         if relaxation != 1:
             self.table.load(self.table.flow - (1 - relaxation) * share * change)
         self.flow[:] = np.maximum(self.flow + relaxation * share * step, 0.0)
@@ -112,6 +113,15 @@ class Restricted:
         A pair with fewer trips than the mean has less margin, since its paths matter less.
         """
         trips = self._state.assignment.pairs.trips
-        share = np.minimum(trips[self._pool.paths.pair[self.columns.path]] / trips.mean(), 1.0)
-        dear = self.is_base | (self.costs() >= margin * share)
-        return self.columns.path[(self.flow <= 0) & dear]
+        share = np.minimum(
+            trips[self._pool.paths.pair[self.columns.path]] / (trips.mean() or 1.0), 1.0
+        )
+        costs, empty = self.costs(), self.flow <= 0
+        unwanted = empty & (self.is_base | (costs >= margin * share))
+        if self._state.assignment.demand_curve is not None and len(costs):
+            unwanted &= costs > self.per_pair(np.minimum, costs)  # a pair at home keeps a path
+        return self.columns.path[unwanted]
+
+
+# Brings the restricted problem's excess cost under a tolerance, or does what it can towards that.
+Master = Callable[[Restricted, float, Run], None]

@@ -11,8 +11,9 @@ from tapmodels.algorithms.algebraic.external import UsesSolver, absence, any_ada
 from tapmodels.algorithms.dsd.algebraic import Algebraic
 from tapmodels.algorithms.dsd.hybrid import Hybrid
 from tapmodels.algorithms.dsd.linearised import Jacobi, Projection
-from tapmodels.algorithms.dsd.loop import Master, column_generation
+from tapmodels.algorithms.dsd.loop import column_generation
 from tapmodels.algorithms.dsd.newton import Newton
+from tapmodels.algorithms.dsd.restricted import Master
 from tapmodels.algorithms.method import NO_OBJECTIVE
 from tapmodels.algorithms.run import Run, number
 from tapmodels.model.assignment import Assignment

@@ -5,15 +5,15 @@ from __future__ import annotations
 import numpy as np
 
 from tapmodels.algorithms.dsd.penalties import Penalties
-from tapmodels.kernels.columns import Columns, build_columns
+from tapmodels.kernels.columns import Columns, build_columns, column_sums
 from tapmodels.kernels.costs import CostTable
 from tapmodels.kernels.jit import spans
-from tapmodels.kernels.pool import PathPool, link_flows
+from tapmodels.kernels.pool import PathPool, link_flows, select
 from tapmodels.kernels.router import Router
-from tapmodels.model.arrays import Floats
+from tapmodels.model.arrays import Floats, offsets
 from tapmodels.model.assignment import Assignment
 from tapmodels.model.paths import Paths
-from tapmodels.results.certificate import Gaps, measure_gaps
+from tapmodels.results.certificate import Gaps, Point, class_flows, measure_gaps
 from tapmodels.results.outcome import Solution
 
 _FIRST_BATCHES = 8
@@ -24,7 +24,7 @@ class State:
 
     def __init__(self, assignment: Assignment, threads: int) -> None:
         self.assignment, self._threads = assignment, threads
-        self.router = Router(assignment.network, assignment.pairs, threads)
+        self.router = Router.of(assignment, threads)
         self.pool = PathPool(len(assignment.pairs))
         self.penalties = Penalties(assignment) if len(assignment.limits) else None
         formula = assignment.choice_cost
@@ -54,11 +54,14 @@ class State:
         self.pool = PathPool(len(self.assignment.pairs))
         self.reload()
         noise = np.random.default_rng(seed).lognormal(0, 0.5, len(self.flow))
-        self.begin(None, noise if self.table.cost.min() >= 0 else 1.0)
+        has_subsidies = min(self.table.cost.min(), self.assignment.fleet.surcharge.min()) < 0
+        self.begin(None, 1.0 if has_subsidies else noise)
 
-    def reload(self) -> None:
+    def reload(self) -> Floats:
         """Rebuild the flows from the paths: rounding in running sums could pass for convergence."""
-        self._load(link_flows(self.pool.paths, len(self.flow), self._threads))
+        flows = class_flows(self.assignment, self.pool.paths, self._threads)
+        self._load(flows.sum(axis=0))
+        return flows
 
     def _load(self, flow: Floats) -> None:
         self.table.load(np.append(flow, self.penalties.levels(flow)) if self.penalties else flow)
@@ -68,22 +71,36 @@ class State:
 
     def price(self, share: float, floor: float) -> tuple[Gaps, list[Paths]]:
         """The true gaps of the stored flows, and the shortest paths that are worth admitting."""
-        self.reload()
-        cost = self._link_costs()
-        shortest, admitted = self.router.price(cost, self.pool, share, floor)
-        return measure_gaps(
-            self.assignment, self.flow, cost, shortest, self.multipliers()
-        ), admitted
-
-    def _link_costs(self) -> Floats:
-        """What travellers pay on each link."""
-        cost = self.table.cost[: len(self.flow)]
-        return (
-            cost + self.assignment.limits.matrix.T @ self.multipliers() if self.penalties else cost
-        )
+        assignment, flows, multipliers = self.assignment, self.reload(), self.multipliers()
+        paid, trips = self.table.cost[: len(self.flow)], assignment.pairs.trips
+        if self.penalties:
+            paid = paid + assignment.limits.matrix.T @ multipliers
+        if assignment.demand_curve is not None:
+            trips = self.pool.paths.carried(len(trips))
+        shortest, admitted = self.router.price(paid, self.pool, share, floor)
+        return measure_gaps(assignment, Point(flows, trips, multipliers, paid, shortest)), admitted
 
     def columns(self) -> Columns:
-        columns = build_columns(self.pool.paths, self.pool.chains, len(self.flow))
+        """The active pairs' paths, each against its pair's base."""
+        return self._completed(build_columns(self.pool.paths, self.pool.chains, len(self.flow)))
+
+    def whole_paths(self) -> Columns:
+        """Every stored path in full: its column against staying at home."""
+        order = self.pool.in_pair_order()
+        pair, start, links, flow = select(self.pool.paths, order)
+        count, ones = len(self.assignment.pairs), np.ones(len(links), np.int8)
+        every, group = np.arange(count, dtype=np.int32), offsets(pair, count)
+        return self._completed(
+            Columns(every, group, order, order, flow, start, links, ones, 0 * flow)
+        )
+
+    def _completed(self, columns: Columns) -> Columns:
+        """With each class's own costs, and the rows of the limits."""
+        fleet = self.assignment.fleet
+        if fleet.payable.any():
+            kind = self.assignment.pairs.kind[self.pool.paths.pair[columns.path]]
+            for k, surcharge in enumerate(fleet.payable):
+                columns.offset[kind == k] = column_sums(columns, surcharge)[kind == k]
         return self.penalties.extend(columns) if self.penalties else columns
 
     def solution(self) -> Solution:

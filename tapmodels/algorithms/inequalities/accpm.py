@@ -15,7 +15,6 @@ from tapmodels.algorithms.run import Run, between
 from tapmodels.model.arrays import Floats
 from tapmodels.model.assignment import Assignment
 from tapmodels.model.errors import InputError
-from tapmodels.results.outcome import Solution
 
 _CENTRALITY = 0.1  # an approximate centre cuts as well as an exact one
 
@@ -54,9 +53,6 @@ class ACCPM(UsesSolver, InequalityMethod):
 
     def _refusal(self, assignment: Assignment) -> str | None:
         return "on a network it runs as a master, such as sd/accpm-v4"
-
-    def _solve(self, assignment: Assignment, run: Run, start: Solution | None) -> Solution:
-        raise AssertionError("refused above")
 
     def _iterates(self, oracle: Oracle, x: Floats) -> Iterates:
         rows, bounds, equations, levels = oracle.feasible._as_polytope(x, self.radius)

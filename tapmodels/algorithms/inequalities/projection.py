@@ -32,7 +32,7 @@ class ProjectionMethod(InequalityMethod):
             if not len(problem.flow):
                 return
             group, flow = problem.columns.group, problem.flow
-            paths = Simplices(np.diff(group), np.add.reduceat(flow, group[:-1]))
+            paths = Simplices(np.diff(group), np.add.reduceat(flow, group[:-1]) + 1e-200)
             oracle = Oracle(problem.cost_map(), paths, run)
             oracle.step = step and 2 * step
             for point, costs in islice(self._iterates(oracle, flow.copy()), _MASTER_STEPS):

@@ -1,0 +1,1 @@
+"""The methods of Woods (2005), for route costs and demands that are general maps."""

@@ -1,0 +1,101 @@
+"""Certified flows as tables, with the user's own labels."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tapmodels.kernels.pool import path_sums, select
+from tapmodels.model.arrays import Ints
+from tapmodels.model.assignment import Fleet, Pairs
+from tapmodels.model.paths import Paths
+from tapmodels.model.tables import labels
+from tapmodels.results.certificate import Certificate
+
+
+def links(check: Certificate) -> pd.DataFrame:
+    assignment, flow = check._assignment, check._flow
+    found = {"flow": flow.copy(), "cost": assignment.cost(flow), "toll": assignment.toll(flow)}
+    if assignment.system_optimum:
+        found["marginal_cost"] = assignment.choice_cost(flow)
+    if len(assignment.limits):
+        found["shadow_toll"] = assignment.limits.matrix.T @ check._point.multipliers
+    if assignment.preload.any():
+        found["preload"] = assignment.preload.copy()
+    if assignment.fleet.named:
+        found["vehicles"] = check._vehicles.sum(axis=0)
+        for k, kind in enumerate(assignment.fleet.classes):
+            found[f"flow_{kind.name}"] = check._point.flows[k].copy()
+            found[f"vehicles_{kind.name}"] = check._vehicles[k]
+    return _beside(assignment.network._table.frame, ["from_node", "to_node"], found)
+
+
+def pairs(check: Certificate) -> pd.DataFrame:
+    fleet, loaded = check._assignment.fleet, check._assignment.pairs
+    given, order = demand_rows(fleet, loaded)
+    trips = check._point.trips / fleet.pce[loaded.kind]
+    found = {"trips": trips[order], "cost": check._point.shortest[order]}
+    return _beside(given.reset_index(drop=True), ["origin", "destination"], found)
+
+
+def demand_rows(fleet: Fleet, chosen: Pairs) -> tuple[pd.DataFrame, Ints]:
+    """These pairs' rows of the demand tables, in input order, and the pairs in that order."""
+    order = np.lexsort((chosen.row, chosen.kind))
+    parts = []
+    for k, kind in enumerate(fleet.classes):
+        rows = kind.demand._table.frame.iloc[chosen.row[order][chosen.kind[order] == k]]
+        parts.append(rows.assign(**{"class": kind.name}) if fleet.named else rows)
+    return pd.concat(parts), order
+
+
+def paths(check: Certificate, stored: Paths) -> pd.DataFrame:
+    assignment, loaded = check._assignment, check._assignment.pairs
+    used, fleet = np.flatnonzero(stored.flow > 0), assignment.fleet
+    pair = stored.pair[used]
+    stored = select(
+        stored, used[np.lexsort((-stored.flow[used], loaded.row[pair], loaded.kind[pair]))]
+    )
+    topology, kind = assignment.network._topology, loaded.kind[stored.pair]
+    origin, destination = (
+        topology.ids[end[stored.pair]] for end in (loaded.origin, loaded.destination)
+    )
+    heads = _split(topology.ids[topology.head[stored.links]].tolist(), stored.start)
+    costs = (
+        path_sums(stored, np.flatnonzero(kind == k), check._point.paid + surcharge)
+        for k, surcharge in enumerate(fleet.payable)
+    )
+    table = {
+        "origin": origin,
+        "destination": destination,
+        "flow": stored.flow,
+        "cost": np.concatenate(list(costs)),
+        "nodes": [(first, *rest) for first, rest in zip(origin.tolist(), heads, strict=True)],
+        "links": _split(stored.links.tolist(), stored.start),
+    }
+    if fleet.named:
+        table["class"] = np.array([each.name for each in fleet.classes], dtype=object)[kind]
+        table["vehicles"] = stored.flow / fleet.pce[kind]
+    return pd.DataFrame(table)
+
+
+def limits(check: Certificate) -> pd.DataFrame:
+    rows, given = check._assignment.limits, check._assignment.network._table.frame
+    ends = given[["from_node", "to_node"]].astype(object).reset_index(drop=True)
+    table = ends.reindex(rows.link).reset_index(drop=True)
+    table.insert(0, "name", labels(rows.names))
+    level, multiplier = rows.matrix @ check._flow, check._point.multipliers.copy()
+    return table.assign(level=level, bound=rows.bound.copy(), multiplier=multiplier)
+
+
+def _beside(given: pd.DataFrame, ends: list[str], found: dict[str, Any]) -> pd.DataFrame:
+    """The two ends, then what was found, then the given columns that are not named the same."""
+    table = given.drop(columns=[*ends, *found], errors="ignore")
+    first = pd.DataFrame({**{end: given[end].array for end in ends}, **found}, index=given.index)
+    return pd.concat([first, table], axis=1)
+
+
+def _split(items: list[Any], start: Ints) -> list[tuple[Any, ...]]:
+    return [tuple(items[first:stop]) for first, stop in pairwise(start.tolist())]
