@@ -47,6 +47,7 @@ class Elastic(NamedTuple):
     trips: Callable[[int, Any], Any]
     area: Callable[[int, Any], Any]
     cost: np.ndarray
+    highest_cost: np.ndarray  # beyond it next to no trips are left, and a solver could be lost
 
 
 class Flows(NamedTuple):

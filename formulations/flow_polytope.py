@@ -87,7 +87,7 @@ def _pyomo_benefit(model: Any, data: NodeArc, demand: Elastic) -> Any:
     from formulations.pyomo_tools import constraints, each, in_units
 
     typical = demand.cost.tolist()
-    bounds = each(model.pairs, ((0.1 * cost, None) for cost in typical))
+    bounds = each(model.pairs, zip(0.1 * demand.cost, demand.highest_cost, strict=True))
     model.od_cost = pyo.Var(model.pairs, bounds=bounds, initialize=each(model.pairs, typical))
     d, u = list(model.trips.values()), list(model.od_cost.values())
     model.demand = constraints(model.pairs, (d[k] == demand.trips(k, u[k]) for k in range(len(d))))

@@ -53,5 +53,10 @@ def values(variables: Any) -> np.ndarray:
     return np.array([variable.value or 0.0 for variable in variables.values()], dtype=float)
 
 
+def assign(variables: Any, numbers: np.ndarray) -> None:
+    for variable, number in zip(variables.values(), numbers.tolist(), strict=True):
+        variable.set_value(number, skip_validation=True)
+
+
 def duals(model: Any, rows: Any) -> np.ndarray:
     return np.array([model.dual.get(rows[i], 0.0) if i in rows else 0.0 for i in rows.index_set()])

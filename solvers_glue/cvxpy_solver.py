@@ -66,7 +66,10 @@ class CvxpySolver:
         has_point = all(variable.value is not None for variable in model.variables())
         statistics = model.solver_stats
         iterations = max(int(statistics.num_iters or 0), 0)
-        return Answer(label, status, model.status, has_point, iterations)
+        extra = statistics.extra_stats if model.is_mixed_integer() else None
+        bound = getattr(extra, "mip_dual_bound", None)
+        has_point &= getattr(extra, "primal_solution_status", 2) == 2  # HiGHS' code for feasible
+        return Answer(label, status, model.status, has_point, iterations, bound)
 
     def _options(self, request: Request) -> dict[str, Any]:
         tolerances, seconds, iterations = _DIALECTS.get(self.name.upper(), ((), None, None))

@@ -18,6 +18,9 @@ with _startup.importing():
     )
     from tapmodels.algorithms.routes.search import Search
     from tapmodels.algorithms.routes.simplex import Annealing, SimplexSearch
+    from tapmodels.algorithms.tolls.descent import Sensitivity
+    from tapmodels.algorithms.tolls.relaxation import Relaxation
+    from tapmodels.algorithms.tolls.restoration import InexactRestoration
     from tapmodels.formats.readers import read_demand, read_flows, read_network
     from tapmodels.formats.tntp_writer import write_demand, write_flows, write_network
     from tapmodels.model.classes import VehicleClass
@@ -43,6 +46,7 @@ with _startup.importing():
         opposite_flow,
         softplus,
         sqrt,
+        toll,
         total,
         weighted_flow,
         where,
@@ -55,11 +59,13 @@ with _startup.importing():
     from tapmodels.problems.inequality import VariationalInequality
     from tapmodels.problems.judging import certify, compare
     from tapmodels.problems.routes import RouteModel
+    from tapmodels.problems.tolls import FirstBestTolls, SecondBestTolls, toll_sensitivity
     from tapmodels.results.certificate import Certificate
     from tapmodels.results.comparison import Comparison
     from tapmodels.results.inequality import InequalityResult, RouteResult
     from tapmodels.results.outcome import StopReason
     from tapmodels.results.result import Result
+    from tapmodels.results.tolls import TollResult
 
 __version__ = "0.1.0"
 
@@ -80,18 +86,23 @@ __all__ = [
     "Error",
     "Expression",
     "Extragradient",
+    "FirstBestTolls",
     "FrankWolfe",
     "InequalityResult",
+    "InexactRestoration",
     "InputError",
     "Marcotte",
     "Network",
     "NotConverged",
     "Orthant",
     "Polyhedron",
+    "Relaxation",
     "Result",
     "RouteModel",
     "RouteResult",
     "Search",
+    "SecondBestTolls",
+    "Sensitivity",
     "Simplex",
     "SimplexSearch",
     "Simplices",
@@ -99,6 +110,7 @@ __all__ = [
     "SolodovTseng",
     "StopReason",
     "SystemOptimum",
+    "TollResult",
     "Unsupported",
     "UserEquilibrium",
     "VariationalInequality",
@@ -130,6 +142,8 @@ __all__ = [
     "read_network",
     "softplus",
     "sqrt",
+    "toll",
+    "toll_sensitivity",
     "total",
     "two_way_bpr",
     "weighted_flow",

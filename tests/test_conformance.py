@@ -8,9 +8,12 @@ from support import demand, network
 
 import tapmodels as tm
 from tapmodels.algorithms.routes.system import RouteMethod
+from tapmodels.algorithms.tolls.design import TollMethod
 from tapmodels.problems.methods import SHORTHANDS
 
-FOR_NETWORKS = [name for name, method in SHORTHANDS.items() if not isinstance(method, RouteMethod)]
+FOR_NETWORKS = [
+    name for name, method in SHORTHANDS.items() if not isinstance(method, RouteMethod | TollMethod)
+]
 ND = tm.load("nguyen-dupuis")
 QUARTIC = tm.bpr(0.15, 4)
 AWKWARD = network(

@@ -31,8 +31,12 @@ class Run:
         progress: Progress | None = None,
         patience: int = 50,
         tolerance: float | None = None,
+        parent: Run | None = None,
     ) -> None:
-        """`patience` is how many iterations may pass without a better gap."""
+        """`patience` is how many iterations may pass without a better gap.
+
+        A run inside a `parent` run stops when that does.
+        """
         self.gap = number("gap", gap)
         self.tolerance = (
             feasibility_tolerance(gap) if tolerance is None else number("tolerance", tolerance)
@@ -51,6 +55,7 @@ class Run:
         self.since_best = 0
         self._best_gap = math.inf
         self.patience, self._progress = patience, progress
+        self._parent = parent
         self._began = time.perf_counter()
 
     @property
@@ -68,21 +73,25 @@ class Run:
 
     def record(self, gap: float, point: Callable[[], Any], **columns: Any) -> bool:
         """Note an iteration, and keep `point()` if it is the best. Returns whether to stop."""
-        row = {"iteration": len(self.history), "gap": gap, "seconds": self.seconds, **columns}
-        self.history.append(row)
         self.since_best += 1
         if abs(gap) < self._best_gap or self.best is None:
             self.best, self.since_best = point(), 0
             self._best_gap = math.inf if math.isnan(gap) else abs(gap)
-        if self._progress is not None:
-            self._progress(dict(row))
         if abs(gap) <= self.aim:
             self.stop(StopReason.GAP_REACHED)
-        elif self.max_iterations is not None and row["iteration"] >= self.max_iterations:
-            self.stop(StopReason.ITERATION_LIMIT)
-        elif self.since_best >= self.patience:
+        self.note(gap=gap, **columns)
+        if self.since_best >= self.patience:
             self.stop(StopReason.STALLED)
         return self.should_stop()
+
+    def note(self, **columns: Any) -> None:
+        """Add a row to the history."""
+        row = {"iteration": len(self.history), **columns, "seconds": self.seconds}
+        self.history.append(row)
+        if self._progress is not None:
+            self._progress(dict(row))
+        if self.max_iterations is not None and row["iteration"] >= self.max_iterations:
+            self.stop(StopReason.ITERATION_LIMIT)
 
     def stop(self, reason: StopReason) -> None:
         """Give the reason for stopping, unless there already is one."""
@@ -92,7 +101,7 @@ class Run:
         """Cheap enough to ask in an inner loop."""
         if self.seconds >= self.time_limit:
             self.stop(StopReason.TIME_LIMIT)
-        return self.stop_reason is not None
+        return self.stop_reason is not None or bool(self._parent and self._parent.should_stop())
 
     def log(self, method: str) -> Log:
         reason = self.stop_reason or StopReason.STALLED

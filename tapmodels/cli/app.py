@@ -12,13 +12,13 @@ import typer
 
 import instances
 import tapmodels
-from tapmodels.cli import catalogue, interchange, solve
+from tapmodels.cli import catalogue, interchange, solve, tolls
 from tapmodels.cli.groups import with_groups
 from tapmodels.cli.terminal import BAD_INPUT, INTERRUPTED, compile_note, say
 from tapmodels.model.errors import Error
 
 app = typer.Typer(
-    help="Solve and certify traffic equilibria.",
+    help="Solve and certify traffic equilibria, and design tolls.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -27,6 +27,7 @@ app = typer.Typer(
 )
 _COMMANDS: dict[str, Callable[..., None]] = {
     "solve": solve.solve,
+    "tolls": tolls.tolls,
     "compare": interchange.compare,
     "export": interchange.export,
     "solvers": interchange.solvers,

@@ -65,10 +65,15 @@ def live_progress() -> Iterator[Progress | None]:
     from rich.console import Console
 
     with Console(stderr=True).status("starting") as status:
-        yield lambda row: status.update(
-            f"iteration {row['iteration']:,}   gap {row['gap']:.2e}   {row['seconds']:.1f} s"
-            "   [dim]Ctrl-C stops and keeps the best so far"
-        )
+
+        def update(row: dict[str, Any]) -> None:
+            figure = f"gap {row['gap']:.2e}" if "gap" in row else f"best {row['objective']:,.8g}"
+            status.update(
+                f"iteration {row['iteration']:,}   {figure}   {row['seconds']:.1f} s"
+                "   [dim]Ctrl-C stops and keeps the best so far"
+            )
+
+        yield update
 
 
 class _FirstCompile(event.Listener):

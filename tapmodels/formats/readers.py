@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import pandas as pd
 
 from tapmodels.formats import gams, spreadsheet, tntp
@@ -9,6 +11,7 @@ from tapmodels.formats.text import FilePath, read_text
 from tapmodels.model.demand import Demand
 from tapmodels.model.errors import InputError
 from tapmodels.model.network import Network
+from tapmodels.model.tables import Source
 
 
 def read_network(path: FilePath, *, nodes: FilePath | None = None) -> Network:
@@ -41,6 +44,20 @@ def read_flows(
         return tntp.flows(_text_of("flows", path), path)
     renamed = {} if variable is None else {"flow": variable}
     return spreadsheet.table(spreadsheet.grids(text), path, spreadsheet.FLOWS, renamed)[0]
+
+
+def read_tollable(path: FilePath) -> tuple[pd.DataFrame, Source]:
+    """Links by their nodes or by link_id, with any of the columns lower, upper and group."""
+    text = read_text(path)
+    try:
+        frame, lines = spreadsheet.table(spreadsheet.grids(text), path, spreadsheet.TOLLABLE, {})
+    except InputError as error:
+        try:
+            by_id = replace(spreadsheet.TOLLABLE, required=("link_id",))
+            frame, lines = spreadsheet.table(spreadsheet.grids(text), path, by_id, {})
+        except InputError:
+            raise error from None
+    return frame, Source(str(path), lines)
 
 
 def _text_of(expected: str, path: FilePath) -> str:

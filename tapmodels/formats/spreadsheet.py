@@ -64,6 +64,17 @@ FLOWS = Schema(
     ("from_node", "to_node"),
     {**ENDS, "flow": "volume flows vol link_flow total_flow pce_tot level"},
 )
+TOLLABLE = Schema(
+    ("from_node", "to_node"),
+    ("from_node", "to_node", "link_id", "group"),
+    {
+        **ENDS,
+        "link_id": "link id",
+        "lower": "min min_toll low",
+        "upper": "max max_toll high",
+        "group": "cordon",
+    },
+)
 
 
 def bare(name: str) -> str:
@@ -75,7 +86,7 @@ def grids(text: str) -> Iterator[Grid]:
     """The text under each delimiter that it could have."""
     declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
     for delimiter in declared[1] if declared else ",;\t| ":
-        if delimiter in text[:100_000]:
+        if delimiter in text[:100_000] or delimiter == ",":
             yield Grid(_rows(text, delimiter), None if delimiter == ";" else ".")
 
 

@@ -107,6 +107,15 @@ class Assignment:
             return self.pairs.trips
         return np.maximum(self.demand_curve(np.maximum(od_cost, 0.0)), 0.0)
 
+    def cost_that_leaves(self, trips: Floats, above: Floats) -> Floats:
+        """The least cost at which each pair wants at most `trips`, by bisection up to `above`."""
+        low, high = np.zeros(len(trips)), above
+        for _ in range(80):
+            middle = (low + high) / 2
+            enough = self.wanted(middle) <= trips
+            low, high = np.where(enough, low, middle), np.where(enough, middle, high)
+        return high
+
 
 def locate_pairs(network: Network, demand: Demand, kind: int = 0) -> Pairs:
     """The pairs of different nodes that have trips, or may come to, in the network's numbers."""

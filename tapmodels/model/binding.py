@@ -42,13 +42,15 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
 }
 
 
-def bind(expression: Expression, table: Table, preload: Floats | None = None) -> Formula:
+def bind(
+    expression: Expression, table: Table, preload: Floats | None = None, *, charged: bool = False
+) -> Formula:
     """Work out every part that does not depend on flow, and make each a parameter.
 
     Costs that differ only in their data then have one shape, and share compiled code. `preload`
-    is added to every flow that the expression sees.
+    is added to every flow that the expression sees. If `charged`, p0 stands for `charge`.
     """
-    parameters: list[Floats] = []
+    parameters: list[Floats] = [np.zeros(len(table))] * charged
     names: dict[object, str] = {}
     weights: list[sparse.csr_array] = []
     base = preload if preload is not None and preload.any() else None
@@ -84,6 +86,8 @@ def bind(expression: Expression, table: Table, preload: Floats | None = None) ->
     def shape(node: Expression) -> Shape:
         if not node._varies:
             return parameter(node)
+        if node._op == "charge":
+            return "p0"
         if not node._args:
             if (node._op == "od_cost") != (table.noun == "pair"):
                 raise InputError(f"{node!r} has no meaning for a {table.noun}")

@@ -57,7 +57,9 @@ class Expression:
             raise InputError(f"an expression may be nested at most {MAX_DEPTH} levels deep")
         if size > MAX_SIZE:
             raise InputError(f"an expression may have at most {MAX_SIZE:,} terms and operations")
-        varies = self._op in (*VARIABLES, "weighted_flow") or any(arg._varies for arg in self._args)
+        varies = self._op in (*VARIABLES, "weighted_flow", "charge") or any(
+            arg._varies for arg in self._args
+        )
         for name, value in (("_depth", depth), ("_size", size), ("_varies", varies)):
             object.__setattr__(self, name, value)
 
@@ -114,6 +116,10 @@ def col(name: str) -> Expression:
     if not isinstance(name, str):
         raise InputError(f"col() takes the name of a column, not {name!r}")
     return Expression("col", (), name)
+
+
+toll = col("toll")  # in the objective of a toll design, the toll charged
+charge = Expression("charge")  # the part of it that is being designed
 
 
 def exp(x: Any) -> Expression:
@@ -190,6 +196,14 @@ def walk(expression: Expression) -> Iterator[Expression]:
     for arg in expression._args:
         yield from walk(arg)
     yield expression
+
+
+def rewritten(expression: Expression, column: Expression, by: Expression) -> Expression:
+    """The expression with another in the place of a column."""
+    if expression._op == "col" and expression._value == column._value:
+        return by
+    args = [rewritten(arg, column, by) for arg in expression._args]
+    return _apply(expression._op, *args) if args else expression
 
 
 def _apply(op: str, *values: Any) -> Expression:

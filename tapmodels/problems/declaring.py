@@ -54,6 +54,10 @@ def per_link(network: Network, values: Any) -> Expression:
     return as_expression(array)
 
 
+def per_link_data(network: Network, values: Any, what: str) -> Floats:
+    return _link_data(per_link(network, values), network, what)
+
+
 def demand_or_classes(demand: Any) -> Demand | tuple[VehicleClass, ...]:
     if isinstance(demand, Demand):
         return demand

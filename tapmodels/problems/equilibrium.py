@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from dataclasses import replace
+from typing import Any, ClassVar, Self
 
 import pandas as pd
 
@@ -68,6 +69,13 @@ class Problem:
             drop_unreachable,
         )
         self._assignment = declare(self._given)
+
+    @classmethod
+    def _of(cls, given: Declaration) -> Self:
+        problem = cls.__new__(cls)
+        problem._given = replace(given, system_optimum=cls._system_optimum)
+        problem._assignment = declare(problem._given)
+        return problem
 
     @property
     def network(self) -> Network:

@@ -19,6 +19,9 @@ from tapmodels.algorithms.inequalities.projection import (
 from tapmodels.algorithms.method import Method
 from tapmodels.algorithms.routes.search import DIRECTIONS, STEPS, Search
 from tapmodels.algorithms.routes.simplex import Annealing, SimplexSearch
+from tapmodels.algorithms.tolls.descent import Sensitivity
+from tapmodels.algorithms.tolls.relaxation import Relaxation
+from tapmodels.algorithms.tolls.restoration import InexactRestoration
 from tapmodels.model.assignment import Assignment
 from tapmodels.model.errors import InputError, Unsupported
 
@@ -39,6 +42,7 @@ SHORTHANDS: dict[str, Method] = {
         *(Extragradient(), Marcotte(), SolodovSvaiter(), SolodovTseng(), ACCPM()),
         *(Search(direction, step) for direction in DIRECTIONS for step in STEPS),
         *(SimplexSearch(), Annealing()),
+        *(Sensitivity(), Relaxation(), InexactRestoration()),
     )
 }
 

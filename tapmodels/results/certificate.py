@@ -188,7 +188,8 @@ def measure_gaps(assignment: Assignment, point: Point) -> Gaps:
     residual = violation = idle = 0.0
     if assignment.demand_curve is not None:
         wanted = assignment.wanted(point.shortest)
-        residual = np.abs(point.trips - wanted).sum() / (max(wanted.sum(), point.trips.sum()) or 1)
+        scale = max(wanted.sum(), point.trips.sum(), 1e-2 * assignment.pairs.trips.sum() or 1.0)
+        residual = np.abs(point.trips - wanted).sum() / scale
     if len(limits):
         violation = limits.violation(flow, point.trips.sum() or 1.0)
         idle = limits.idle_charge(flow, point.multipliers)

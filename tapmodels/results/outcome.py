@@ -18,6 +18,7 @@ class StopReason(StrEnum):
     ITERATION_LIMIT = "iteration limit"
     INTERRUPTED = "interrupted"
     STALLED = "stalled"
+    LOCAL_OPTIMUM = "local optimum"
     INFEASIBLE = "infeasible"
     SOLVER_FINISHED = "solver finished"
     SOLVER_FAILED = "solver failed"

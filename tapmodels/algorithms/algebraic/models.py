@@ -73,7 +73,11 @@ def pyomo_demand(assignment: Assignment) -> Elastic | None:
         return None
     free_flow = Router.of(assignment).distances(assignment.choice_cost(np.zeros(assignment.links)))
     typical = np.maximum(free_flow, 0.0)
-    return Elastic(pyomo_function(curve), pyomo_integral(curve, typical), typical)
+    highest = assignment.cost_that_leaves(1e-10 * assignment.pairs.trips, 1e6 * (1 + typical))
+    highest = np.where(
+        (curve(1.01 * highest) > 0) & (highest < 1e5 * (1 + typical)), highest, np.inf
+    )  # else trips >= 0 is the bound
+    return Elastic(pyomo_function(curve), pyomo_integral(curve, typical), typical, highest)
 
 
 def _linear_demand(assignment: Assignment) -> Linear | None:
@@ -88,7 +92,7 @@ def _linear_demand(assignment: Assignment) -> Linear | None:
     return (intercept, -slope) if (exact & (square == 0) & (slope < 0)).all() else None
 
 
-def size_refusal(assignment: Assignment, most: int) -> str | None:
+def size_refusal(assignment: Assignment, most: int, instead: str = "dsd") -> str | None:
     if not len(assignment.pairs):
         return "it has no trips to load, so its model would be empty"
     if size(assignment) <= most:
@@ -96,7 +100,7 @@ def size_refusal(assignment: Assignment, most: int) -> str | None:
     return (
         f"its whole model would have about {size(assignment):,} variables "
         f"({size(assignment) // assignment.links:,} origins x {assignment.links:,} links), "
-        f"above the limit of {most:,}. Use dsd, which never builds it"
+        f"above the limit of {most:,}. Use {instead} instead"
     )
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -91,6 +92,22 @@ class Commodities:
             flow_unit=float(pairs.trips.sum() / len(pairs) ** 0.5 / len(self._spans) ** 0.5) or 1.0,
             cost_unit=float(free_flow.mean()) or 1.0,
         )
+
+    def arc_flows(self, paths: Paths) -> Floats:
+        """Each commodity's flow on each of its links."""
+        parts = []
+        for (first, stop), links in zip(self._spans, self._links, strict=True):
+            own = paths._replace(flow=paths.flow * ((first <= paths.pair) & (paths.pair < stop)))
+            parts.append(link_flows(own, self.assignment.links)[links])
+        return np.concatenate(parts)
+
+    def distances(self, cost: Floats) -> Floats:
+        """The least cost from each commodity's origin to each of its stops."""
+        assignment, head = self.assignment, self.assignment.network._topology.head
+        reached = [np.unique(head[links]) for links in self._links]
+        firsts = np.repeat([first for first, _ in self._spans], [len(nodes) for nodes in reached])
+        stops = replace(assignment.pairs.take(firsts), destination=np.concatenate(reached))
+        return Router.of(replace(assignment, pairs=stops)).distances(cost)
 
     def solution(self, flows: Flows) -> Solution:
         """The flows as paths. What the solver's tolerance lost of a pair's trips is made up."""

@@ -1,0 +1,90 @@
+"""Choosing among the tolls that make the system optimum an equilibrium."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from formulations import toll_set
+from solvers_glue import Status, adapter
+from tapmodels.algorithms.algebraic.external import STOP_REASONS, UsesSolver
+from tapmodels.algorithms.algebraic.node_arc import Commodities
+from tapmodels.algorithms.run import Run
+from tapmodels.model.arrays import Floats, indicator
+from tapmodels.results.outcome import StopReason
+from tapmodels.results.result import Result
+
+OBJECTIVES = ("marginal", "min-revenue", "min-max", "min-booths", "zero-revenue")
+_NEGLIGIBLE = 1e-9  # of a typical cost
+
+
+@dataclass(frozen=True, kw_only=True)
+class TollSet(UsesSolver):
+    name = "highs"
+
+    def _tolls(self, optimum: Result, objective: str, run: Run) -> Floats:
+        """The best tolls found. If the solver finds none, the marginal ones are valid too."""
+        assignment, flow = optimum._assignment, optimum._flow
+        marginal = assignment.choice_cost(flow) - assignment.cost(flow)
+        if objective == "marginal" or not flow.any():
+            run.stop(StopReason.GAP_REACHED)
+            return marginal
+        commodities = Commodities(assignment)
+        given, tiny = _optimum(optimum, commodities), _NEGLIGIBLE * commodities.data.cost_unit
+
+        def best(goal: str, most: Floats, otherwise: Floats) -> tuple[Floats, Status]:
+            model, read = toll_set.cvxpy_model(commodities.data, given, goal, most)
+            answer = self._call(adapter("highs", "cvxpy"), model, run, 1e-9)
+            if answer.bound is not None:
+                run.details["lower_bound"] = int(np.ceil(max(answer.bound, 0) - 1e-6))
+            if not answer.has_point or (
+                answer.status is not Status.OPTIMAL and answer.bound is None
+            ):
+                return otherwise, answer.status
+            return np.where(np.abs(read()) > tiny, read(), 0.0), answer.status
+
+        free = np.full(len(flow), np.inf)
+        tolls, status = best(
+            "min-revenue" if objective == "min-booths" else objective, free, marginal
+        )
+        if (
+            objective == "min-max" and status is Status.OPTIMAL
+        ):  # of those, the ones that raise least
+            tolls, _ = best("min-revenue", np.full(len(flow), tolls.max() + tiny), tolls)
+        if objective == "min-booths" and status is Status.OPTIMAL:
+            most = max(2 * optimum.certificate._point.shortest.max(), tolls.max())
+            fewer, status = best(objective, np.full(len(flow), most), tolls)
+            booths = fewer > 1e-5 * most  # smaller ones hide in the tolerance of an integer
+            if booths.sum() < np.count_nonzero(tolls):
+                tolls, _ = best("min-revenue", np.where(booths, np.inf, 0.0), fewer)
+        run.stop(STOP_REASONS.get(status, StopReason.SOLVER_FINISHED))
+        return tolls
+
+
+def _optimum(result: Result, commodities: Commodities) -> toll_set.Optimum:
+    assignment, point, data = result._assignment, result.certificate._point, commodities.data
+    distance = commodities.distances(point.paid)
+    error = data.summation.T @ point.paid + data.arc_cost - data.incidence.T @ distance
+    used = commodities.arc_flows(result._solution.paths) > 0
+    topology = assignment.network._topology
+    inner = ~topology.barred[topology.tail] & ~topology.barred[topology.head]
+    entering, leaving = (
+        indicator(end, len(topology.ids)) for end in (topology.head, topology.tail)
+    )
+    through = (entering - leaving).multiply(inner).T.tocsr()
+    through.eliminate_zeros()
+    lowest = highest = None
+    if assignment.demand_curve is not None:
+        # A pair with no trips may cost anything above the cost at which its demand ends.
+        lowest = assignment.cost_that_leaves(np.zeros(len(point.trips)), point.shortest) - 1e-9
+        highest = np.where(point.trips > 0, point.shortest + 1e-9, np.inf)
+    return toll_set.Optimum(
+        flow=result._flow,
+        cost=assignment.cost(result._flow),
+        free_flow_cost=assignment.cost(0 * result._flow),
+        through=through,
+        error=np.where(used, np.maximum(error, 0.0), np.inf),
+        lowest_distance=lowest,
+        highest_distance=highest,
+    )

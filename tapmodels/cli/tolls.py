@@ -1,0 +1,79 @@
+"""tapmodels tolls."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from tapmodels.algorithms.tolls.first_best import OBJECTIVES
+from tapmodels.cli import options
+from tapmodels.cli.terminal import exit_as, live_progress, show
+from tapmodels.formats.folder import require_writable
+from tapmodels.model.errors import InputError
+from tapmodels.problems.tolls import DEFAULT_GAP, FirstBestTolls, SecondBestTolls
+
+
+def tolls(
+    network: options.NetworkName,
+    demand: options.DemandFile = None,
+    tollable: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE",
+            help="A table of from_node and to_node, or link_id; perhaps with lower, upper and "
+            "group. Without it, the tolls are first-best.",
+        ),
+    ] = None,
+    objective: Annotated[
+        str | None,
+        Option(
+            help=f"First-best: {', '.join(OBJECTIVES)}. Second-best: total-cost, welfare, revenue, "
+            "or an expression of flow and toll to minimise."
+        ),
+    ] = None,
+    bounds: Annotated[
+        tuple[float, float] | None, Option(metavar="LOW HIGH", help="Where FILE gives none.")
+    ] = None,
+    method: Annotated[
+        str | None, Option(help="sensitivity, relaxation or inexact-restoration.")
+    ] = None,
+    declaration: options.Declaration = options.Declaration(),
+    gap: Annotated[float, Option(help="The relative gap of the equilibria.")] = DEFAULT_GAP,
+    time_limit: Annotated[
+        float | None, Option(help="Seconds after which to stop searching.")
+    ] = None,
+    threads: Annotated[int | None, Option(help="By default one for each core.")] = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Write tolls.csv and the usual files here.")
+    ] = None,
+    json: options.Json = False,
+) -> None:
+    """Design tolls, and check them by solving the equilibrium afresh."""
+    if tollable is None and (bounds or method):
+        raise InputError("--bounds and --method are for second-best tolls, which need --tollable")
+    if out is not None:
+        require_writable(out)
+    problem: Any = declaration.problem(network, demand)
+    limits: dict[str, Any] = {
+        "gap": gap,
+        "time_limit": time_limit,
+        "threads": threads,
+        "check": False,
+    }
+    with live_progress() as progress:
+        if tollable is None:
+            result = FirstBestTolls(problem, objective or "marginal").solve(**limits)
+        else:
+            design = SecondBestTolls(problem, tollable, bounds or (0, None), objective=objective)
+            result = design.solve(method or "sensitivity", progress=progress, **limits)
+    show(result, json)
+    if not json:
+        tolled = result.links.loc[result.tolls.to_numpy() != 0].nlargest(20, "toll")
+        print(
+            tolled[["from_node", "to_node", "toll", "flow_before", "flow"]].to_string(index=False)
+        )
+    if out is not None:
+        result.write(out)
+    exit_as(result)

@@ -1,0 +1,146 @@
+"""A toll scheme, and the figures of the equilibrium solved afresh under it."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tapmodels.formats.folder import write_folder
+from tapmodels.formats.text import FilePath
+from tapmodels.model.arrays import dot
+from tapmodels.results.outcome import Log, StopReason
+from tapmodels.results.report import Report
+from tapmodels.results.result import Result
+from tapmodels.results.welfare import area_under_demand
+
+_FINISHED = (StopReason.GAP_REACHED, StopReason.SOLVER_FINISHED, StopReason.LOCAL_OPTIMUM)
+
+
+class TollResult(Report):
+    """Tolls, with the equilibria before and after them.
+
+    Attributes:
+        equilibrium: The result under these tolls, solved from scratch. All figures are its own.
+        before: The result of the problem as it was declared.
+        optimum: The system optimum.
+        objective: The value of what was asked for.
+    """
+
+    def __init__(
+        self,
+        log: Log,
+        goal: str,
+        objective: float,
+        after: Result,
+        before: Result,
+        optimum: Result,
+        *,
+        first_best: bool,
+    ) -> None:
+        super().__init__(log)
+        self.equilibrium, self.before, self.optimum = after, before, optimum
+        self.objective, self._goal, self._first_best = objective, goal, first_best
+
+    @property
+    def converged(self) -> bool:
+        """Whether the search finished, and its equilibrium is certified and does what was meant."""
+        return not self._shortfall()
+
+    @property
+    def links(self) -> pd.DataFrame:
+        """The equilibrium's link table, with `flow_before`."""
+        table = self.equilibrium.links.drop(columns="flow_before", errors="ignore")
+        table.insert(3, "flow_before", self.before._flow.copy())
+        return table
+
+    @property
+    def tolls(self) -> pd.Series:
+        """The toll on every link, ready to pass as `tolls=`."""
+        return self.equilibrium.links["toll"].copy()
+
+    @property
+    def booths(self) -> int:
+        """How many links have a toll or a subsidy."""
+        return int(np.count_nonzero(self.tolls))
+
+    @property
+    def revenue(self) -> float:
+        return self.equilibrium.revenue
+
+    @property
+    def total_cost(self) -> float:
+        return self.equilibrium.total_cost
+
+    @property
+    def welfare(self) -> float | None:
+        return self.equilibrium.welfare
+
+    @cached_property
+    def gain(self) -> float:
+        """The fall in total cost, or with elastic demand the rise in welfare."""
+        return _gain(self.before, self.equilibrium)
+
+    @cached_property
+    def share_of_gain(self) -> float | None:
+        """The gain as a share of the first-best gain; None if that is nothing, or is not known."""
+        most = _gain(self.before, self.optimum)
+        known = self.optimum.converged and most > 1e-9 * abs(self.before.total_cost)
+        return self.gain / most if known else None
+
+    def write(self, folder: FilePath) -> None:
+        """Write links.csv, od.csv, summary.json, and the tolled links as tolls.csv."""
+        tolled = self.links.loc[self.tolls.to_numpy() != 0, ["from_node", "to_node", "toll"]]
+        tables = {"links": self.links, "od": self.equilibrium.od, "tolls": tolled}
+        write_folder(folder, tables, self.to_dict())
+
+    def _figures(self) -> dict[str, Any]:
+        return {
+            "problem": f"{'first' if self._first_best else 'second'}-best tolls: {self._goal}",
+            "objective": self.objective,
+            "booths": self.booths,
+            "largest_toll": float(self.tolls.max()),
+            "revenue": self.revenue,
+            "total_cost_before": self.before.total_cost,
+            "total_cost": self.total_cost,
+            "welfare_before": self.before.welfare,
+            "welfare": self.welfare,
+            "gain": self.gain,
+            "share_of_gain": self.share_of_gain,
+            "relative_gap": self.equilibrium.relative_gap,
+        }
+
+    def _notes(self) -> list[str]:
+        if self._first_best:
+            return self.optimum._notes()
+        return ["these tolls are the best local optimum found; better ones may exist"]
+
+    def _shortfall(self) -> str:
+        if self.stop_reason is StopReason.INFEASIBLE:
+            return "no tolls of this kind give the system optimum; these are the marginal ones"
+        if self.stop_reason not in _FINISHED:
+            bound = self.details.get("lower_bound")
+            proved = "" if bound is None else f"; {self.booths} booths, of at least {bound} needed"
+            return f"the search did not finish{proved}"
+        needed = {"before": self.before, "under the tolls": self.equilibrium}
+        for name, result in (
+            needed | {"at the optimum": self.optimum} if self._first_best else needed
+        ).items():
+            if not result.converged:
+                return f"{name}, {result._shortfall()}"
+        allowed = max(1e-6, 10 * self.equilibrium.certificate.target_gap) * abs(self.total_cost)
+        if self._first_best and (lost := _gain(self.equilibrium, self.optimum)) > allowed:
+            return f"the equilibrium found under the tolls falls short of the optimum by {lost:.6g}"
+        return ""
+
+
+def _gain(before: Result, after: Result) -> float:
+    """From the change of surplus, which is finite even where the surplus is not."""
+    gain, curve = before.total_cost - after.total_cost, before._assignment.demand_curve
+    if curve is None:
+        return gain
+    old, new = before.certificate._point, after.certificate._point
+    surplus = float(area_under_demand(curve, new.shortest, old.shortest).sum())
+    return gain + surplus + dot(new.trips, new.shortest) - dot(old.trips, old.shortest)
