@@ -39,6 +39,5 @@ for name in ("winnipeg", "chicago-sketch"):
     elastic = solve_seconds(network, anchored.elastic("trips * (1.5 - 0.5 * od_cost / cost)"))
     print(f"{name}: elastic / fixed {elastic / fixed:.1f}")
     if name == "winnipeg":
-        print(
-            f"gamma 0.95 / separable {solve_seconds(network, demand, tm.junction_bpr(0.95)) / fixed:.1f}"
-        )
+        crossed = solve_seconds(network, demand, tm.junction_bpr(0.95))
+        print(f"gamma 0.95 / separable {crossed / fixed:.1f}")

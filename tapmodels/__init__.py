@@ -21,6 +21,7 @@ with _startup.importing():
     from tapmodels.algorithms.tolls.descent import Sensitivity
     from tapmodels.algorithms.tolls.relaxation import Relaxation
     from tapmodels.algorithms.tolls.restoration import InexactRestoration
+    from tapmodels.formats.matrices import write_matrix
     from tapmodels.formats.readers import read_demand, read_flows, read_network
     from tapmodels.formats.tntp_writer import write_demand, write_flows, write_network
     from tapmodels.model.classes import VehicleClass
@@ -56,12 +57,15 @@ with _startup.importing():
     from tapmodels.model.sets import Box, Orthant, Polyhedron, Simplex, Simplices
     from tapmodels.problems.catalogue import load
     from tapmodels.problems.equilibrium import SystemOptimum, UserEquilibrium
+    from tapmodels.problems.health import check
     from tapmodels.problems.inequality import VariationalInequality
     from tapmodels.problems.judging import certify, compare
+    from tapmodels.problems.loading import read_result
     from tapmodels.problems.routes import RouteModel
     from tapmodels.problems.tolls import FirstBestTolls, SecondBestTolls, toll_sensitivity
     from tapmodels.results.certificate import Certificate
     from tapmodels.results.comparison import Comparison
+    from tapmodels.results.display.plots import plot_convergence, plot_map, plot_trajectory
     from tapmodels.results.inequality import InequalityResult, RouteResult
     from tapmodels.results.outcome import StopReason
     from tapmodels.results.result import Result
@@ -118,6 +122,7 @@ __all__ = [
     "akcelik",
     "bpr",
     "certify",
+    "check",
     "col",
     "compare",
     "conical",
@@ -135,11 +140,15 @@ __all__ = [
     "maximum",
     "od_cost",
     "opposite_flow",
+    "plot_convergence",
+    "plot_map",
+    "plot_trajectory",
     "polynomial",
     "priority_junctions",
     "read_demand",
     "read_flows",
     "read_network",
+    "read_result",
     "softplus",
     "sqrt",
     "toll",
@@ -150,5 +159,6 @@ __all__ = [
     "where",
     "write_demand",
     "write_flows",
+    "write_matrix",
     "write_network",
 ]

@@ -27,6 +27,7 @@ app = typer.Typer(
 )
 _COMMANDS: dict[str, Callable[..., None]] = {
     "solve": solve.solve,
+    "check": solve.check,
     "tolls": tolls.tolls,
     "compare": interchange.compare,
     "export": interchange.export,

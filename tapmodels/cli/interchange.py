@@ -13,6 +13,7 @@ from solvers_glue.probe import probe
 from tapmodels.cli import options
 from tapmodels.cli.terminal import exit_as, live_progress, print_table, say, show
 from tapmodels.formats.folder import require_writable, write_folder
+from tapmodels.formats.readers import read_flows
 from tapmodels.model.errors import InputError
 from tapmodels.problems import judging
 
@@ -52,10 +53,12 @@ def compare(
 ) -> None:
     """Solve, and set the answer beside the flows in FILE: TNTP, CSV or a GAMS listing."""
     demand, path = _demand_and_file(files, "the flows")
-    if out is not None:
-        require_writable(out)
+    require_writable(out)
     problem = declaration.problem(network, demand)
-    theirs = judging.flows_in_link_order(problem.network, path, variable)
+    theirs = read_flows(
+        path, variable=variable, network=problem.network, decimal=declaration.decimal
+    )
+    judging.flows_in_link_order(problem.network, theirs)  # fail before the solve
     with live_progress() as progress:
         result = solving.solve(problem, progress)
     comparison = judging.compare(result, theirs, gap=solving.gap)

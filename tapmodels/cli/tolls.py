@@ -11,6 +11,7 @@ from tapmodels.algorithms.tolls.first_best import OBJECTIVES
 from tapmodels.cli import options
 from tapmodels.cli.terminal import exit_as, live_progress, show
 from tapmodels.formats.folder import require_writable
+from tapmodels.formats.readers import read_tollable
 from tapmodels.model.errors import InputError
 from tapmodels.problems.tolls import DEFAULT_GAP, FirstBestTolls, SecondBestTolls
 
@@ -44,17 +45,17 @@ def tolls(
     time_limit: Annotated[
         float | None, Option(help="Seconds after which to stop searching.")
     ] = None,
-    threads: Annotated[int | None, Option(help="By default one for each core.")] = None,
+    threads: options.Threads = None,
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Write tolls.csv and the usual files here.")
     ] = None,
+    report: options.ReportFile = None,
     json: options.Json = False,
 ) -> None:
     """Design tolls, and check them by solving the equilibrium afresh."""
     if tollable is None and (bounds or method):
         raise InputError("--bounds and --method are for second-best tolls, which need --tollable")
-    if out is not None:
-        require_writable(out)
+    require_writable(out, report and report.parent)
     problem: Any = declaration.problem(network, demand)
     limits: dict[str, Any] = {
         "gap": gap,
@@ -66,7 +67,12 @@ def tolls(
         if tollable is None:
             result = FirstBestTolls(problem, objective or "marginal").solve(**limits)
         else:
-            design = SecondBestTolls(problem, tollable, bounds or (0, None), objective=objective)
+            design = SecondBestTolls(
+                problem,
+                read_tollable(tollable, declaration.decimal),
+                bounds or (0, None),
+                objective=objective,
+            )
             result = design.solve(method or "sensitivity", progress=progress, **limits)
     show(result, json)
     if not json:
@@ -76,4 +82,6 @@ def tolls(
         )
     if out is not None:
         result.write(out)
+    if report is not None:
+        result.report(report)
     exit_as(result)

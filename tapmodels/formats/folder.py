@@ -32,14 +32,15 @@ def write_folder(
         drafts[-1].write_text(as_json(summary) + "\n", encoding="utf-8")
 
 
-def require_writable(folder: FilePath) -> None:
-    """Fail now, and not after a long solve, if `folder` could not be written."""
-    path = Path(folder).absolute()
-    try:
-        nearest = next(place for place in (path, *path.parents) if place.exists())
-        tempfile.TemporaryFile(dir=nearest).close()
-    except OSError as error:
-        raise InputError(f"cannot write into this folder: {error.strerror}", folder) from None
+def require_writable(*folders: FilePath | None) -> None:
+    """Fail now, and not after a long solve, if one of these folders could not be written."""
+    for folder in filter(None, folders):
+        path = Path(folder).absolute()
+        try:
+            nearest = next(place for place in (path, *path.parents) if place.exists())
+            tempfile.TemporaryFile(dir=nearest).close()
+        except OSError as error:
+            raise InputError(f"cannot write into this folder: {error.strerror}", folder) from None
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
@@ -48,19 +49,23 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
     for position, kind in enumerate(table.dtypes):
         if not pd.api.types.is_numeric_dtype(kind):
             guarded.isetitem(position, table.iloc[:, position].astype(object).map(_guarded))
-    guarded.to_csv(path, index=False, lineterminator="\r\n", encoding="utf-8")
+    text = guarded.to_csv(index=False, lineterminator="\r\n")
+    path.write_text(
+        text, "utf-8" if text.isascii() else "utf-8-sig", newline=""
+    )  # a mark for Excel
 
 
 def as_json(summary: dict[str, Any]) -> str:
     """Strict JSON with the format's version. Numbers that are not finite become null."""
-    return json.dumps(_finite({"format_version": FORMAT_VERSION, **summary}), indent=2)
+    return json.dumps(finite({"format_version": FORMAT_VERSION, **summary}), indent=2)
 
 
 def _guarded(value: Any) -> Any:
     return f"'{value}" if isinstance(value, str) and FORMULA.match(value) else value
 
 
-def _finite(value: Any) -> Any:
+def finite(value: Any) -> Any:
+    """Plain data with None for the numbers that JSON cannot hold."""
     if isinstance(value, dict):
-        return {key: _finite(item) for key, item in value.items()}
+        return {key: finite(item) for key, item in value.items()}
     return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -17,7 +17,11 @@ from tapmodels.formats.text import FilePath
 from tapmodels.model.arrays import Ints
 from tapmodels.model.errors import InputError, some
 
-_HEADER_WITHIN = 50  # rows
+HEADER_WITHIN = 50  # rows
+
+
+class NoHeader(InputError):
+    """No row names the columns that are needed."""
 
 
 @dataclass(frozen=True)
@@ -52,29 +56,12 @@ class Schema:
             )
             if (place := next(places, None)) is not None:
                 found[name] = place
+        # A lone letter is a node only beside another: in "from, B" the B is BPR's.
+        ends = [name for name in self.required[:2] if name in found and name not in renamed]
+        letters = [name for name in ends if len(bare(header[found[name]])) == 1]
+        if len(ends) == 2 and len(letters) == 1 and "to_node" in ends:
+            del found[letters[0]]
         return found
-
-
-ENDS = {
-    "from_node": "from_node_id init_node a_node from tail source start_node from_id i a u",
-    "to_node": "to_node_id term_node b_node to head target end_node to_id j b v",
-}
-FLOWS = Schema(
-    ("from_node", "to_node", "flow"),
-    ("from_node", "to_node"),
-    {**ENDS, "flow": "volume flows vol link_flow total_flow pce_tot level"},
-)
-TOLLABLE = Schema(
-    ("from_node", "to_node"),
-    ("from_node", "to_node", "link_id", "group"),
-    {
-        **ENDS,
-        "link_id": "link id",
-        "lower": "min min_toll low",
-        "upper": "max max_toll high",
-        "group": "cordon",
-    },
-)
 
 
 def bare(name: str) -> str:
@@ -103,8 +90,8 @@ def table(
     schema: Schema,
     renamed: Mapping[str, str],
     decimal: str | None = None,
-) -> tuple[pd.DataFrame, Ints]:
-    """The first table whose header has the required columns, under our names, and its lines.
+) -> tuple[pd.DataFrame, Ints, dict[str, str]]:
+    """The first table that has the required columns, its lines, and its names for our columns.
 
     `renamed` maps our names to the file's, where those are not among the usual ones.
     """
@@ -112,11 +99,12 @@ def table(
     nearest: tuple[int, int, list[str], list[str]] = (-1, 1, [], needed)
     try:
         for grid in candidates:
-            for line, header in islice(grid.rows, _HEADER_WITHIN):
+            for line, header in islice(grid.rows, HEADER_WITHIN):
                 found = schema.recognise(header, renamed)
                 missing = [name for name in needed if name not in found]
                 if not missing:
-                    return _frame(grid, header, found, schema, path, decimal)
+                    names = {name: header[place] for name, place in found.items()}
+                    return *_frame(grid, header, found, schema, path, decimal), names
                 if len(found) > nearest[0]:
                     nearest = len(found), line, header, missing
     except csv.Error as error:
@@ -124,7 +112,10 @@ def table(
     _, line, header, missing = nearest
     wanted = " or ".join(repr(renamed.get(name, name)) for name in missing)
     seen = some((repr(cell[:30]) for cell in header), len(header), 15) or "none"
-    raise InputError(f"found no column for {wanted}; the header seems to be: {seen}", path, line)
+    hint = "Name it with columns= (--column)"
+    raise NoHeader(
+        f"found no column for {wanted}; the header seems to be: {seen}. {hint}", path, line
+    )
 
 
 def _frame(
@@ -137,7 +128,10 @@ def _frame(
 ) -> tuple[pd.DataFrame, Ints]:
     ours = {place: name for name, place in found.items()}
     lines, columns = body(grid, header, path)
-    is_id = [ours.get(k) in schema.ids or bare(h).endswith("id") for k, h in enumerate(header)]
+    is_id = [
+        ours.get(k) in schema.ids or re.search(r"(\b|_)id$", h.strip().lower())
+        for k, h in enumerate(header)
+    ]
     numeric = [column for column, flag in zip(columns, is_id, strict=False) if not flag]
     decimal = decimal or decimal_mark(numeric, lines, grid.decimal, path)
     data: dict[str, np.ndarray] = {}
@@ -145,7 +139,7 @@ def _frame(
         name = ours.get(k) or cells.text(header[k])
         if not name and not "".join(column).strip():
             continue
-        if k not in ours and any(bare(name) == bare(header[place]) for place in ours):
+        if k not in ours and any(name == header[place].strip() for place in ours):
             raise InputError(f"two columns are named {name!r}", path)
         if k not in ours and (not name or name in found or name in data):
             name = f"{name or 'column'}_{k + 1}"

@@ -8,6 +8,7 @@ from os import PathLike
 from pathlib import Path
 
 from tapmodels.model.errors import DataWarning, InputError
+from tapmodels.model.tables import Source
 
 FilePath = str | PathLike[str]
 
@@ -40,9 +41,15 @@ def read_bytes(path: FilePath) -> bytes:
     return content
 
 
-def read_text(path: FilePath) -> str:
+def assume(source: Source, note: str) -> Source:
+    """State an assumption made in reading: in a warning now, and to `check` later."""
+    warnings.warn(f"{source.file}: {note}", DataWarning, stacklevel=2)
+    return source._replace(notes=(*source.notes, note))
+
+
+def decode(content: bytes, path: FilePath) -> str:
     """The text of a file in any usual encoding, with every line ending made a newline."""
-    text = _decode(read_bytes(path), path).removesuffix("\x1a")
+    text = _decode(content, path).removesuffix("\x1a")
     if "\0" in text:
         raise InputError("this is not a text file", path)
     if not text or text.isspace():

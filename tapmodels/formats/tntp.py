@@ -29,6 +29,7 @@ _MAX_ID = 2**53  # beyond this, neighbouring ids are the same float
 _END = re.compile(r"<\s*END\s+OF\s+METADATA\s*>.*", re.IGNORECASE)
 _TAG = re.compile(r"^[ \t]*<([^<>\n]+)>(.*)", re.MULTILINE)
 _ORIGIN = re.compile(r"^[ \t]*origin[ \t]+[-+\d]", re.IGNORECASE | re.MULTILINE)
+_MARK = re.compile(r"^[ \t]*(~|<\s*(NUMBER|END|TOTAL|FIRST)\s)", re.IGNORECASE | re.MULTILINE)
 _COMMENT = re.compile(r"~.*")
 _HEAD = 100_000  # characters that are enough to recognise a file
 
@@ -101,6 +102,15 @@ class Document:
         for name in {"from_node", "to_node", "node"}.intersection(names):
             frame[name] = _ids(frame[name].to_numpy(), name, self.path, lines)
         return frame, lines
+
+
+def is_tagged(text: str) -> bool:
+    """Whether the text has TNTP's metadata, or a header in a comment."""
+    return _MARK.search(text, 0, _HEAD) is not None
+
+
+def has_origins(text: str) -> bool:
+    return _ORIGIN.search(text, 0, _HEAD) is not None and ":" in text[:_HEAD]
 
 
 def kind(text: str) -> str | None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 
@@ -10,10 +11,25 @@ from tapmodels.model.arrays import Floats, Ints
 from tapmodels.model.classes import VehicleClass
 from tapmodels.model.demand import Demand
 from tapmodels.model.errors import some
+from tapmodels.model.expressions import Expression
 from tapmodels.model.formula import Formula
 from tapmodels.model.limits import Limits
 from tapmodels.model.network import Network
 from tapmodels.model.tables import labels
+
+
+@dataclass(frozen=True, eq=False)
+class Declaration:
+    """A problem as the user stated it."""
+
+    network: Network
+    demand: Demand | tuple[VehicleClass, ...]
+    cost: Expression
+    toll: Expression
+    limits: Any
+    preload: Expression
+    system_optimum: bool
+    drop_unreachable: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +97,7 @@ class Assignment:
     are in car equivalents and leave out the preload, which is inside the formulas.
     """
 
-    network: Network
+    given: Declaration
     fleet: Fleet
     pairs: Pairs
     cost: Formula
@@ -92,6 +108,10 @@ class Assignment:
     limits: Limits
     preload: Floats
     demand_curve: Formula | None  # each pair's trips at a cost; it may fall below zero
+
+    @property
+    def network(self) -> Network:
+        return self.given.network
 
     @property
     def has_objective(self) -> bool:

@@ -93,5 +93,5 @@ def _merged(table: Table) -> Table:
     trips = np.bincount(pair.factorize()[0], weights=table.frame["trips"])
     source = table.source
     if source is not None and source.lines is not None:
-        source = Source(source.file, source.lines[~repeated])
+        source = source._replace(lines=source.lines[~repeated])
     return Table(table.frame[~repeated].assign(trips=trips), "pair", _COLUMNS, source)

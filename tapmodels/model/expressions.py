@@ -206,6 +206,15 @@ def rewritten(expression: Expression, column: Expression, by: Expression) -> Exp
     return _apply(expression._op, *args) if args else expression
 
 
+def rebuilt(op: str, args: list[Expression], value: Any) -> Expression:
+    """An expression from stored parts. Operations name generated code, so each must be known."""
+    if op in _PRECEDENCE or op in FUNCTIONS:
+        return _apply(op, *args)
+    if op not in (*VARIABLES, "number", "col", "text", "array", "weighted_flow") or args:
+        raise ValueError(f"unknown operation {op!r}")
+    return Expression(op, (), value)
+
+
 def _apply(op: str, *values: Any) -> Expression:
     args = tuple(operand(value) for value in values)
     conditions = args[:1] if op == "where" else args if op in ("&", "|", "~") else ()

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from tapmodels.model.arrays import Ints
+from tapmodels.model.binding import constant
 from tapmodels.model.errors import InputError
+from tapmodels.model.expressions import Expression
 from tapmodels.model.network import Network
+from tapmodels.model.parsing import as_expression
 from tapmodels.model.tables import labels
 
 
@@ -58,4 +61,33 @@ def links_between(network: Network, ends: Any) -> Ints:
     links = np.flatnonzero((topology.tail == tail) & (topology.head == head))
     if not links.size:
         raise InputError(f"the network has no link from {ends[0]!r} to {ends[1]!r}")
+    return links
+
+
+def named_links(network: Network, chosen: Any) -> list[Ints]:
+    """The links of each entry of a list of ids and node pairs, or each link that a mask marks."""
+    table = network._table
+    if isinstance(chosen, tuple) and len(chosen) == 2 and not isinstance(chosen[0], tuple | list):
+        chosen = [chosen]  # one node pair
+    if not isinstance(chosen, str | Expression):
+        if not isinstance(chosen, Iterable) or isinstance(chosen, Mapping):
+            raise InputError("name links by a list of ids or node pairs, or by a mask")
+        entries = chosen.tolist() if isinstance(chosen, np.ndarray) else list(chosen)
+        if not entries or not all(isinstance(entry, bool | np.bool_) for entry in entries):
+            return [links_named(network, entry) for entry in entries]
+    mask = as_expression(chosen)
+    if mask._varies:
+        raise InputError("a mask of links may use link data only, not flows")
+    return list(np.flatnonzero(np.nan_to_num(constant(mask, table)))[:, None])
+
+
+def links_named(network: Network, entry: Any) -> Ints:
+    if isinstance(entry, tuple | list):
+        return links_between(network, entry)
+    frame = network._table.frame
+    ids = labels(frame["link_id"]) if "link_id" in frame else frame.index
+    links = np.flatnonzero(ids == entry)
+    if not links.size:
+        where = "link_id" if "link_id" in frame else "row label"
+        raise InputError(f"no link has the {where} {entry!r}; a node pair is written (6, 8)")
     return links

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from tapmodels.model.arrays import Flags, Ints
+from tapmodels.model.arrays import Flags, Floats, Ints
 from tapmodels.model.costs import bpr
 from tapmodels.model.errors import InputError, some
 from tapmodels.model.expressions import Expression
@@ -95,6 +95,16 @@ class Network:
         changed = copy.copy(self)
         changed._table = Table(links, "link", _ENDS)
         return changed
+
+    def _coordinates(self) -> Floats | None:
+        """x and y of each node, if every node of a link has them."""
+        nodes, topology = self.nodes, self._topology
+        if not {"x", "y"} <= set(nodes):
+            return None
+        places = nodes[["x", "y"]].apply(pd.to_numeric, errors="coerce").to_numpy(np.float64)
+        return (
+            places if np.isfinite(places[np.append(topology.tail, topology.head)]).all() else None
+        )
 
     def to_networkx(self) -> nx.MultiDiGraph:
         """A multigraph whose edge keys are link positions, and whose attributes are the columns."""

@@ -18,6 +18,7 @@ class Source(NamedTuple):
 
     file: str
     lines: Ints | None = None
+    notes: tuple[str, ...] = ()  # the assumptions made in reading it
 
 
 class Table:
@@ -79,7 +80,7 @@ class Table:
         """An error that points at the file and line of `row`."""
         if self.source is None:
             return InputError(cause)
-        file, lines = self.source
+        file, lines, _ = self.source
         return InputError(cause, file, None if lines is None else int(lines[row]))
 
     def refuse(self, bad: Flags, cause: str) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import reduce
 from typing import Any
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from tapmodels.kernels.router import Router
 from tapmodels.model.arrays import Floats
-from tapmodels.model.assignment import Assignment, Fleet, Pairs, locate_pairs
+from tapmodels.model.assignment import Assignment, Declaration, Fleet, Pairs, locate_pairs
 from tapmodels.model.binding import bind, constant, require_finite
 from tapmodels.model.classes import VehicleClass
 from tapmodels.model.demand import Demand
@@ -24,20 +24,6 @@ from tapmodels.model.network import Network
 from tapmodels.model.parsing import as_expression
 
 _LIGHT_FLOW = 1e-6
-
-
-@dataclass(frozen=True, eq=False)
-class Declaration:
-    """A problem as the user stated it."""
-
-    network: Network
-    demand: Demand | tuple[VehicleClass, ...]
-    cost: Expression
-    toll: Expression
-    limits: Any
-    preload: Expression
-    system_optimum: bool
-    drop_unreachable: bool
 
 
 def per_link(network: Network, values: Any) -> Expression:
@@ -96,7 +82,7 @@ def declare(given: Declaration) -> Assignment:
     if curve is not None:
         pairs = replace(pairs, trips=np.maximum(curve(np.maximum(least, 0.0)), 0.0))
     return Assignment(
-        network,
+        given,
         fleet,
         pairs,
         cost,

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Sequence
 from dataclasses import replace
+from os import PathLike
 from typing import Any, ClassVar, Self
 
 import pandas as pd
@@ -14,16 +15,18 @@ from tapmodels.algorithms.algebraic.whole import Conic
 from tapmodels.algorithms.method import Method
 from tapmodels.algorithms.run import Progress, Run
 from tapmodels.algorithms.warm_start import carry_over
+from tapmodels.formats.mathml import statement
 from tapmodels.formats.text import FilePath
-from tapmodels.model.assignment import Assignment
+from tapmodels.model.assignment import Assignment, Declaration
 from tapmodels.model.classes import VehicleClass
 from tapmodels.model.demand import Demand
 from tapmodels.model.errors import InputError
 from tapmodels.model.expressions import Expression
 from tapmodels.model.network import Network
 from tapmodels.model.parsing import as_expression
-from tapmodels.problems.declaring import Declaration, declare, demand_or_classes, per_link
+from tapmodels.problems.declaring import declare, demand_or_classes, per_link
 from tapmodels.problems.exporting import export_model, method_for_model, pyomo_method, whole_model
+from tapmodels.problems.loading import read_result
 from tapmodels.problems.methods import require_support, resolve
 from tapmodels.results.certificate import DEFAULT_GAP, certify_flows
 from tapmodels.results.outcome import Solution
@@ -106,7 +109,7 @@ class Problem:
         time_limit: float | None = None,
         max_iterations: int | None = None,
         threads: int | None = None,
-        start: Result | None = None,
+        start: Result | FilePath | None = None,
         tolerance: float | None = None,
         check: bool = True,
         progress: Progress | None = None,
@@ -119,7 +122,7 @@ class Problem:
             time_limit: Seconds after which to stop with the best flows so far.
             max_iterations: By default the method's own limit.
             threads: By default one for each core. The answer does not depend on it.
-            start: An earlier result, of this problem or of one like it.
+            start: An earlier result, or its saved file, of this problem or of one like it.
             tolerance: The share of all trips that may be lost or misplaced. By default the gap,
                 but between 1e-12 and 1e-6.
             check: Raise `NotConverged` if the certificate fails the answer.
@@ -132,9 +135,11 @@ class Problem:
             solution = method._solve(self._assignment, run, self._starting_point(start))
             return _certified(self._assignment, solution, run, method)._checked(check)
 
-    def _starting_point(self, start: Result | None) -> Solution | None:
+    def _starting_point(self, start: Result | FilePath | None) -> Solution | None:
         if start is None:
             return None
+        if isinstance(start, str | PathLike):
+            start = read_result(start)
         if not isinstance(start, Result):
             raise InputError(f"start must be an earlier result, not {type(start).__name__}")
         return carry_over(start._solution, start._assignment, self._assignment)
@@ -176,6 +181,9 @@ class Problem:
         with run.catching_interrupts():
             assignment, solution = solve_extended(self._assignment, model, chosen, run)
             return _certified(assignment, solution, run, chosen)._checked(check)
+
+    def _repr_html_(self) -> str:
+        return statement(self._assignment)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.network!r}, {self.demand!r}, cost {self.cost!r}>"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Mapping
 from os import PathLike
 from typing import Any, NamedTuple
 
@@ -10,16 +10,13 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from tapmodels.formats.readers import read_tollable
+from tapmodels.formats.readers import Listed, read_tollable
 from tapmodels.model.arrays import Floats, Ints
-from tapmodels.model.binding import constant
 from tapmodels.model.errors import InputError
-from tapmodels.model.expressions import Expression
-from tapmodels.model.matching import link_labels, links_between
+from tapmodels.model.matching import link_labels, links_named, named_links
 from tapmodels.model.network import Network
-from tapmodels.model.parsing import as_expression
 from tapmodels.model.sets import vector
-from tapmodels.model.tables import Table, labels
+from tapmodels.model.tables import Table
 
 
 class Scheme(NamedTuple):
@@ -29,33 +26,6 @@ class Scheme(NamedTuple):
     matrix: sparse.csr_array
     lower: Floats
     upper: Floats
-
-
-def named_links(network: Network, chosen: Any) -> list[Ints]:
-    """The links of each entry of a list of ids and node pairs, or each link that a mask marks."""
-    table = network._table
-    if not isinstance(chosen, str | Expression):
-        if not isinstance(chosen, Iterable) or isinstance(chosen, Mapping):
-            raise InputError("name links by a list of ids or node pairs, or by a mask")
-        entries = chosen.tolist() if isinstance(chosen, np.ndarray) else list(chosen)
-        if not entries or not all(isinstance(entry, bool | np.bool_) for entry in entries):
-            return [_links_named(network, entry) for entry in entries]
-    mask = as_expression(chosen)
-    if mask._varies:
-        raise InputError("a mask of links may use link data only, not flows")
-    return list(np.flatnonzero(np.nan_to_num(constant(mask, table)))[:, None])
-
-
-def _links_named(network: Network, entry: Any) -> Ints:
-    if isinstance(entry, tuple | list):
-        return links_between(network, entry)
-    frame = network._table.frame
-    ids = labels(frame["link_id"]) if "link_id" in frame else frame.index
-    links = np.flatnonzero(ids == entry)
-    if not links.size:
-        where = "link_id" if "link_id" in frame else "row label"
-        raise InputError(f"no link has the {where} {entry!r}; a node pair is written (6, 8)")
-    return links
 
 
 def scheme(network: Network, tollable: Any, bounds: Any, groups: Any) -> Scheme:
@@ -72,6 +42,12 @@ def scheme(network: Network, tollable: Any, bounds: Any, groups: Any) -> Scheme:
     )
     shared = {name: _flat(named_links(network, links)) for name, links in named.items()}
     if isinstance(tollable, pd.DataFrame | PathLike):
+        tollable = (
+            Listed(tollable, None)
+            if isinstance(tollable, pd.DataFrame)
+            else read_tollable(tollable)
+        )
+    if isinstance(tollable, Listed):
         entries, low, high, more = _from_table(network, tollable, low, high)
         shared |= more
     else:
@@ -115,10 +91,10 @@ def _link_bounds(network: Network, entries: list[Ints], side: Any, name: str) ->
 
 
 def _from_table(
-    network: Network, given: Any, low: Any, high: Any
+    network: Network, given: Listed, low: Any, high: Any
 ) -> tuple[list[Ints], Floats, Floats, dict[Hashable, Ints]]:
     """Rows with from_node and to_node or link_id, and perhaps lower, upper and group."""
-    frame, source = (given, None) if isinstance(given, pd.DataFrame) else read_tollable(given)
+    frame, source = given
     by_id = "link_id" in frame and ("from_node" not in frame or "link_id" in network._table.frame)
     table = Table(frame, "link", ("link_id",) * 2 if by_id else ("from_node", "to_node"), source)
     entries = []
@@ -126,7 +102,7 @@ def _from_table(
         zip(*(table.frame[end] for end in table.ends), strict=True)
     ):
         try:
-            entries.append(_links_named(network, first if by_id else (first, second)))
+            entries.append(links_named(network, first if by_id else (first, second)))
         except InputError as error:
             raise table.error(error.cause, row) from None
     sides = [

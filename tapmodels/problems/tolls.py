@@ -20,17 +20,17 @@ from tapmodels.algorithms.tolls.sensitivity import Response
 from tapmodels.formats.text import FilePath
 from tapmodels.kernels.router import Router
 from tapmodels.model.arrays import Floats
-from tapmodels.model.assignment import Assignment
+from tapmodels.model.assignment import Assignment, Declaration
 from tapmodels.model.binding import bind, require_finite
 from tapmodels.model.errors import InputError, Unsupported
 from tapmodels.model.expressions import Expression, charge, col, flow, operand, rewritten, where
-from tapmodels.model.matching import link_labels
+from tapmodels.model.matching import link_labels, named_links
 from tapmodels.model.parsing import as_expression
-from tapmodels.problems.declaring import Declaration, per_link_data
+from tapmodels.problems.declaring import per_link_data
 from tapmodels.problems.equilibrium import SystemOptimum, UserEquilibrium
 from tapmodels.problems.exporting import MAX_VARIABLES, export_model
 from tapmodels.problems.methods import SHORTHANDS, of_kind
-from tapmodels.problems.tollable import named_links, scheme
+from tapmodels.problems.tollable import scheme
 from tapmodels.results.result import Result
 from tapmodels.results.tolls import TollResult
 
@@ -51,6 +51,12 @@ class TollProblem:
     @property
     def problem(self) -> UserEquilibrium:
         return self._problem
+
+    def _repr_html_(self) -> str:
+        return f"<p><b>{type(self).__name__}</b>, for:</p>{self._problem._repr_html_()}"
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} for {self._problem!r}>"
 
     def _optimum(self, run: Run) -> Result:
         """As exact as it will go, but certified at the gap asked for."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
+from html import escape
 from typing import Any, Self
 
 import pandas as pd
@@ -98,6 +99,23 @@ class Report(ABC):
         return (
             f"{self.method} stopped after {self.iterations:,} iteration{plural} "
             f"and {self.seconds:.2f} s ({self.stop_reason})"
+        )
+
+    def _repr_html_(self) -> str:
+        figures = {**self._figures(), **self.details}
+        rows = "".join(
+            f"<tr><th>{escape(name.replace('_', ' '))}</th><td>{escape(_shown(value))}</td></tr>"
+            for name, value in figures.items()
+            if value is not None
+        )
+        colour, verdict = (
+            ("#16793c", "Converged") if self.converged else ("#c0261c", "Not converged")
+        )
+        notes = [*([] if self.converged else [self._shortfall()]), *self._notes()]
+        return (
+            f'<p><b style="color: {colour}">{verdict}</b>: {escape(self._account())}</p>'
+            f"<table><tbody>{rows}</tbody></table>"
+            f"{''.join(f'<p>Note: {escape(n)}.</p>' for n in notes)}"
         )
 
     def __repr__(self) -> str:

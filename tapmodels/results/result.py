@@ -2,21 +2,28 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from tapmodels.formats import geojson
+from tapmodels.formats.archive import write_archive
+from tapmodels.formats.atomic import write_text
 from tapmodels.formats.folder import write_folder
 from tapmodels.formats.text import FilePath
-from tapmodels.model.errors import some
+from tapmodels.kernels.pool import select
+from tapmodels.model.errors import InputError, some
 from tapmodels.model.tables import labels
-from tapmodels.results import tables
+from tapmodels.results import analysis, tables
 from tapmodels.results.certificate import Certificate
+from tapmodels.results.display.page import page
 from tapmodels.results.listing import listing
 from tapmodels.results.outcome import Log, Solution, StopReason
 from tapmodels.results.report import Report
+from tapmodels.results.storing import as_content
 
 
 class Result(Report):
@@ -86,6 +93,41 @@ class Result(Report):
     def limits(self) -> pd.DataFrame:
         """Each limit, as level <= bound: name, from_node, to_node, level, bound, multiplier."""
         return tables.limits(self._certificate)
+
+    def skim(
+        self, along: Any = None, *, zones: Any = None, vehicle_class: str | None = None
+    ) -> pd.DataFrame:
+        """A square table of the least cost paid between zones; infinite where there is no route.
+
+        Args:
+            along: A link expression, such as "length", to add up along the routes instead.
+            zones: By default the demand's nodes, and those that bar through traffic.
+        """
+        return analysis.skim(self._certificate, self._solution.paths, along, zones, vehicle_class)
+
+    def select_link(self, links: Any) -> analysis.SelectLink:
+        """The traffic that uses any of these links, named by node pairs, ids or a mask."""
+        return analysis.select_link(self._certificate, self._solution.paths, links)
+
+    def difference(self, before: Result) -> pd.DataFrame:
+        """Flow, cost and toll, before and now, on the links of either scenario."""
+        if not isinstance(before, Result):
+            raise InputError(f"expected a result, not {type(before).__name__}")
+        return analysis.difference(self._certificate, before.certificate)
+
+    def save(self, path: FilePath) -> None:
+        """Store everything, paths included, for `read_result` or `start=`."""
+        paths = self._solution.paths
+        used = replace(self._solution, paths=select(paths, np.flatnonzero(paths.flow)))
+        write_archive(as_content(used, self._certificate, self._log), path)
+
+    def report(self, path: FilePath) -> None:
+        """Write one HTML page with the model, the certificate, a map and the busiest links."""
+        write_text(path, page(self))
+
+    def write_geojson(self, path: FilePath) -> None:
+        """Write the link table as lines between the nodes' coordinates."""
+        geojson.write_links(self._assignment.network, self.links, path)
 
     def listing(self) -> str:
         """A report in the style of a GAMS listing."""

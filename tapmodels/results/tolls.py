@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tapmodels.formats.atomic import write_text
 from tapmodels.formats.folder import write_folder
 from tapmodels.formats.text import FilePath
 from tapmodels.model.arrays import dot
+from tapmodels.results.display.page import page
 from tapmodels.results.outcome import Log, StopReason
 from tapmodels.results.report import Report
 from tapmodels.results.result import Result
@@ -95,6 +97,10 @@ class TollResult(Report):
         tolled = self.links.loc[self.tolls.to_numpy() != 0, ["from_node", "to_node", "toll"]]
         tables = {"links": self.links, "od": self.equilibrium.od, "tolls": tolled}
         write_folder(folder, tables, self.to_dict())
+
+    def report(self, path: FilePath) -> None:
+        """Write one HTML page with the model, the figures, and maps of the tolls."""
+        write_text(path, page(self))
 
     def _figures(self) -> dict[str, Any]:
         return {

@@ -126,7 +126,7 @@ def _multipliers(
         multipliers = np.linalg.lstsq(jacobian[:, ~pinned].T, -gradient[~pinned], rcond=1e-10)[0]
         rest = gradient + jacobian.T @ multipliers
         pinned &= np.where(s <= system.lower, rest >= 0, rest <= 0)
-    return multipliers, rest
+    return multipliers.astype(np.float64), rest
 
 
 def _projected(system: Conditions, s: Floats, jacobian: Floats, move: Floats) -> Floats:

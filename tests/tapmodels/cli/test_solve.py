@@ -53,7 +53,7 @@ def test_ctrl_c_exits_130_and_still_writes(cli, monkeypatch):
     ("arguments", "cause"),
     [
         (["nguyen-dupius"], "Did you mean 'nguyen-dupuis'"),
-        (["net.tntp"], "needs a demand file"),
+        (["net.tntp"], "no such file"),
         (["net.tntp", "trips.tntp"], "net.tntp: no such file"),
         (["braess", "--cost", "speed"], "no column 'speed'"),
         (["braess", "--method", "magic"], "unknown method"),

@@ -112,7 +112,7 @@ def test_every_public_file_loads_except_munichs_network(data):
         "flows": tntp.flows,
     }
     for path in sorted(data.glob("tntp/*/*.tntp")):
-        content = text.read_text(path)
+        content = path.read_text()
         kind = tntp.kind(content)
         assert f"_{kind[:3]}" in path.name
         if path.name != "munich_net.tntp":

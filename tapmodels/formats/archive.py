@@ -1,0 +1,132 @@
+"""A zip file of one JSON document and its arrays. Nothing in it is pickled, so nothing in it runs.
+
+In the document, an object is always `{kind: content}`: a dict, tuple, array, sparse matrix, table
+or expression. An array's content is the number of its member, `NUMBER.npy`.
+"""
+
+from __future__ import annotations
+
+import io
+import json
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from tapmodels.formats.atomic import replacing
+from tapmodels.formats.text import MAX_BYTES, FilePath, read_bytes
+from tapmodels.model.errors import InputError
+from tapmodels.model.expressions import Expression, rebuilt
+from tapmodels.model.tables import labels
+
+FORMAT, FORMAT_VERSION = "tapmodels result", 1
+_DOCUMENT = "document.json"
+
+
+def write_archive(content: dict[str, Any], path: FilePath) -> None:
+    arrays: list[np.ndarray] = []
+    document = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "content": _packed(content, arrays),
+    }
+    with (
+        replacing(path) as (draft,),
+        zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as file,
+    ):
+        file.writestr(_DOCUMENT, json.dumps(document))
+        for number, array in enumerate(arrays):
+            with file.open(f"{number}.npy", "w", force_zip64=True) as member:
+                np.save(member, array, allow_pickle=False)
+
+
+def read_archive(path: FilePath) -> dict[str, Any]:
+    with zipfile.ZipFile(io.BytesIO(read_bytes(path))) as file:
+        if sum(member.file_size for member in file.infolist()) > 8 * MAX_BYTES:
+            raise InputError(f"the file unpacks to more than {8 * MAX_BYTES >> 30} GiB", path)
+        document = json.loads(file.read(_DOCUMENT))
+        if (document["format"], document["format_version"]) != (FORMAT, FORMAT_VERSION):
+            raise InputError(
+                f"the file has format version {document['format_version']}, "
+                "and this tapmodels reads "
+                f"{FORMAT_VERSION}; upgrade tapmodels",
+                Path(path),
+            )
+        return _unpacked(document["content"], file)
+
+
+def _packed(value: Any, arrays: list[np.ndarray]) -> Any:
+    def each(items: Any) -> list[Any]:
+        return [_packed(item, arrays) for item in items]
+
+    match value:
+        case np.generic() if value.dtype.kind in "biuf":
+            return value.item()
+        case None | bool() | int() | float() | str():
+            return value
+        case list():
+            return each(value)
+        case tuple():
+            return {"tuple": each(value)}
+        case dict():
+            return {"dict": [each(item) for item in value.items()]}
+        case Expression():
+            return {"expression": each((value._op, list(value._args), value._value))}
+        case sparse.csr_array():
+            return {"sparse": each((value.data, value.indices, value.indptr, value.shape))}
+        case pd.DataFrame():
+            columns = [
+                (name, column.to_numpy(), str(column.dtype)) for name, column in value.items()
+            ]
+            return {"table": each((value.index, columns))}
+        case pd.Index():
+            return {"index": each((value.to_numpy(), list(value.names)))}
+        case np.ndarray() if value.dtype.kind == "O":
+            return {"objects": each(value)}
+        case np.ndarray():
+            arrays.append(value)
+            return {"array": len(arrays) - 1}
+    return None if value is pd.NA or value is pd.NaT else str(value)
+
+
+def _unpacked(value: Any, file: zipfile.ZipFile) -> Any:
+    if isinstance(value, list):
+        return [_unpacked(item, file) for item in value]
+    if not isinstance(value, dict):
+        return value
+    ((kind, content),) = value.items()
+    if kind == "array":
+        return np.load(io.BytesIO(file.read(f"{int(content)}.npy")), allow_pickle=False)
+    parts = _unpacked(content, file)
+    match kind:
+        case "expression":
+            return rebuilt(*parts)
+        case "sparse":
+            matrix = sparse.csr_array(tuple(parts[:3]), parts[3])
+            matrix.check_format(full_check=True)
+            return matrix
+        case "table":
+            index, columns = parts
+            return pd.DataFrame(
+                {name: _column(values, dtype) for name, values, dtype in columns}
+            ).set_axis(index)
+        case "index":
+            values, names = parts
+            return (
+                pd.MultiIndex.from_tuples(values, names=names)
+                if len(names) > 1
+                else labels(values).rename(names[0])
+            )
+        case "objects":
+            return np.fromiter(parts, object, len(parts))
+    return {"tuple": tuple, "dict": dict}[kind](parts)
+
+
+def _column(values: np.ndarray, dtype: str) -> pd.Series:
+    try:
+        return pd.Series(values, dtype=dtype)
+    except (TypeError, ValueError):  # a type that this pandas does not have
+        return pd.Series(values)

@@ -1,0 +1,98 @@
+"""Reading a saved result back."""
+
+from __future__ import annotations
+
+import zipfile
+import zlib
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tapmodels.formats.archive import read_archive
+from tapmodels.formats.text import FilePath
+from tapmodels.model.assignment import Assignment, Declaration
+from tapmodels.model.classes import VehicleClass
+from tapmodels.model.demand import Demand
+from tapmodels.model.errors import InputError
+from tapmodels.model.limits import Limits
+from tapmodels.model.network import Network
+from tapmodels.model.paths import Paths
+from tapmodels.problems.declaring import declare
+from tapmodels.results.certificate import certify_flows
+from tapmodels.results.outcome import Log, Solution, StopReason
+from tapmodels.results.result import Result
+
+_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    LookupError,
+    TypeError,
+    ValueError,
+    AttributeError,
+    RuntimeError,
+    MemoryError,
+)
+
+
+def read_result(path: FilePath) -> Result:
+    """A result that `Result.save` wrote, with its network, demand and paths, certified anew."""
+    try:
+        stored = read_archive(path)
+        assignment = _assignment(stored)
+        solution = Solution(
+            _paths(stored["paths"], assignment), np.maximum(stored["multipliers"], 0.0)
+        )
+        log = Log(**stored["log"] | {"stop_reason": StopReason(stored["log"]["stop_reason"])})
+        return Result(
+            solution, certify_flows(assignment, solution, stored["gap"], stored["tolerance"]), log
+        )
+    except _DAMAGE as error:
+        if isinstance(error, InputError) and error.file:
+            raise
+        raise InputError(f"this is not a saved result, or it is damaged ({error})", path) from None
+
+
+def _assignment(stored: dict[str, Any]) -> Assignment:
+    classes = []
+    for kind in stored["classes"]:
+        demand, curve = Demand(kind.pop("trips")), kind.pop("elastic")
+        classes.append(
+            VehicleClass(demand=demand if curve is None else demand.elastic(curve), **kind)
+        )
+    given = Declaration(
+        network=Network(**stored["network"]),
+        demand=tuple(classes) if stored["named_classes"] else classes[0].demand,
+        limits=None,
+        drop_unreachable=True,
+        **{name: stored[name] for name in ("cost", "toll", "preload", "system_optimum")},
+    )
+    return replace(declare(given), limits=Limits(**stored["limits"]))
+
+
+def _paths(stored: dict[str, Any], assignment: Assignment) -> Paths:
+    """Kernels trust their indices, so every path must be shown to join its pair."""
+    pairs, topology = assignment.pairs, assignment.network._topology
+    known = pd.MultiIndex.from_arrays([pairs.kind, pairs.row])
+    pair = known.get_indexer(pd.MultiIndex.from_arrays([stored["class"], stored["demand_row"]]))
+    start, links = stored["start"].astype(np.int64), stored["links"].astype(np.int32)
+    flow = stored["flow"].astype(np.float64)
+    sized = (
+        start.shape == (len(pair) + 1,) and flow.shape == pair.shape and links.shape == (start[-1],)
+    )
+    if not (
+        sized
+        and start[0] == 0
+        and (np.diff(start) > 0).all()
+        and min(pair.min(initial=0), links.min(initial=0)) >= 0
+    ):
+        raise ValueError("its paths do not fit together")
+    before = np.roll(topology.head[links], 1)
+    before[start[:-1]] = pairs.origin[pair]
+    if (topology.tail[links] != before).any() or (
+        topology.head[links[start[1:] - 1]] != pairs.destination[pair]
+    ).any():
+        raise ValueError("a path does not join its pair")
+    return Paths(pair.astype(np.int32), start, links, flow)

@@ -1,0 +1,128 @@
+"""Skims, select-link analysis, and the difference between two scenarios."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from tapmodels.kernels.pool import PathPool, link_flows, path_sums
+from tapmodels.kernels.router import Router
+from tapmodels.model.arrays import Floats, Ints
+from tapmodels.model.assignment import Pairs
+from tapmodels.model.binding import bind, require_finite
+from tapmodels.model.errors import InputError, some
+from tapmodels.model.matching import find_nodes, match_links, named_links
+from tapmodels.model.parsing import as_expression
+from tapmodels.model.paths import Paths
+from tapmodels.model.tables import labels
+from tapmodels.results import tables
+from tapmodels.results.certificate import Certificate
+
+
+class SelectLink(NamedTuple):
+    """The traffic that uses the selected links: on every link, and by pair."""
+
+    links: pd.DataFrame
+    od: pd.DataFrame
+
+
+def skim(
+    check: Certificate, paths: Paths, along: Any, zones: Any, class_name: str | None
+) -> pd.DataFrame:
+    assignment, names = check._assignment, [kind.name for kind in check._assignment.fleet.classes]
+    if class_name not in names and (class_name is not None or len(names) > 1):
+        raise InputError(f"choose vehicle_class from {', '.join(names)}")
+    kind, nodes = names.index(class_name) if class_name else 0, _zones(check, zones)
+    cell = np.flatnonzero(~np.eye(len(nodes), dtype=np.bool_))
+    origin, destination = (nodes[k] for k in np.divmod(cell, len(nodes)))
+    every = Pairs(origin, destination, np.ones(len(cell)), cell, np.full(len(cell), kind, np.int16))
+    values = np.zeros(len(nodes) ** 2)
+    values[cell] = Router.of(replace(assignment, pairs=every)).distances(check._point.paid)
+    if along is not None:
+        joined, amounts = (
+            every.take(np.flatnonzero(np.isfinite(values[cell]))),
+            _link_values(check, along),
+        )
+        router, none = Router.of(replace(assignment, pairs=joined)), PathPool(len(joined))
+        for first in range(0, router.blocks, 8):
+            for found in router.price(check._point.paid, none, blocks=(first, first + 8))[1]:
+                values[joined.row[found.pair]] = path_sums(
+                    found, np.arange(len(found.pair)), amounts
+                )
+        _average_used(values.reshape(len(nodes), -1), check, paths, amounts, nodes, kind)
+    ids = assignment.network._topology.ids[nodes]
+    return pd.DataFrame(
+        values.reshape(len(nodes), -1), ids.rename("origin"), ids.rename("destination")
+    )
+
+
+def _zones(check: Certificate, zones: Any) -> Ints:
+    network = check._assignment.network
+    if zones is not None:
+        nodes = find_nodes(network, zones)
+        if (nodes < 0).any():
+            raise InputError(f"unknown zones: {some(labels(zones)[nodes < 0], (nodes < 0).sum())}")
+        return pd.unique(nodes)
+    given = (kind.demand._table for kind in check._assignment.fleet.classes)
+    named = [
+        find_nodes(network, table.frame[end].unique()) for table in given for end in table.ends
+    ]
+    nodes = np.setdiff1d(np.concatenate([*named, np.flatnonzero(network._topology.barred)]), -1)
+    ids = network._topology.ids[nodes]
+    return nodes[np.argsort(ids if pd.api.types.is_numeric_dtype(ids) else [str(id) for id in ids])]
+
+
+def _link_values(check: Certificate, along: Any) -> Floats:
+    """An expression of the result's link table, in which `cost` and `toll` are columns too."""
+    assignment, expression = check._assignment, as_expression(along)
+    table = assignment.network.assign(**tables.links(check)[["cost", "toll"]])._table
+    values = bind(expression, table, assignment.preload)(check._flow)
+    require_finite(expression, table, ~np.isfinite(values), "the skim")
+    return values
+
+
+def _average_used(
+    values: Floats, check: Certificate, paths: Paths, amounts: Floats, nodes: Ints, kind: int
+) -> None:
+    """Where a pair has trips, the mean over them replaces the value of one shortest route."""
+    pairs, trips = check._assignment.pairs, paths.carried(len(check._assignment.pairs))
+    sums = paths._replace(flow=paths.flow * path_sums(paths, np.arange(len(paths.pair)), amounts))
+    row, column = (pd.Index(nodes).get_indexer(end) for end in (pairs.origin, pairs.destination))
+    own = (pairs.kind == kind) & (trips > 0) & (row >= 0) & (column >= 0)
+    values[row[own], column[own]] = sums.carried(len(pairs))[own] / trips[own]
+
+
+def select_link(check: Certificate, paths: Paths, links: Any) -> SelectLink:
+    assignment, marked = check._assignment, np.zeros(check._assignment.links)
+    for named in named_links(assignment.network, links):
+        marked[named] = 1.0
+    using = paths._replace(
+        flow=paths.flow * (path_sums(paths, np.arange(len(paths.pair)), marked) > 0)
+    )
+    on_links = tables.links(check)[["from_node", "to_node", "flow"]]
+    given, order = tables.demand_rows(assignment.fleet, assignment.pairs)
+    by_pair = given[["origin", "destination"] + ["class"] * assignment.fleet.named]
+    by_pair = by_pair.assign(flow=using.carried(len(order))[order])
+    return SelectLink(
+        on_links.assign(selected_flow=link_flows(using, assignment.links)),
+        by_pair[by_pair["flow"] > 0].reset_index(drop=True),
+    )
+
+
+def difference(after: Certificate, before: Certificate) -> pd.DataFrame:
+    shown = ["flow", "cost", "toll"]
+    new, old = (tables.links(check).reset_index(drop=True) for check in (after, before))
+    place = match_links(after._assignment.network, old["from_node"], old["to_node"])
+    place[place < 0] = len(new) + np.arange((place < 0).sum())
+    old = old.set_axis(place)
+    table = pd.concat([new, old[place >= len(new)]])[["from_node", "to_node"]]
+    for name in shown:
+        was, now = (
+            side[name].reindex(table.index, fill_value=np.nan if name == "cost" else 0.0)
+            for side in (old, new)
+        )
+        table = table.assign(**{f"{name}_before": was, name: now, f"{name}_change": now - was})
+    return table

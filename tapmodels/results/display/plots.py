@@ -1,0 +1,147 @@
+"""Maps, convergence and trajectories. Each draws on `ax` or a new figure, and returns the axes."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from tapmodels.model.arrays import Floats
+from tapmodels.model.errors import InputError
+from tapmodels.model.matching import match_links
+from tapmodels.results.display.layout import node_places
+
+_LABELLED = 60  # the most nodes that get their ids drawn
+_FAINT = "#c8ccd2"
+
+
+def new_axes(size: tuple[float, float]) -> Any:
+    import matplotlib.pyplot as plt
+
+    return plt.subplots(figsize=size, layout="constrained")[1]
+
+
+def plot_map(result: Any, show: str = "flow", *, against: Any = None, ax: Any = None) -> Any:
+    """Links as bands to the right of their direction.
+
+    Args:
+        result: Of an equilibrium or of a toll design.
+        show: "flow", "congestion" (cost over free-flow cost), "toll", or "difference" in flow.
+        against: The earlier result, for a difference. A toll design has its own.
+    """
+    from matplotlib.collections import LineCollection, PolyCollection
+
+    against = (
+        getattr(result, "before", None) if against is None and show == "difference" else against
+    )
+    result = getattr(result, "equilibrium", result)
+    network, ax = result._assignment.network, ax or new_axes((8, 7))
+    size, colour, title, palette = _measure(
+        result, "difference" if against is not None else show, against
+    )
+    places = node_places(network)
+    start, end = places[network._topology.tail], places[network._topology.head]
+    length = np.linalg.norm(end - start, axis=1)
+    side = (end - start)[:, ::-1] * [1, -1] / np.where(length > 0, length, np.inf)[:, None]
+    extent = float(np.ptp(np.vstack([start, end]), axis=0).max()) or 1.0
+    widest = min(0.018 * extent, max(0.45 * float(np.median(length)), 0.004 * extent))
+    band = side * (widest * (0.12 + 0.88 * size / (size.max() or 1)))[:, None]
+    drawn = np.argsort(np.abs(colour))
+    drawn = drawn[size[drawn] > 1e-9 * size.max()]
+    gap = 0.06 * widest * side
+    shapes = np.stack([start + gap, end + gap, end + gap + band, start + gap + band], axis=1)[drawn]
+    bands = PolyCollection(list(shapes), array=colour[drawn], cmap=palette, linewidths=0, zorder=2)
+    bands.set_clim(*_range(colour[drawn], title))
+    ax.add_collection(
+        LineCollection(
+            list(np.stack([start, end], axis=1)), colors=_FAINT, linewidths=0.5, zorder=1
+        )
+    )
+    ax.add_collection(bands)
+    ax.figure.colorbar(bands, ax=ax, label=title, shrink=0.6)
+    if len(places) <= _LABELLED:
+        box = {"boxstyle": "round,pad=0.25", "facecolor": "white", "edgecolor": "#555"}
+        for node, (x, y) in zip(network._topology.ids, places, strict=True):
+            ax.text(
+                x, y, str(node)[:20], ha="center", va="center", size=8, bbox=box, parse_math=False
+            )
+    ax.autoscale_view()
+    ax.set_aspect("equal")
+    ax.set_axis_off()
+    return ax
+
+
+def _measure(result: Any, show: str, against: Any) -> tuple[Floats, Floats, str, str]:
+    """Each link's width and colour, with the legend's title and palette."""
+    assignment, flow = result._assignment, result._flow
+    if show == "flow":
+        return flow, flow, "flow", "viridis_r"
+    if show == "toll":
+        toll = assignment.toll(flow)
+        return np.abs(toll), toll, "toll", "coolwarm" if toll.min() < 0 else "plasma_r"
+    if show == "congestion":
+        free = assignment.cost(0 * flow)
+        ratio = np.divide(assignment.cost(flow), free, out=np.ones(len(flow)), where=free > 0)
+        return flow, ratio, "cost / free-flow cost (width: flow)", "plasma_r"
+    if show != "difference" or against is None:
+        raise InputError("show must be flow, congestion or toll; or difference, with against=")
+    ends = assignment.network._table.frame
+    place = match_links(against._assignment.network, ends["from_node"], ends["to_node"])
+    change = flow - np.where(place >= 0, against._flow[place], 0.0)
+    return np.abs(change), change, "change of flow", "coolwarm"
+
+
+def _range(colour: Floats, title: str) -> tuple[float, float]:
+    most = float(np.abs(colour).max(initial=0)) or 1.0
+    if title.startswith("cost"):
+        return 1.0, max(float(np.quantile(np.append(colour, 1), 0.99)), 1.01)
+    return (-most if colour.min(initial=0) < 0 or title.startswith("change") else 0.0), most
+
+
+def plot_convergence(*results: Any, x: str = "iteration", ax: Any = None) -> Any:
+    """The gap of each run, or a toll search's objective, against "iteration" or "seconds"."""
+    if x not in ("iteration", "seconds") or not results:
+        raise InputError("give some results, and x as iteration or seconds")
+    ax = ax or new_axes((6.5, 4))
+    for result in results:
+        history = result.history if len(result.history) else result.equilibrium.history
+        searching = "gap" not in history
+        values = history["objective"] if searching else history["gap"].abs().clip(lower=1e-16)
+        ax.plot(
+            history[x],
+            values,
+            marker="o" if len(history) < 60 else None,
+            markersize=3,
+            label=result.method,
+        )
+        ax.set(
+            xlabel=x,
+            ylabel="best objective" if searching else "gap",
+            yscale="linear" if searching else "log",
+        )
+    ax.locator_params(axis="x", integer=x == "iteration")
+    return finished(ax)
+
+
+def plot_trajectory(*results: Any, x: str = "flow_0", y: str = "flow_1", ax: Any = None) -> Any:
+    """The paths that runs on a `RouteModel` took, in two columns of their trajectories."""
+    ax = ax or new_axes((6, 5))
+    for result in results:
+        if not {x, y} <= set(points := result.trajectory):
+            raise InputError(
+                f"x and y must be columns of the trajectory, such as {points.columns[0]}"
+            )
+        label = result.method + ("" if result.converged else " (failed)")
+        (line,) = ax.plot(points[x], points[y], marker=".", markersize=4, linewidth=1, label=label)
+        last = "*" if result.converged else "X"
+        ax.plot(*points[[x, y]].iloc[-1], marker=last, markersize=12, color=line.get_color())
+    ax.set(xlabel=x, ylabel=y)
+    return finished(ax)
+
+
+def finished(ax: Any) -> Any:
+    ax.grid(color="#e6e6e6")
+    ax.spines[["top", "right"]].set_visible(False)
+    for text in ax.legend(frameon=False).get_texts() if ax.lines else ():
+        text.set_parse_math(False)
+    return ax

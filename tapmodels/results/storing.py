@@ -1,0 +1,43 @@
+"""A result as plain data for an archive. The declaration is stored, and everything else follows."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, fields
+from typing import Any
+
+from tapmodels.model.classes import VehicleClass
+from tapmodels.results.certificate import Certificate
+from tapmodels.results.outcome import Log, Solution
+
+
+def as_content(solution: Solution, check: Certificate, log: Log) -> dict[str, Any]:
+    assignment, paths = check._assignment, solution.paths
+    given, network, limits = assignment.given, assignment.network, assignment.limits
+    return {
+        "network": {
+            "links": network._table.frame,
+            "no_through": network.no_through,
+            "nodes": network._nodes,
+            "cost": network.cost,
+        },
+        "classes": [_class(kind) for kind in assignment.fleet.classes],
+        "named_classes": assignment.fleet.named,
+        **{name: getattr(given, name) for name in ("cost", "toll", "preload", "system_optimum")},
+        "limits": {field.name: getattr(limits, field.name) for field in fields(limits)},
+        "paths": {
+            "class": assignment.pairs.kind[paths.pair],
+            "demand_row": assignment.pairs.row[paths.pair],
+            **{name: getattr(paths, name) for name in ("start", "links", "flow")},
+        },
+        "multipliers": solution.multipliers,
+        "gap": check.target_gap,
+        "tolerance": check.tolerance,
+        "log": asdict(log),
+    }
+
+
+def _class(kind: VehicleClass) -> dict[str, Any]:
+    own = {
+        field.name: getattr(kind, field.name) for field in fields(kind) if field.name != "demand"
+    }
+    return {**own, "trips": kind.demand._table.frame, "elastic": kind.demand._curve}
