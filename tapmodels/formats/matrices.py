@@ -39,18 +39,19 @@ def as_demand(matrix: pd.DataFrame, path: FilePath) -> Demand:
 
 def from_grids(grids: Iterable[Grid], path: FilePath, decimal: str | None) -> pd.DataFrame | None:
     """The first table whose first column has the same zones as its header, if there is one."""
+    short = None
     for grid in grids:
         rows = list(grid.rows)
         for k, (_, header) in enumerate(islice(rows[:-1], HEADER_WITHIN)):
             header = [""] * (len(rows[k + 1][1]) == len(header) + 1) + header  # a missing corner
             across, down = _zones(header[1:]), _zones([row[0] for _, row in rows[k + 1 :]])
             if len(across) > 1 and down and set(down) <= set(across):
-                if len(down) < len(across):
-                    raise InputError(
-                        f"found {len(down)} rows for {len(across)} zones; it may be cut off",
-                        path,
-                    )
-                return _matrix(Grid(iter(rows[k + 1 :]), grid.decimal), header, path, decimal)
+                if len(down) >= len(across):
+                    return _matrix(Grid(iter(rows[k + 1 :]), grid.decimal), header, path, decimal)
+                if len(down) > 1 and len(set(down)) == len(down):
+                    short = f"found {len(down)} rows for {len(across)} zones; it may be cut off"
+    if short:
+        raise InputError(short, path)
     return None
 
 
@@ -89,7 +90,7 @@ def read_omx(path: FilePath, matrix: str | None, lookup: str | None) -> pd.DataF
                 if listed.shape != (len(data),):
                     raise InputError("the lookup does not have one entry for each row", path)
                 zones = (
-                    cells.ids(listed.asstr()[:])
+                    cells.ids(listed.asstr("utf-8")[:])
                     if listed.dtype.kind in "SO"
                     else listed[:].astype(np.int64)
                 )

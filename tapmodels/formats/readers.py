@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -155,8 +156,9 @@ def _table(
     as_tntp: Callable[[str, FilePath], pd.DataFrame],
     renamed: Mapping[str, str] | None = None,
 ) -> pd.DataFrame:
-    """A table by its header, or else as TNTP, whose columns go by position."""
-    if not file.is_tntp(kind):
+    """A table by its header, or as TNTP, whose columns go by position and rows may end in ";"."""
+    closed = not (file.is_workbook or renamed) and re.search(r"(?m)^[^;,\n]*\d\s*;\s*$", file.text)
+    if not file.is_tntp(kind, untagged=bool(closed)):
         try:
             return file.table(schema, renamed)[0]
         except NoHeader:

@@ -29,7 +29,9 @@ def plot_map(result: Any, show: str = "flow", *, against: Any = None, ax: Any = 
         show: "flow", "congestion" (cost over free-flow cost), "toll", or "difference" in flow.
         against: The earlier result, for a difference. A toll design has its own.
     """
+    from matplotlib import colormaps
     from matplotlib.collections import LineCollection, PolyCollection
+    from matplotlib.colors import ListedColormap
 
     against = (
         getattr(result, "before", None) if against is None and show == "difference" else against
@@ -50,7 +52,9 @@ def plot_map(result: Any, show: str = "flow", *, against: Any = None, ax: Any = 
     drawn = drawn[size[drawn] > 1e-9 * size.max()]
     gap = 0.06 * widest * side
     shapes = np.stack([start + gap, end + gap, end + gap + band, start + gap + band], axis=1)[drawn]
-    bands = PolyCollection(list(shapes), array=colour[drawn], cmap=palette, linewidths=0, zorder=2)
+    palest = 0.0 if palette == "coolwarm" else 0.13  # the first shades would vanish on white
+    colours = ListedColormap(colormaps[palette](np.linspace(palest, 1, 256)))
+    bands = PolyCollection(list(shapes), array=colour[drawn], cmap=colours, linewidths=0, zorder=2)
     bands.set_clim(*_range(colour[drawn], title))
     ax.add_collection(
         LineCollection(

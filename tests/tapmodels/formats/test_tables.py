@@ -1,0 +1,108 @@
+"""CSV and Excel, as people save them."""
+
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import tapmodels as tm
+from tests.support import demand, network
+
+CLEAN = (
+    "from_node,to_node,free_flow_time,capacity,b,power\n"
+    "Köln,Bonn,2.5,1200,0.15,4\nBonn,Köln,3,900.5,1,2\n"
+)
+EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
+SAVED = {
+    "byte-order mark": CLEAN.encode("utf-8-sig"),
+    "UTF-16 with tabs": CLEAN.replace(",", "\t").encode("utf-16"),
+    "code page": CLEAN.encode("cp1252"),
+    "decimal commas": EUROPEAN.encode(),
+    "title and blank rows": ("Links, 2030\n\n" + CLEAN.replace("\n", "\r\n,,,,,\r\n")).encode(),
+    "other names": ("A Node,B Node,FFT (min),CAP,Alpha,Beta" + CLEAN[CLEAN.index("\n") :]).encode(),
+    "declared delimiter": ("sep=;\n" + EUROPEAN).encode(),
+}
+LINKS = [["Köln", "Bonn", 2.5, 1200, 0.15, 4], ["Bonn", "Köln", 3, 900.5, 1, 2]]
+COLUMNS = CLEAN.split("\n")[0].split(",")
+
+
+@pytest.fixture
+def file(tmp_path):
+    def write(content):
+        (tmp_path / "file").write_bytes(content.encode() if isinstance(content, str) else content)
+        return tmp_path / "file"
+
+    return write
+
+
+@pytest.mark.filterwarnings("ignore::tapmodels.DataWarning")
+@pytest.mark.parametrize("form", SAVED)
+def test_a_saved_table_reads_as_the_clean_one(file, form):
+    assert tm.read_network(file(SAVED[form])).links[COLUMNS].to_numpy().tolist() == LINKS
+
+
+def test_a_workbook_gives_each_reader_its_sheet(tmp_path):
+    with pd.ExcelWriter(path := tmp_path / "model.xlsx") as book:
+        pd.DataFrame(LINKS, columns=COLUMNS).to_excel(book, sheet_name="L", startrow=2, index=False)
+        square = pd.DataFrame([[0, 5], [7, 0]], ["Köln", "Bonn"], ["Köln", "Bonn"])
+        square.to_excel(book, sheet_name="Trips")
+    assert tm.read_network(path).links[COLUMNS].to_numpy().tolist() == LINKS
+    assert tm.read_demand(path).trips["trips"].tolist() == [0, 5, 7, 0]
+    with pytest.raises(tm.InputError, match="no sheet 'Roads'"):
+        tm.read_network(path, sheet="Roads")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Origin,Destination,Trips\n1,2,5.5\n2,1,7\n",
+        "D;O;Volume\n2;1;5,5\n1;2;7\n",
+        "Trips a day\n,1,2,Total\n1,,5.5,5.5\n2,7,-,7\nTotal,7,5.5,12.5\n",
+        "zone,2,1\n1,5.5,0\n2,0,7\n",
+    ],
+)
+def test_demand_as_a_list_or_a_matrix(file, text):
+    trips = tm.read_demand(file(text)).trips.query("trips > 0")
+    assert trips[["origin", "destination", "trips"]].to_numpy().tolist() == [[1, 2, 5.5], [2, 1, 7]]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("o;d;trips\n1;2;1,234\n", "two ways"),
+        ("o;d;trips\n1;2;1,5\n2;1;2.5\n", "decimal comma, but others"),
+        ("o,d,trips\n1,2,1,5\n", "decimal comma unquoted"),
+        ("o,d,trips\n1,2,5\n2,1", "cut off"),
+        (",1,2,3\n1,0,1,1\n2,1,0,1\n", "cut off"),
+        ("o,d,people\n1,2,5\n", "no column for 'trips'.*people"),
+        ("o,d,trips\n1,2,5\n2,1,many\n", "many"),
+        ("o,d,trips\n", "no rows"),
+    ],
+)
+def test_doubt_is_an_error_that_names_the_cause(file, text, message):
+    with pytest.raises(tm.InputError, match=message):
+        tm.read_demand(file(text))
+
+
+def test_the_user_settles_the_doubt(file):
+    path = file("o;d;people\n1;2;1,234\n")
+    read = [tm.read_demand(path, columns={"trips": "people"}, decimal=mark) for mark in ",."]
+    assert [each.trips["trips"][0] for each in read] == [1.234, 1234]
+
+
+AWKWARD = ["=1+1", "<script>", "+49", "-x", "@a", "'=b", "a,b", 'q"', "007", "NA", "Köln", "a;b"]
+
+
+@given(st.permutations(AWKWARD))
+def test_our_own_files_read_back_with_their_ids(tmp_path_factory, ids):
+    folder, ends = tmp_path_factory.mktemp("out"), [(ids[0], ids[1]), (ids[1], ids[2])]
+    roads = network(ends, link_id=ids[3:5])
+    result = tm.UserEquilibrium(roads, demand((ids[0], ids[2], 3.0)), "1 + flow").solve()
+    result.write(folder)
+    tm.write_matrix(result.skim().clip(upper=99), folder / "skim.csv")
+    links = tm.read_network(folder / "links.csv").links
+    assert links[list(roads.links)].to_numpy().tolist() == roads.links.to_numpy().tolist()
+    assert tm.read_demand(folder / "od.csv").trips.iloc[0, :3].tolist() == [ids[0], ids[2], 3]
+    assert set(tm.read_demand(folder / "skim.csv").trips["origin"]) == {ids[0], ids[2]}
+    cells = pd.read_csv(folder / "links.csv", dtype=str, keep_default_na=False).to_numpy().ravel()
+    assert not [cell for cell in cells if cell[0] in "=+-@"]
