@@ -21,20 +21,24 @@ with _startup.importing():
     from tapmodels.algorithms.tolls.descent import Sensitivity
     from tapmodels.algorithms.tolls.relaxation import Relaxation
     from tapmodels.algorithms.tolls.restoration import InexactRestoration
-    from tapmodels.formats.matrices import write_matrix
     from tapmodels.formats.readers import read_demand, read_flows, read_network
+    from tapmodels.formats.tabular.matrices import write_matrix
     from tapmodels.formats.tntp_writer import write_demand, write_flows, write_network
-    from tapmodels.model.classes import VehicleClass
-    from tapmodels.model.costs import akcelik, bpr, conical, junction_bpr, polynomial, two_way_bpr
-    from tapmodels.model.demand import Demand
-    from tapmodels.model.demand_curves import (
+    from tapmodels.model.algebra.costs import (
+        akcelik,
+        bpr,
+        conical,
+        junction_bpr,
+        polynomial,
+        two_way_bpr,
+    )
+    from tapmodels.model.algebra.demand_curves import (
         constant_elasticity_demand,
         exponential_demand,
         linear_demand,
         logit_demand,
     )
-    from tapmodels.model.errors import DataWarning, Error, InputError, NotConverged, Unsupported
-    from tapmodels.model.expressions import (
+    from tapmodels.model.algebra.expressions import (
         Expression,
         col,
         derivative,
@@ -52,7 +56,10 @@ with _startup.importing():
         weighted_flow,
         where,
     )
-    from tapmodels.model.junctions import priority_junctions
+    from tapmodels.model.algebra.junctions import priority_junctions
+    from tapmodels.model.classes import VehicleClass
+    from tapmodels.model.demand import Demand
+    from tapmodels.model.errors import DataWarning, Error, InputError, NotConverged, Unsupported
     from tapmodels.model.network import Network
     from tapmodels.model.sets import Box, Orthant, Polyhedron, Simplex, Simplices
     from tapmodels.problems.catalogue import load
@@ -70,6 +77,8 @@ with _startup.importing():
     from tapmodels.results.outcome import StopReason
     from tapmodels.results.result import Result
     from tapmodels.results.tolls import TollResult
+    from tapmodels.studies.charts import plot_profile
+    from tapmodels.studies.study import Study
 
 __version__ = "0.1.0"
 
@@ -113,6 +122,7 @@ __all__ = [
     "SolodovSvaiter",
     "SolodovTseng",
     "StopReason",
+    "Study",
     "SystemOptimum",
     "TollResult",
     "Unsupported",
@@ -142,6 +152,7 @@ __all__ = [
     "opposite_flow",
     "plot_convergence",
     "plot_map",
+    "plot_profile",
     "plot_trajectory",
     "polynomial",
     "priority_junctions",

@@ -12,7 +12,7 @@ import typer
 
 import instances
 import tapmodels
-from tapmodels.cli import catalogue, interchange, solve, tolls
+from tapmodels.cli import bench, catalogue, interchange, solve, tolls
 from tapmodels.cli.groups import with_groups
 from tapmodels.cli.terminal import BAD_INPUT, INTERRUPTED, compile_note, say
 from tapmodels.model.errors import Error
@@ -29,6 +29,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "solve": solve.solve,
     "check": solve.check,
     "tolls": tolls.tolls,
+    "bench": bench.bench,
     "compare": interchange.compare,
     "export": interchange.export,
     "solvers": interchange.solvers,

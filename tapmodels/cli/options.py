@@ -13,8 +13,8 @@ from tapmodels.algorithms.algebraic.external import UsesSolver
 from tapmodels.algorithms.method import Method
 from tapmodels.algorithms.run import Progress
 from tapmodels.cli.terminal import output_to_errors
-from tapmodels.formats import columns, gmns
 from tapmodels.formats.readers import read_demand, read_network
+from tapmodels.formats.tabular import columns, gmns
 from tapmodels.model.demand import Demand
 from tapmodels.model.errors import InputError
 from tapmodels.model.network import Network

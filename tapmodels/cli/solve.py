@@ -14,7 +14,7 @@ from tapmodels.cli import options
 from tapmodels.cli.terminal import BAD_INPUT, exit_as, live_progress, show
 from tapmodels.formats.atomic import write_text
 from tapmodels.formats.folder import require_writable
-from tapmodels.formats.matrices import write_matrix
+from tapmodels.formats.tabular.matrices import write_matrix
 from tapmodels.formats.tntp_writer import write_flows
 from tapmodels.problems import health
 

@@ -6,6 +6,7 @@ or expression. An array's content is the number of its member, `NUMBER.npy`.
 
 from __future__ import annotations
 
+import hashlib
 import io
 import json
 import zipfile
@@ -18,8 +19,8 @@ from scipy import sparse
 
 from tapmodels.formats.atomic import replacing
 from tapmodels.formats.text import MAX_BYTES, FilePath, read_bytes
+from tapmodels.model.algebra.expressions import Expression, rebuilt
 from tapmodels.model.errors import InputError
-from tapmodels.model.expressions import Expression, rebuilt
 from tapmodels.model.tables import labels
 
 FORMAT, FORMAT_VERSION = "tapmodels result", 1
@@ -56,6 +57,15 @@ def read_archive(path: FilePath) -> dict[str, Any]:
                 Path(path),
             )
         return _unpacked(document["content"], file)
+
+
+def digest(content: Any) -> str:
+    """A hash of anything that an archive can hold, the same in every process."""
+    arrays: list[np.ndarray] = []
+    hashed = hashlib.sha256(json.dumps(_packed(content, arrays)).encode())
+    for array in arrays:
+        hashed.update(array.tobytes())
+    return hashed.hexdigest()[:20]
 
 
 def _packed(value: Any, arrays: list[np.ndarray]) -> Any:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from html import escape
 
+from tapmodels.model.algebra.expressions import Expression, _text
 from tapmodels.model.assignment import Assignment
-from tapmodels.model.expressions import Expression, _text
 
 _SIGNS = {
     "*": "&#183;",

@@ -10,16 +10,17 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from tapmodels.formats import columns as schemas
-from tapmodels.formats import gams, gmns, matrices, tntp
-from tapmodels.formats.files import File
-from tapmodels.formats.spreadsheet import NoHeader, Schema
+from tapmodels.formats import gams, tntp
+from tapmodels.formats.tabular import columns as schemas
+from tapmodels.formats.tabular import gmns, matrices
+from tapmodels.formats.tabular.files import File
+from tapmodels.formats.tabular.spreadsheet import NoHeader, Schema
 from tapmodels.formats.text import FilePath, assume
-from tapmodels.model.costs import bpr
+from tapmodels.model.algebra.costs import bpr
 from tapmodels.model.demand import Demand
 from tapmodels.model.errors import InputError
 from tapmodels.model.network import Network
-from tapmodels.model.tables import Source
+from tapmodels.model.tables import Source, Table
 
 
 def read_network(
@@ -160,7 +161,10 @@ def _table(
     closed = not (file.is_workbook or renamed) and re.search(r"(?m)^[^;,\n]*\d\s*;\s*$", file.text)
     if not file.is_tntp(kind, untagged=bool(closed)):
         try:
-            return file.table(schema, renamed)[0]
+            frame, source = file.table(schema, renamed)
+            checked = Table(frame, "row", schema.required[:2], source)
+            measures = (name for name in schema.required if name not in schema.ids)
+            return frame.assign(**{name: checked.numbers(name) for name in measures})
         except NoHeader:
             if renamed or not file.is_tntp(kind, untagged=True):
                 raise

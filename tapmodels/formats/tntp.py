@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 from tapmodels.formats.text import FilePath
+from tapmodels.model.algebra.costs import bpr
+from tapmodels.model.algebra.expressions import Expression, col
 from tapmodels.model.arrays import Floats, Ints
-from tapmodels.model.costs import bpr
 from tapmodels.model.demand import Demand
 from tapmodels.model.errors import DataWarning, InputError, some
-from tapmodels.model.expressions import Expression, col
 from tapmodels.model.network import Network
 from tapmodels.model.tables import Source
 

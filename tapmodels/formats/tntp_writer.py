@@ -12,10 +12,10 @@ import pandas as pd
 from tapmodels.formats.atomic import replacing, write_text
 from tapmodels.formats.text import FilePath
 from tapmodels.formats.tntp import LINK_COLUMNS, generalised_cost
+from tapmodels.model.algebra.expressions import walk
 from tapmodels.model.arrays import Ints
 from tapmodels.model.demand import Demand
 from tapmodels.model.errors import DataWarning, InputError, some
-from tapmodels.model.expressions import walk
 from tapmodels.model.network import Network
 from tapmodels.model.tables import Table
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from tapmodels.kernels.graph import Graph
 from tapmodels.kernels.jit import grown, kernel
+from tapmodels.kernels.routing.graph import Graph
 from tapmodels.model.arrays import Floats, Ints
 from tapmodels.model.paths import Paths
 

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from tapmodels.model.algebra.expressions import Expression
+from tapmodels.model.algebra.formula import Formula
 from tapmodels.model.arrays import Floats, Ints
 from tapmodels.model.classes import VehicleClass
 from tapmodels.model.demand import Demand
 from tapmodels.model.errors import some
-from tapmodels.model.expressions import Expression
-from tapmodels.model.formula import Formula
 from tapmodels.model.limits import Limits
 from tapmodels.model.network import Network
 from tapmodels.model.tables import labels

@@ -7,9 +7,9 @@ from dataclasses import KW_ONLY, dataclass
 from numbers import Real
 from typing import Any
 
+from tapmodels.model.algebra.parsing import as_expression
 from tapmodels.model.demand import Demand
 from tapmodels.model.errors import InputError
-from tapmodels.model.parsing import as_expression
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tapmodels.model.binding import bind
+from tapmodels.model.algebra.binding import bind
+from tapmodels.model.algebra.expressions import Expression, od_cost
+from tapmodels.model.algebra.parsing import as_expression
 from tapmodels.model.errors import DataWarning, InputError
-from tapmodels.model.expressions import Expression, od_cost
-from tapmodels.model.parsing import as_expression
 from tapmodels.model.tables import Source, Table, labels
 
 _COLUMNS = ("origin", "destination", "trips")

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from tapmodels.model.algebra.binding import bind, require_finite
+from tapmodels.model.algebra.expressions import Expression, walk
+from tapmodels.model.algebra.parsing import as_expression
 from tapmodels.model.arrays import Floats, Ints
-from tapmodels.model.binding import bind, require_finite
 from tapmodels.model.errors import InputError
-from tapmodels.model.expressions import Expression, walk
-from tapmodels.model.parsing import as_expression
 from tapmodels.model.tables import Table
 
 

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tapmodels.model.algebra.binding import constant
+from tapmodels.model.algebra.expressions import Expression
+from tapmodels.model.algebra.parsing import as_expression
 from tapmodels.model.arrays import Ints
-from tapmodels.model.binding import constant
 from tapmodels.model.errors import InputError
-from tapmodels.model.expressions import Expression
 from tapmodels.model.network import Network
-from tapmodels.model.parsing import as_expression
 from tapmodels.model.tables import labels
 
 

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from tapmodels.model.algebra.costs import bpr
+from tapmodels.model.algebra.expressions import Expression
+from tapmodels.model.algebra.parsing import as_expression
 from tapmodels.model.arrays import Flags, Floats, Ints
-from tapmodels.model.costs import bpr
 from tapmodels.model.errors import InputError, some
-from tapmodels.model.expressions import Expression
-from tapmodels.model.parsing import as_expression
 from tapmodels.model.tables import Source, Table, as_frame, labels
 
 if TYPE_CHECKING:

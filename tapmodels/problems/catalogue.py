@@ -8,9 +8,9 @@ from typing import Any
 import instances
 from tapmodels.formats.readers import read_demand, read_network
 from tapmodels.formats.tntp import generalised_cost
+from tapmodels.model.algebra.junctions import priority_junctions
 from tapmodels.model.demand import Demand
 from tapmodels.model.errors import InputError
-from tapmodels.model.junctions import priority_junctions
 from tapmodels.model.network import Network
 from tapmodels.model.sets import Orthant, Simplex
 from tapmodels.problems.inequality import VariationalInequality

@@ -9,19 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from tapmodels.kernels.router import Router
+from tapmodels.kernels.routing.router import Router
+from tapmodels.model.algebra.binding import bind, constant, require_finite
+from tapmodels.model.algebra.expressions import Expression, col
+from tapmodels.model.algebra.formula import Formula
+from tapmodels.model.algebra.parsing import as_expression
 from tapmodels.model.arrays import Floats
 from tapmodels.model.assignment import Assignment, Declaration, Fleet, Pairs, locate_pairs
-from tapmodels.model.binding import bind, constant, require_finite
 from tapmodels.model.classes import VehicleClass
 from tapmodels.model.demand import Demand
 from tapmodels.model.errors import InputError, Unsupported, some
-from tapmodels.model.expressions import Expression, col
-from tapmodels.model.formula import Formula
 from tapmodels.model.limits import bind_limits
 from tapmodels.model.matching import links_between
 from tapmodels.model.network import Network
-from tapmodels.model.parsing import as_expression
 
 _LIGHT_FLOW = 1e-6
 

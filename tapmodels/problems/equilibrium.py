@@ -17,13 +17,13 @@ from tapmodels.algorithms.run import Progress, Run
 from tapmodels.algorithms.warm_start import carry_over
 from tapmodels.formats.mathml import statement
 from tapmodels.formats.text import FilePath
+from tapmodels.model.algebra.expressions import Expression
+from tapmodels.model.algebra.parsing import as_expression
 from tapmodels.model.assignment import Assignment, Declaration
 from tapmodels.model.classes import VehicleClass
 from tapmodels.model.demand import Demand
 from tapmodels.model.errors import InputError
-from tapmodels.model.expressions import Expression
 from tapmodels.model.network import Network
-from tapmodels.model.parsing import as_expression
 from tapmodels.problems.declaring import declare, demand_or_classes, per_link
 from tapmodels.problems.exporting import export_model, method_for_model, pyomo_method, whole_model
 from tapmodels.problems.loading import read_result
@@ -181,6 +181,9 @@ class Problem:
         with run.catching_interrupts():
             assignment, solution = solve_extended(self._assignment, model, chosen, run)
             return _certified(assignment, solution, run, chosen)._checked(check)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self)._of, (self._given,)
 
     def _repr_html_(self) -> str:
         return statement(self._assignment)

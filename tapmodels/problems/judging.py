@@ -10,11 +10,11 @@ import pandas as pd
 
 from tapmodels.algorithms.run import Run, number
 from tapmodels.formats.readers import read_flows
+from tapmodels.model.algebra.binding import constant
+from tapmodels.model.algebra.expressions import operand
 from tapmodels.model.arrays import Floats
 from tapmodels.model.assignment import Assignment
-from tapmodels.model.binding import constant
 from tapmodels.model.errors import InputError
-from tapmodels.model.expressions import operand
 from tapmodels.model.matching import match_links
 from tapmodels.model.network import Network
 from tapmodels.model.tables import Source, Table

@@ -18,19 +18,28 @@ from tapmodels.algorithms.tolls.goals import Goal
 from tapmodels.algorithms.tolls.relaxation import mpec
 from tapmodels.algorithms.tolls.sensitivity import Response
 from tapmodels.formats.text import FilePath
-from tapmodels.kernels.router import Router
+from tapmodels.kernels.routing.router import Router
+from tapmodels.model.algebra.binding import bind, require_finite
+from tapmodels.model.algebra.expressions import (
+    Expression,
+    charge,
+    col,
+    flow,
+    operand,
+    rewritten,
+    where,
+)
+from tapmodels.model.algebra.parsing import as_expression
 from tapmodels.model.arrays import Floats
 from tapmodels.model.assignment import Assignment, Declaration
-from tapmodels.model.binding import bind, require_finite
 from tapmodels.model.errors import InputError, Unsupported
-from tapmodels.model.expressions import Expression, charge, col, flow, operand, rewritten, where
 from tapmodels.model.matching import link_labels, named_links
-from tapmodels.model.parsing import as_expression
 from tapmodels.problems.declaring import per_link_data
 from tapmodels.problems.equilibrium import SystemOptimum, UserEquilibrium
 from tapmodels.problems.exporting import MAX_VARIABLES, export_model
 from tapmodels.problems.methods import SHORTHANDS, of_kind
 from tapmodels.problems.tollable import scheme
+from tapmodels.results.outcome import Log
 from tapmodels.results.result import Result
 from tapmodels.results.tolls import TollResult
 
@@ -108,16 +117,19 @@ class FirstBestTolls(TollProblem):
         with run.catching_interrupts():
             run.hold(optimum)
             tolls = method._tolls(optimum, self._objective, run)
+        account = run.log(f"first-best/{self._objective}")
+        return self._judged(tolls, run, account, optimum)._checked(check)
+
+    def _judged(
+        self, tolls: Floats, run: Run, log: Log, optimum: Result | None = None
+    ) -> TollResult:
         after, before = self._equilibria(operand(tolls), run)
         values = {"min-max": tolls.max(), "min-booths": np.count_nonzero(tolls)}
-        value, name = (
+        value, optimum = (
             float(values.get(self._objective, after.revenue)),
-            f"first-best/{self._objective}",
+            optimum or self._optimum(run),
         )
-        result = TollResult(
-            run.log(name), self._objective, value, after, before, optimum, first_best=True
-        )
-        return result._checked(check)
+        return TollResult(log, self._objective, value, after, before, optimum, first_best=True)
 
 
 class SecondBestTolls(TollProblem):
@@ -175,14 +187,15 @@ class SecondBestTolls(TollProblem):
         run = chosen._begin(gap, time_limit, max_iterations, threads, progress)
         with run.catching_interrupts():
             charges = design.matrix @ chosen._search(design, run, self._starting_tolls(start))
-        log, (after, before) = run.log(chosen.name), self._equilibria(self._others + charges, run)
-        goal = design.goal
+        return self._judged(charges, run, run.log(chosen.name))._checked(check)
+
+    def _judged(self, charges: Floats, run: Run, log: Log) -> TollResult:
+        goal, (after, before) = self._design.goal, self._equilibria(self._others + charges, run)
         value = after.welfare if goal.reference is not None else goal.at(charges)(after._flow).sum()
         optimum = self._optimum(run)
-        result = TollResult(
+        return TollResult(
             log, goal.name, float(value or 0), after, before, optimum, first_best=False
         )
-        return result._checked(check)
 
     def _starting_tolls(self, start: Any) -> Floats | None:
         if start is None:

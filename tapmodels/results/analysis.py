@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from tapmodels.kernels.pool import PathPool, link_flows, path_sums
-from tapmodels.kernels.router import Router
+from tapmodels.kernels.routing.router import Router
+from tapmodels.model.algebra.binding import bind, require_finite
+from tapmodels.model.algebra.parsing import as_expression
 from tapmodels.model.arrays import Floats, Ints
 from tapmodels.model.assignment import Pairs
-from tapmodels.model.binding import bind, require_finite
 from tapmodels.model.errors import InputError, some
 from tapmodels.model.matching import find_nodes, match_links, named_links
-from tapmodels.model.parsing import as_expression
 from tapmodels.model.paths import Paths
 from tapmodels.model.tables import labels
 from tapmodels.results import tables

@@ -10,11 +10,11 @@ import numpy as np
 
 from tapmodels.kernels.costs import CEILING
 from tapmodels.kernels.pool import link_flows
-from tapmodels.kernels.router import Router
+from tapmodels.kernels.routing.router import Router
+from tapmodels.model.algebra.quadrature import integral
 from tapmodels.model.arrays import Floats, dot
 from tapmodels.model.assignment import Assignment
 from tapmodels.model.paths import Paths
-from tapmodels.model.quadrature import integral
 from tapmodels.results.outcome import Solution
 from tapmodels.results.welfare import surplus
 

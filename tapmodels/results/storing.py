@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import asdict, fields
 from typing import Any
 
+from tapmodels.model.assignment import Assignment
 from tapmodels.model.classes import VehicleClass
 from tapmodels.results.certificate import Certificate
 from tapmodels.results.outcome import Log, Solution
@@ -12,6 +13,21 @@ from tapmodels.results.outcome import Log, Solution
 
 def as_content(solution: Solution, check: Certificate, log: Log) -> dict[str, Any]:
     assignment, paths = check._assignment, solution.paths
+    return {
+        **declaration(assignment),
+        "paths": {
+            "class": assignment.pairs.kind[paths.pair],
+            "demand_row": assignment.pairs.row[paths.pair],
+            **{name: getattr(paths, name) for name in ("start", "links", "flow")},
+        },
+        "multipliers": solution.multipliers,
+        "gap": check.target_gap,
+        "tolerance": check.tolerance,
+        "log": asdict(log),
+    }
+
+
+def declaration(assignment: Assignment) -> dict[str, Any]:
     given, network, limits = assignment.given, assignment.network, assignment.limits
     return {
         "network": {
@@ -24,15 +40,6 @@ def as_content(solution: Solution, check: Certificate, log: Log) -> dict[str, An
         "named_classes": assignment.fleet.named,
         **{name: getattr(given, name) for name in ("cost", "toll", "preload", "system_optimum")},
         "limits": {field.name: getattr(limits, field.name) for field in fields(limits)},
-        "paths": {
-            "class": assignment.pairs.kind[paths.pair],
-            "demand_row": assignment.pairs.row[paths.pair],
-            **{name: getattr(paths, name) for name in ("start", "links", "flow")},
-        },
-        "multipliers": solution.multipliers,
-        "gap": check.target_gap,
-        "tolerance": check.tolerance,
-        "log": asdict(log),
     }
 
 

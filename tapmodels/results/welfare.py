@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from tapmodels.model.algebra.formula import Formula
+from tapmodels.model.algebra.quadrature import integral
 from tapmodels.model.arrays import Floats
-from tapmodels.model.formula import Formula
-from tapmodels.model.quadrature import integral
 
 _MAX_STRETCHES = 120
 _STRETCH = 4.0

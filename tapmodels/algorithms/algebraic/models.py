@@ -11,10 +11,10 @@ from formulations import beckmann, flow_polytope, system_optimum
 from formulations.data import Elastic, Flows, Linear
 from tapmodels.algorithms.algebraic.node_arc import Commodities, size
 from tapmodels.algorithms.method import NO_OBJECTIVE
-from tapmodels.kernels.router import Router
+from tapmodels.kernels.routing.router import Router
+from tapmodels.model.algebra.formula import Formula
 from tapmodels.model.arrays import Flags
 from tapmodels.model.assignment import Assignment
-from tapmodels.model.formula import Formula
 
 
 class Built(NamedTuple):
@@ -84,7 +84,7 @@ def _linear_demand(assignment: Assignment) -> Linear | None:
     """None if demand is fixed, or if it is not linear and falling for every pair."""
     if assignment.demand_curve is None:
         return None
-    from tapmodels.model.terms import decompose, polynomial
+    from tapmodels.model.algebra.terms import decompose, polynomial
 
     intercept, slope, square, exact = polynomial(
         decompose(assignment.demand_curve), len(assignment.pairs)

@@ -12,7 +12,7 @@ from scipy import sparse
 from formulations.data import Flows, NodeArc
 from tapmodels.kernels.decomposition import decompose_flow
 from tapmodels.kernels.pool import PathPool, link_flows
-from tapmodels.kernels.router import Router, plain_layout
+from tapmodels.kernels.routing.router import Router, plain_layout
 from tapmodels.model.arrays import Flags, Floats, Ints, indicator
 from tapmodels.model.assignment import Assignment
 from tapmodels.model.matching import link_labels, node_labels

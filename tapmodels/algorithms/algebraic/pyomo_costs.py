@@ -10,10 +10,10 @@ from typing import Any
 import pyomo.environ as pyo
 from numpy.polynomial.legendre import leggauss
 
+from tapmodels.model.algebra.formula import Formula, as_function
+from tapmodels.model.algebra.generated import Shape
+from tapmodels.model.algebra.terms import decompose
 from tapmodels.model.arrays import Floats
-from tapmodels.model.formula import Formula, as_function
-from tapmodels.model.generated import Shape
-from tapmodels.model.terms import decompose
 
 RowFunction = Callable[[int, Any], Any]
 

@@ -11,10 +11,10 @@ from scipy import sparse
 
 from tapmodels.kernels.columns import Columns
 from tapmodels.kernels.costs import CostTable
-from tapmodels.kernels.router import Router
+from tapmodels.kernels.routing.router import Router
+from tapmodels.model.algebra.formula import Formula
 from tapmodels.model.arrays import Floats, dot
 from tapmodels.model.assignment import Assignment
-from tapmodels.model.formula import Formula
 
 _MULTIPLIER, _PENALTY = -4, -3  # their places among the table's parameters
 _GROWTH = 3.0

@@ -9,7 +9,7 @@ from tapmodels.kernels.columns import Columns, build_columns, column_sums
 from tapmodels.kernels.costs import CostTable
 from tapmodels.kernels.jit import spans
 from tapmodels.kernels.pool import PathPool, link_flows, select
-from tapmodels.kernels.router import Router
+from tapmodels.kernels.routing.router import Router
 from tapmodels.model.arrays import Floats, offsets
 from tapmodels.model.assignment import Assignment
 from tapmodels.model.paths import Paths

@@ -143,9 +143,10 @@ def plot_trajectory(*results: Any, x: str = "flow_0", y: str = "flow_1", ax: Any
     return finished(ax)
 
 
-def finished(ax: Any) -> Any:
+def finished(ax: Any, beside: bool = False) -> Any:
     ax.grid(color="#e6e6e6")
     ax.spines[["top", "right"]].set_visible(False)
-    for text in ax.legend(frameon=False).get_texts() if ax.lines else ():
+    place = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if beside else {}
+    for text in ax.legend(frameon=False, **place).get_texts() if ax.lines else ():
         text.set_parse_math(False)
     return ax

@@ -7,7 +7,7 @@ from scipy import sparse
 from support import assert_wardrop, demand, network, parallel, random_cases
 
 import tapmodels as tm
-from tapmodels.model.binding import bind
+from tapmodels.model.algebra.binding import bind
 
 MASTERS = ["dsd", "dsd/newton", "dsd/jacobi", "dsd/projection"]
 

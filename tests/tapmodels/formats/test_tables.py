@@ -20,6 +20,8 @@ SAVED = {
     "decimal commas": EUROPEAN.encode(),
     "title and blank rows": ("Links, 2030\n\n" + CLEAN.replace("\n", "\r\n,,,,,\r\n")).encode(),
     "other names": ("A Node,B Node,FFT (min),CAP,Alpha,Beta" + CLEAN[CLEAN.index("\n") :]).encode(),
+    "a row of units": CLEAN.replace("power\n", "power\n-,-,min,veh/h,-,-\n").encode(),
+    "full-width digits": CLEAN.replace("2.5", "\uff12\uff0e\uff15").encode(),
     "declared delimiter": ("sep=;\n" + EUROPEAN).encode(),
 }
 LINKS = [["Köln", "Bonn", 2.5, 1200, 0.15, 4], ["Bonn", "Köln", 3, 900.5, 1, 2]]
@@ -82,6 +84,11 @@ def test_demand_as_a_list_or_a_matrix(file, text):
 def test_doubt_is_an_error_that_names_the_cause(file, text, message):
     with pytest.raises(tm.InputError, match=message):
         tm.read_demand(file(text))
+
+
+def test_a_flow_that_is_text_is_refused_with_its_line(file):
+    with pytest.raises(tm.InputError, match=r"line 3.*#DIV/0!|#DIV/0!.*line 3"):
+        tm.read_flows(file("from,to,flow\n1,2,5\n2,1,#DIV/0!\n"))
 
 
 def test_the_user_settles_the_doubt(file):

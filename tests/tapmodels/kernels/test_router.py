@@ -7,7 +7,7 @@ from support import distances_from, random_cases
 
 import tapmodels as tm
 from tapmodels.kernels.pool import PathPool, path_sums
-from tapmodels.kernels.router import Router, best_layout, contracted_layout, plain_layout
+from tapmodels.kernels.routing.router import Router, best_layout, contracted_layout, plain_layout
 from tapmodels.model.assignment import locate_pairs
 
 

@@ -3,8 +3,8 @@ import pytest
 from support import parallel
 
 import tapmodels as tm
-from tapmodels.model.binding import bind
-from tapmodels.model.terms import decompose, polynomial
+from tapmodels.model.algebra.binding import bind
+from tapmodels.model.algebra.terms import decompose, polynomial
 
 LINKS = parallel(3, free_flow_time=2.0, capacity=4.0, b=[0, 1, 1], power=[4, 1, 2.5])[0]._table
 

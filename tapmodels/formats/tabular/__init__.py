@@ -1,0 +1,1 @@
+"""Tables and matrices as people save them: CSV, Excel, GMNS and OMX."""

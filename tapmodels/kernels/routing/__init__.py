@@ -1,0 +1,1 @@
+"""Shortest paths, and the pricing of new ones."""

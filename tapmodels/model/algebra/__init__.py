@@ -1,0 +1,1 @@
+"""Expressions, from text and operators to formulas that run on arrays."""

@@ -1,0 +1,124 @@
+"""An expression bound to data: the one form of a cost that every method works from."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from tapmodels.model.algebra.generated import BODY, Shape, generate
+from tapmodels.model.arrays import Floats, Ints
+
+NEAR_ZERO = 1e-16  # where an infinite derivative at 0, such as sqrt's, is taken instead
+
+
+@dataclass(frozen=True, eq=False)
+class Formula:
+    """A function of `x` for each row of a table: one shape, and a column of parameters a row.
+
+    The leaf `wk` is weights[k] @ x. These matrices have no diagonal and no negative entry.
+    The shapes in `spread` are summed back through their transposes, as a gradient needs.
+    """
+
+    shape: Shape
+    parameters: Floats  # parameters[k, row] is the value of the leaf `pk`
+    weights: tuple[sparse.csr_array, ...] = ()
+    spread: tuple[Shape, ...] = ()
+
+    def __len__(self) -> int:
+        return self.parameters.shape[1]
+
+    @property
+    def separable(self) -> bool:
+        return not self.weights
+
+    def __call__(self, x: Floats) -> Floats:
+        value = self._evaluate(self.shape, x)
+        return value + self.spread_part(x) if self.spread else value
+
+    def spread_part(self, x: Floats) -> Floats:
+        parts = zip(self.weights, self.spread, strict=True)
+        return sum(
+            (matrix.T @ self._evaluate(shape, x) for matrix, shape in parts), np.zeros(len(x))
+        )
+
+    def _evaluate(self, shape: Shape, x: Floats) -> Floats:
+        function = _function(shape, len(self.weights), len(self.parameters))
+        with np.errstate(all="ignore"):
+            value = function(x, *(matrix @ x for matrix in self.weights), *self.parameters)
+        return np.broadcast_to(value, x.shape).astype(np.float64)
+
+    def derivative(self) -> Formula:
+        """With respect to the row's own x."""
+        return replace(self, shape=("derivative", self.shape), spread=())
+
+    def jacobian(self, x: Floats) -> sparse.csr_array:
+        """The derivative of every row with respect to every x, leaving out the spread part."""
+        total = sparse.diags_array(self.derivative()(x), format="csr")
+        for k, matrix in enumerate(self.weights):
+            partial = self._evaluate(("derivative", self.shape, f"w{k}"), x)
+            total = total + sparse.diags_array(partial) @ matrix
+        return total
+
+    def marginal(self) -> Formula:
+        """The gradient of the sum over rows of x times this formula."""
+        shape = ("+", self.shape, ("*", "x", ("derivative", self.shape)))
+        spread = (("*", "x", ("derivative", self.shape, f"w{k}")) for k in range(len(self.weights)))
+        return replace(self, shape=shape, spread=tuple(spread))
+
+    def take(self, rows: Ints) -> Formula:
+        """Some rows of a separable formula."""
+        return replace(self, parameters=self.parameters[:, rows])
+
+    def above(self, other: Formula) -> Formula:
+        """One formula for these rows and then a separable other's, whose parameters come last."""
+        own, rows = len(self.parameters), len(self)
+        parameters = np.ones((own + 1 + len(other.parameters), rows + len(other)))
+        parameters[:own, :rows], parameters[own + 1 :, rows:] = self.parameters, other.parameters
+        parameters[own, rows:] = 0.0
+        shape = ("where", f"p{own}", self.shape, _shifted(other.shape, own + 1))
+        padding = sparse.csr_array((len(other), len(other)))
+        weights = tuple(sparse.block_diag([matrix, padding], "csr") for matrix in self.weights)
+        return Formula(shape, parameters, weights, self.spread)
+
+
+def _shifted(shape: Shape, by: int) -> Shape:
+    if isinstance(shape, str):
+        return f"p{int(shape[1:]) + by}" if shape[0] == "p" else shape
+    return (shape[0], *(_shifted(part, by) for part in shape[1:]))
+
+
+def _power_derivative(value: Floats, x: Floats, p: Floats, k: int) -> Floats:
+    factor = np.prod([p - i for i in range(k)], axis=0)
+    x = np.where((p < k) & (np.abs(x) < NEAR_ZERO), NEAR_ZERO, x)
+    return factor * x ** (p - k)
+
+
+NUMPY_FUNCTIONS: dict[str, Callable[..., Any]] = {
+    "exp": np.exp,
+    "log": np.log,
+    "maximum": np.maximum,
+    "power": np.power,
+    "power_derivative": _power_derivative,
+    "select": lambda condition, a, b: np.where(condition > 0, a, b),
+    "sigmoid": lambda x: np.exp(-np.logaddexp(0.0, -x)),
+    "softplus": lambda x: np.logaddexp(0.0, x),
+}
+
+
+def as_function(
+    shape: Shape, weights: int, parameters: int, functions: dict[str, Any]
+) -> Callable[..., Any]:
+    """A function of x, each w and each p, in whatever kind of number `functions` work on."""
+    names = ["x", *(f"w{k}" for k in range(weights)), *(f"p{k}" for k in range(parameters))]
+    template = [f"def generated({', '.join(names)}):", f"    {BODY}", "    return value"]
+    return generate(template, {"value": shape}, functions)
+
+
+@lru_cache(maxsize=256)
+def _function(shape: Shape, weights: int, parameters: int) -> Callable[..., Floats]:
+    return as_function(shape, weights, parameters, NUMPY_FUNCTIONS)

@@ -1,0 +1,84 @@
+"""Functions generated from the shape of an expression, and their cache on disk.
+
+With the cache warm, a process neither imports SymPy nor compiles a cost that it has met before.
+A shape is an expression with its data taken out: nested tuples `(operation, *operands)` whose
+leaves name the variable `x`, weighted flows `w0`, `w1`, ... or parameters `p0`, `p1`, ... No text
+of a user's is ever in one.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import secrets
+import sys
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from types import ModuleType
+from typing import Any, TypeAlias
+
+from instances import cache_folder
+
+Shape: TypeAlias = "str | tuple[Any, ...]"
+
+BODY = "{}"  # in a template, the line that the statements replace
+
+
+def generate(
+    template: Iterable[str], outputs: dict[str, Shape], functions: dict[str, Any]
+) -> Callable[..., Any]:
+    """The function `generated` that `template` defines once statements for `outputs` are in it."""
+    lines = list(template)
+    name = (
+        "tapmodels_" + hashlib.sha256(repr((_version(), lines, outputs)).encode()).hexdigest()[:32]
+    )
+    path = cache_folder() / "code" / f"{name}.py"
+    source = _read(path) or _write(path, _source(lines, outputs))
+    module = sys.modules[name] = ModuleType(name)  # where Numba looks when it loads cached code
+    vars(module).update(functions)
+    exec(compile(source, str(path), "exec"), vars(module))
+    return module.generated
+
+
+def _source(template: list[str], outputs: dict[str, Shape]) -> str:
+    from tapmodels.model.algebra.symbolic import statements
+
+    body = statements(outputs)
+    lines = (
+        filled
+        for line in template
+        for filled in ([line.format(step) for step in body] if BODY in line else [line])
+    )
+    return "\n".join(lines) + "\n"
+
+
+def _seal(source: str) -> str:
+    return f"# {hashlib.sha256(source.encode()).hexdigest()}\n{source}"
+
+
+def _read(path: Path) -> str | None:
+    """The cached source, unless it is missing or damaged."""
+    with suppress(OSError, ValueError):
+        sealed = path.read_text(encoding="utf-8")
+        if sealed == _seal(sealed.partition("\n")[2]):
+            return sealed
+    return None
+
+
+def _write(path: Path, source: str) -> str:
+    sealed = _seal(source)
+    with suppress(OSError):  # without a cache, all is only slower
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft = path.with_suffix(f".{secrets.token_hex(4)}")
+        draft.write_text(sealed, encoding="utf-8")
+        draft.replace(path)
+    return sealed
+
+
+@cache
+def _version() -> str:
+    """A digest of the code that generated code depends on."""
+    package = Path(__file__).parents[2]
+    sources = ("model/algebra/symbolic.py", "model/algebra/formula.py", "kernels/costs.py")
+    return hashlib.sha256(b"".join((package / name).read_bytes() for name in sources)).hexdigest()

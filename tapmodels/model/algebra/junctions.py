@@ -1,0 +1,49 @@
+"""The priority-junction cost of the TNTP asymmetric networks."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from scipy import sparse
+
+from tapmodels.model.algebra.binding import constant
+from tapmodels.model.algebra.costs import bpr
+from tapmodels.model.algebra.expressions import (
+    Expression,
+    col,
+    flow,
+    softplus,
+    weighted_flow,
+    where,
+)
+from tapmodels.model.algebra.interactions import same_junction
+from tapmodels.model.algebra.parsing import as_expression
+from tapmodels.model.network import Network
+
+
+def priority_junctions(
+    network: Network,
+    period: float = 1.0,
+    yield_capacity: Any = "capacity",
+    *,
+    priority: Any = "link_type == 1",
+    theta: float = 0.2,
+    steepness: float = 4.0,
+) -> Expression:
+    """BPR on links with priority. The others wait for the priority links into the same node.
+
+    Their cost is free_flow_time + softplus(theta * steepness * (x - 1)) / theta, where x is their
+    own saturation plus that of each of those links.
+
+    Args:
+        period: The hours that the demand covers; capacities are per hour.
+        yield_capacity: The capacity of the links without priority.
+        priority: Which links have priority.
+    """
+    links, has_priority = network._table, as_expression(priority)
+    share = constant(where(has_priority, 1 / col("capacity"), 0), links)
+    yields = constant(has_priority == 0, links)
+    conflicts = sparse.diags_array(yields) @ same_junction(links) @ sparse.diags_array(share)
+    saturation = (flow / as_expression(yield_capacity) + weighted_flow(conflicts)) / period
+    waiting = col("free_flow_time") + softplus(theta * steepness * (saturation - 1)) / theta
+    return where(has_priority, bpr(capacity=period * col("capacity")), waiting)

@@ -1,0 +1,1 @@
+"""Studies: instances by methods by parameters, each run in a process that may be lost."""

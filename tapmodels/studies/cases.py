@@ -1,0 +1,145 @@
+"""The problems of a study: each instance under each combination of parameters."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import instances
+from tapmodels.formats.readers import read_demand, read_network, read_tollable
+from tapmodels.model.algebra.expressions import flow, junction_flow, rewritten, walk
+from tapmodels.model.algebra.parsing import as_expression
+from tapmodels.model.demand import Demand
+from tapmodels.model.errors import InputError
+from tapmodels.problems.catalogue import load
+from tapmodels.problems.declaring import per_link
+from tapmodels.problems.equilibrium import Problem, SystemOptimum, UserEquilibrium
+from tapmodels.problems.inequality import VariationalInequality
+from tapmodels.problems.routes import RouteModel
+from tapmodels.problems.tolls import FirstBestTolls, SecondBestTolls, TollProblem
+
+AnyProblem = Problem | TollProblem | VariationalInequality | RouteModel
+KINDS = ("user-equilibrium", "system-optimum", "first-best", "second-best")
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """An instance as a study file gives it. `network` is a catalogue name or a path."""
+
+    network: str | Path
+    demand: Path | None = None
+    options: Mapping[str, Any] = field(default_factory=dict)
+    problem: str = "user-equilibrium"
+    cost: Any = None
+    tolls: Any = None
+    elastic: str | None = None
+    limits: Any = None
+    drop_unreachable: bool = False
+    objective: str | None = None
+    tollable: Any = None
+    bounds: Any = (0, None)
+
+    def __call__(self, **parameters: Any) -> AnyProblem:
+        if self.problem not in KINDS:
+            raise InputError(f"problem must be one of {', '.join(KINDS)}, not {self.problem!r}")
+        loaded = self._load(parameters)
+        if not isinstance(loaded, tuple):
+            if replace(self, options={}) != Recipe(self.network):
+                raise InputError(f"{self.network} is not a network, and takes only options")
+            return varied(loaded, parameters)
+        network, demand = loaded
+        declared = (SystemOptimum if self.problem == "system-optimum" else UserEquilibrium)(
+            network.assign(**{k: v for k, v in parameters.items() if k in self._columns()}),
+            demand if self.elastic is None else demand.elastic(self.elastic),
+            self.cost,
+            self.tolls,
+            limits=self.limits,
+            drop_unreachable=self.drop_unreachable,
+        )
+        return self._designed(varied(declared, parameters))
+
+    def _load(self, parameters: dict[str, Any]) -> Any:
+        """Takes out of `parameters` those that are options of the catalogue's generator."""
+        if isinstance(self.network, Path):
+            if self.demand is None and not self.network.is_dir():
+                raise InputError("a network file needs a demand file", self.network)
+            return read_network(self.network), read_demand(self.demand or self.network)
+        try:
+            build = getattr(instances.find(self.network), "build", None)
+        except instances.CatalogueError as error:
+            raise InputError(str(error)) from None
+        known = inspect.signature(build).parameters if build else ()
+        own = {name: parameters.pop(name) for name in known if name in parameters}
+        loaded = load(self.network, **{**self.options, **own})
+        if self.demand is None or not isinstance(loaded, tuple):
+            return loaded
+        return loaded[0], read_demand(self.demand)
+
+    def _columns(self) -> set[str]:
+        return _columns(*(as_expression(e) for e in (self.cost, self.tolls) if e is not None))
+
+    def _designed(self, problem: Any) -> AnyProblem:
+        if self.problem == "first-best":
+            return FirstBestTolls(problem, self.objective or "marginal")
+        if self.problem == "second-best":
+            links = (
+                read_tollable(self.tollable) if isinstance(self.tollable, Path) else self.tollable
+            )
+            return SecondBestTolls(problem, links, self.bounds, objective=self.objective)
+        if self.objective is not None or self.tollable is not None:
+            raise InputError("objective and tollable need problem = 'first-best' or 'second-best'")
+        return problem
+
+
+def build(instance: Any, parameters: Mapping[str, Any]) -> AnyProblem:
+    """An instance is a problem, a name in the catalogue, or a function of the parameters."""
+    if isinstance(instance, AnyProblem):
+        return varied(instance, parameters)
+    if not isinstance(instance, str) and not callable(instance):
+        raise InputError(f"expected a problem, a name or a function, not {type(instance).__name__}")
+    problem = (Recipe(instance) if isinstance(instance, str) else instance)(**parameters)
+    if not isinstance(problem, AnyProblem):
+        raise InputError(f"the function returned {type(problem).__name__}, not a problem")
+    return problem
+
+
+def varied(problem: AnyProblem, parameters: Mapping[str, Any]) -> AnyProblem:
+    if not parameters:
+        return problem
+    if not isinstance(problem, Problem):
+        raise InputError(
+            f"{', '.join(parameters)} cannot be varied in a {type(problem).__name__}; "
+            "give a function that declares the problem from the parameters"
+        )
+    given, rest = problem._given, dict(parameters)
+    cost = as_expression(rest.pop("cost", given.cost))
+    toll = per_link(given.network, rest.pop("tolls", given.toll))
+    columns = {name: rest.pop(name) for name in sorted(_columns(cost, toll) & rest.keys())}
+    if not all(isinstance(value, Real) for value in (*rest.values(), *columns.values())):
+        raise InputError("parameters other than cost and tolls must be numbers")
+    if gamma := rest.pop("gamma", 0):
+        cost = rewritten(cost, flow, flow + gamma * junction_flow)
+    demand = _scaled(given.demand, rest.pop("demand_scale", 1))
+    if rest:
+        raise InputError(
+            f"the parameter {next(iter(rest))!r} is not gamma, demand_scale, cost, tolls, "
+            "an option of the instance, or a column that its cost or tolls use"
+        )
+    network = given.network.assign(**columns) if columns else given.network
+    return problem._of(replace(given, network=network, demand=demand, cost=cost, toll=toll))
+
+
+def _columns(*expressions: Any) -> set[str]:
+    return {node._value for each in expressions for node in walk(each) if node._op == "col"}
+
+
+def _scaled(demand: Any, factor: float) -> Any:
+    if factor == 1:
+        return demand
+    if isinstance(demand, Demand):
+        return demand.scaled(factor)
+    return tuple(replace(kind, demand=kind.demand.scaled(factor)) for kind in demand)

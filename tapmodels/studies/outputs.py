@@ -1,0 +1,94 @@
+"""A study's tables: tidy CSV, Markdown and LaTeX."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+
+import pandas as pd
+
+from tapmodels.formats.atomic import replacing
+from tapmodels.formats.folder import write_csv
+from tapmodels.studies import charts
+from tapmodels.studies.scoring import Row
+
+FIRST = ["case", "instance", "method", "repeat", "status", "seconds", "gap", "iterations"]
+LAST = [
+    "message",
+    "target_gap",
+    "time_limit",
+    "threads",
+    "processor",
+    "cores",
+    "platform",
+    "versions",
+    "run",
+]
+_LATEX = {
+    **{mark: f"\\{mark}" for mark in "&%$#_{}"},
+    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
+    **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "*": "{*}"},
+}
+
+
+def write(rows: list[Row], parameters: list[str], shown: list[str], folder: Path) -> pd.DataFrame:
+    runs = pd.DataFrame(rows).drop(columns="curve", errors="ignore")
+    first = [*FIRST[:2], *parameters, *FIRST[2:]]
+    runs = runs.reindex(columns=[*first, *sorted(set(runs) - {*first, *LAST}), *LAST])
+    runs = runs.astype({"seconds": float, "gap": float})
+    curves = pd.DataFrame(
+        [
+            (row["case"], row["method"], row["repeat"], *point)
+            for row in rows
+            for point in row.get("curve", ())
+        ],
+        columns=["case", "method", "repeat", "seconds", "gap"],
+    )
+    tables = {name: comparison(runs, name) for name in shown}
+    names = ("runs.csv", "curves.csv", "tables.md", "tables.tex", "profile.png", "curves.png")
+    with replacing(*(folder / name for name in names)) as drafts:
+        write_csv(runs, drafts[0])
+        write_csv(curves, drafts[1])
+        for draft, form in zip(drafts[2:4], (_markdown, _latex), strict=True):
+            draft.write_text("\n".join(form(*item) for item in tables.items()), encoding="utf-8")
+        charts.profile_figure(runs).savefig(drafts[4], dpi=130)
+        charts.curves_figure(curves, list(runs["method"].unique())).savefig(drafts[5], dpi=110)
+    return runs
+
+
+def comparison(runs: pd.DataFrame, column: str) -> pd.DataFrame:
+    """Cases by methods: the median of a column over the repeats, or else what went wrong."""
+    table = pd.DataFrame("", runs["case"].unique(), runs["method"].unique())
+    for (case, method), own in runs.groupby(["case", "method"]):
+        failed = own[own["status"] != "converged"]
+        if len(failed):
+            status, gap = failed.iloc[0][["status", "gap"]]
+            table.loc[case, method] = f"missed ({gap:.0e})" if status == "not converged" else status
+        elif column in own and pd.notna(value := pd.to_numeric(own[column], "coerce").median()):
+            digits = 3 if column in ("seconds", "gap") or abs(value) < 1 else 9
+            table.loc[case, method] = f"{value:.{digits}g}"
+    return table
+
+
+def _cells(title: str, table: pd.DataFrame) -> list[list[str]]:
+    rows = [[title, *table.columns], *table.itertuples()]
+    return [[" ".join(str(cell).split()) for cell in row] for row in rows]
+
+
+def _markdown(title: str, table: pd.DataFrame) -> str:
+    rows = [
+        [re.sub(r"([\\`*_\[\]<>|&$~])", r"\\\1", c) for c in row] for row in _cells(title, table)
+    ]
+    rows.insert(1, ["---", *["--:"] * len(table.columns)])
+    return "".join(f"| {' | '.join(row)} |\n" for row in rows)
+
+
+def _latex(title: str, table: pd.DataFrame) -> str:
+    head, *body = (
+        " & ".join(cell.translate(str.maketrans(_LATEX)) for cell in row) + " \\\\\n"
+        for row in _cells(title, table)
+    )
+    return (
+        f"\\begin{{tabular}}{{l{'r' * len(table.columns)}}}\n\\hline\n{head}\\hline\n"
+        f"{''.join(body)}\\hline\n\\end{{tabular}}\n"
+    )

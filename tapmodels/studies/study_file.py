@@ -1,0 +1,105 @@
+"""Study files, in TOML. Paths in one are relative to its folder."""
+
+from __future__ import annotations
+
+import runpy
+import tomllib
+from collections.abc import Iterable, Mapping
+from dataclasses import fields, replace
+from difflib import get_close_matches
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from tapmodels.formats.text import FilePath, decode, read_bytes
+from tapmodels.model.errors import InputError
+from tapmodels.problems.methods import resolve
+from tapmodels.studies.cases import Recipe
+
+_KEYS = (
+    "instances methods parameters gap tolerance time_limit max_iterations threads repeats grace "
+    "tables format_version"
+)
+
+
+def arguments(path: FilePath) -> dict[str, Any]:
+    """The arguments of `Study`."""
+    try:
+        given = tomllib.loads(decode(read_bytes(path), path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"this is not TOML: {error}", path) from None
+    _require_known(given, _KEYS.split(), "a study")
+    if given.pop("format_version", 1) != 1:
+        raise InputError("this tapmodels reads studies of format version 1; upgrade it")
+    for key, read in (("instances", _instance), ("methods", _method)):
+        entries = given.get(key, ["default"] if key == "methods" else [])
+        entries = entries if isinstance(entries, list) else [entries]
+        if not all(isinstance(entry, str | dict) for entry in entries):
+            raise InputError(f"each of the {key} must be a name or a table")
+        given[key] = by_label(key, [read(entry, Path(path).parent) for entry in entries])
+    return given
+
+
+def by_label(what: str, items: list[tuple[str, Any]]) -> dict[str, Any]:
+    labels = [label for label, _ in items]
+    if not labels:
+        raise InputError(f"the study has no {what}")
+    if twice := [label for label in labels if labels.count(label) > 1]:
+        raise InputError(f"two {what} have the label {twice[0]!r}; give each its own")
+    return dict(items)
+
+
+def _require_known(given: Mapping[str, Any], known: Iterable[str], what: str) -> None:
+    names = list(known)
+    for key in sorted(given.keys() - names):
+        close = get_close_matches(key, names, n=1)
+        hint = f"did you mean {close[0]!r}?" if close else f"it takes {', '.join(names) or 'none'}"
+        raise InputError(f"{what} has no setting {key!r}; {hint}")
+
+
+def _instance(entry: str | dict[str, Any], folder: Path) -> tuple[str, Recipe]:
+    given: dict[str, Any] = {"network": entry} if isinstance(entry, str) else dict(entry)
+    label = given.pop("label", given.get("network"))
+    _require_known(given, (field.name for field in fields(Recipe)), "an instance")
+    name, trips = given.get("network"), given.get("demand", "")
+    if not (isinstance(name, str) and isinstance(trips, str)):
+        raise InputError("an instance needs a network, and its files must be named as text")
+    if not isinstance(given.get("options", {}), dict):
+        raise InputError("options must be a table, such as {size = 20}")
+    if Path(name).suffix or Path(name).name != name or (folder / name / "link.csv").exists():
+        given["network"] = folder / name
+    if trips:
+        given["demand"] = folder / trips
+    links = given.get("tollable")
+    if isinstance(links, list):
+        given["tollable"] = [tuple(link) if isinstance(link, list) else link for link in links]
+    elif isinstance(links, str) and links.lower().endswith((".csv", ".xlsx")):
+        given["tollable"] = folder / links
+    return str(label), Recipe(**given)
+
+
+def _method(entry: str | dict[str, Any], folder: Path) -> tuple[str, Any]:
+    if isinstance(entry, str):
+        return entry, entry
+    settings = dict(entry)
+    label, name, place = (settings.pop(key, None) for key in ("label", "method", "function"))
+    if (name is None) == (place is None):
+        raise InputError("a method needs either method = 'SHORTHAND' or function = 'FILE.py:NAME'")
+    if place is not None:
+        file, _, name = str(place).rpartition(":")
+        return str(label or name), partial(_function(folder / file, name), **settings)
+    method = resolve(name)
+    _require_known(settings, (field.name for field in fields(method)), method.name)
+    return str(label or name), replace(method, **settings)
+
+
+def _function(path: Path, name: str) -> Any:
+    if not path.is_file():
+        raise InputError(f"cannot find {path}; write function = 'FILE.py:NAME'")
+    try:
+        function = runpy.run_path(str(path)).get(name)
+    except Exception as error:  # the user's own code
+        raise InputError(f"running this failed: {type(error).__name__}: {error}", path) from None
+    if not callable(function):
+        raise InputError(f"there is no function {name!r}", path)
+    return function

@@ -1,0 +1,134 @@
+"""Running tasks in processes that can be killed: on this machine, or under Dask's workers."""
+
+from __future__ import annotations
+
+import os
+import queue
+import signal
+import subprocess
+import sys
+import threading
+from collections.abc import Generator, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import suppress
+
+from tapmodels.formats.tabular.files import optional
+from tapmodels.model.errors import Error, InputError
+from tapmodels.studies.scoring import Row, machine
+from tapmodels.studies.worker import Task, listen, send
+
+Finished = Generator[tuple[Task, Row], None, None]
+
+_SET_UP = 600.0  # seconds allowed for loading, compiling or scoring, beyond the time limit
+_START = "import sys; sys.path[:] = {!r}; from tapmodels.studies.worker import serve; serve()"
+_THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
+
+
+class _Process:
+    def __init__(self, threads: int) -> None:
+        self.threads = threads
+        self._process = subprocess.Popen(
+            [sys.executable, "-c", _START.format(list(map(str, sys.path)))],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=os.environ | dict.fromkeys(_THREADS, str(threads)),
+            start_new_session=True,  # so that Ctrl-C is not mistaken for a method's failure
+        )
+        assert self._process.stdin is not None and self._process.stdout is not None
+        self._input, self._messages = self._process.stdin, listen(self._process.stdout)
+
+    @property
+    def alive(self) -> bool:
+        return self._process.poll() is None
+
+    def run(self, task: Task) -> Row:
+        with suppress(OSError, ValueError):
+            send(self._input, task)
+        message: Row | bool | None = False
+        while isinstance(message, bool):
+            allowed = task.settings.time_limit + (task.grace if message else _SET_UP)
+            try:
+                message = self._messages.get(timeout=min(allowed, threading.TIMEOUT_MAX / 2))
+            except queue.Empty:
+                self.kill()
+                return {"status": "hung", "message": f"killed after {allowed:g} s"}
+        if message is not None:
+            return message
+        with suppress(subprocess.TimeoutExpired):
+            self._process.wait(2)
+        return {"status": "crashed", "message": f"the process ended with status {self.kill()}"}
+
+    def kill(self) -> int:
+        """End the process, and any solver that it has started."""
+        if self.alive and hasattr(os, "killpg"):
+            with suppress(OSError):
+                os.killpg(self._process.pid, signal.SIGKILL)
+        self._process.kill()
+        with suppress(OSError):
+            self._input.close()
+        return self._process.wait()
+
+
+class _Crew:
+    """A process for each thread that asks, kept between tasks."""
+
+    def __init__(self) -> None:
+        self._processes: dict[int, _Process] = {}
+        self._lock, self._dismissed = threading.Lock(), False
+
+    def run(self, task: Task) -> Row:
+        with self._lock:
+            if self._dismissed:
+                return {}
+            process = self._processes.get(thread := threading.get_ident())
+            if process is None or not process.alive or process.threads != task.settings.threads:
+                if process is not None:
+                    process.kill()
+                process = self._processes[thread] = _Process(task.settings.threads)
+        return process.run(task) | machine()
+
+    def dismiss(self) -> None:
+        with self._lock:
+            self._dismissed = True
+            for process in self._processes.values():
+                process.kill()
+
+
+def locally(tasks: Sequence[Task], workers: int) -> Finished:
+    crew, pool = _Crew(), ThreadPoolExecutor(workers)
+    try:
+        futures = {pool.submit(crew.run, task): task for task in tasks}
+        for future in as_completed(futures):
+            yield futures[future], future.result()
+    finally:
+        crew.dismiss()
+        pool.shutdown(cancel_futures=True)
+
+
+_CLUSTER_CREW = _Crew()  # its processes end with the Dask worker that started them
+
+
+def _on_worker(task: Task) -> Row:
+    return _CLUSTER_CREW.run(task)
+
+
+def on_cluster(tasks: Sequence[Task], address: str) -> Finished:
+    """Dask gives the tasks of a lost worker to the others."""
+    dask = optional("distributed", "clusters")
+    try:
+        client = dask.Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+    with client:
+        futures = {
+            client.submit(_on_worker, task, pure=False, priority=-order): task
+            for order, task in enumerate(tasks)
+        }
+        for future in dask.as_completed(list(futures), loop=client.loop):
+            try:
+                row = future.result()
+            except dask.KilledWorker:
+                row = {"status": "crashed", "message": "every worker that took this run died"}
+            except Exception as error:  # of the cluster, since those of a run are rows
+                raise Error(f"the cluster failed; finished runs are kept: {error!r}") from error
+            yield futures.pop(future), row
