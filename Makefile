@@ -23,6 +23,8 @@ lint: .venv/.dev
 bench: .venv/.bench
 	$(BIN)/python benchmarks/peers.py
 	$(BIN)/python benchmarks/scale.py
+	$(BIN)/python benchmarks/tolls.py
+	$(BIN)/python benchmarks/algebraic_master.py
 
 .venv/.installed: pyproject.toml
 	$(PYTHON) -m venv .venv

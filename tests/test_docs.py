@@ -45,6 +45,20 @@ def test_an_example_script_runs(script, request, tmp_path, monkeypatch, capsys):
     assert capsys.readouterr().out
 
 
+@pytest.mark.parametrize("file", sorted(ROOT.glob("examples/studies/*.toml")), ids=lambda p: p.name)
+def test_an_example_study_runs(file, request, tmp_path):
+    if PUBLIC_DATA.search(file.read_text()):
+        request.getfixturevalue("data")
+    runs = tm.Study.read(file).run(tmp_path)
+    assert set(runs["status"]) <= {"converged", "not converged"}
+    assert (runs["status"] == "converged").groupby(runs["case"]).any().all()
+
+
+def test_the_table_of_methods_is_current():
+    script = runpy.run_path(str(ROOT / "docs/method_table.py"))
+    assert script["updated"]() == script["PAGE"].read_text(encoding="utf-8")
+
+
 def test_every_public_name_is_in_the_manual():
     manual = "".join(page.read_text() for page in PAGES)
     assert [name for name in tm.__all__ if not re.search(rf"(tm\.|`){name}\b", manual)] == []
