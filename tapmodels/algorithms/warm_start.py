@@ -46,8 +46,7 @@ def _open_paths(paths: Paths, old: Assignment, new: Assignment) -> Paths:
 
 
 def _on_new_links(paths: Paths, old: Assignment, new: Assignment) -> Paths:
-    links = old.network._table.frame
-    position = match_links(new.network, links["from_node"], links["to_node"])
+    position = match_links(new.network, old.network._table.frame)
     return paths._replace(
         links=np.where(position < 0, new.links, position).astype(np.int32)[paths.links]
     )

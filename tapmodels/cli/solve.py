@@ -16,6 +16,7 @@ from tapmodels.formats.atomic import write_text
 from tapmodels.formats.folder import require_writable
 from tapmodels.formats.tabular.matrices import write_matrix
 from tapmodels.formats.tntp_writer import write_flows
+from tapmodels.model.errors import InputError
 from tapmodels.problems import health
 
 
@@ -51,6 +52,8 @@ def solve(
     require_writable(
         out, *(file and file.parent for file in (report, save, skim, flows, geojson, listing))
     )
+    if skim is not None and skim.suffix.lower() not in (".csv", ".omx"):
+        raise InputError("the name of a skim must end in .csv or .omx", skim)
     problem = declaration.problem(network, demand)
     with live_progress() as progress:
         result = solving.solve(problem, progress)

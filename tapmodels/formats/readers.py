@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import replace
@@ -62,11 +63,14 @@ def read_network(
             if not file.is_tntp("network", untagged=True):
                 raise
             network = tntp.network(file.text, path, coordinates)
-    if no_through is None:
+    if no_through is None and (folder is None or coordinates is None):
         return network
-    source = network._table.source
     return Network(
-        network.links, no_through, nodes=network._nodes, cost=network.cost, _source=source
+        network.links,
+        network.no_through if no_through is None else no_through,
+        nodes=network._nodes if coordinates is None else coordinates,
+        cost=network.cost,
+        _source=network._table.source,
     )
 
 
@@ -99,14 +103,26 @@ def read_demand(
         return matrices.as_demand(matrices.read_omx(path, matrix, lookup), path)
     if file.is_tntp("trips", untagged=not file.is_workbook and tntp.has_origins(file.text)):
         return tntp.demand(file.text, path)
+    return file.from_one_sheet(lambda page: _list_or_square(page, columns))
+
+
+def _list_or_square(file: File, columns: Mapping[str, str] | None) -> Demand:
+    """Zones may have the names of a list's columns, such as D, so a square comes first."""
+
+    def square(above: float) -> Demand | None:
+        found = (
+            None if columns else matrices.from_grids(file.grids(), file.path, file.decimal, above)
+        )
+        return None if found is None else matrices.as_demand(found, file.path)
+
     try:
         trips, source = file.table(schemas.TRIPS, columns)
     except NoHeader:
-        square = None if columns else matrices.from_grids(file.grids(), path, decimal)
-        if square is None:
+        if (demand := square(math.inf)) is None:
             raise
-        return matrices.as_demand(square, path)
-    return Demand(gmns.zones_as_nodes(trips, file, source), _source=source)
+        return demand
+    first_row = 0 if source.lines is None else source.lines[0]
+    return square(first_row) or Demand(gmns.zones_as_nodes(trips, file, source), _source=source)
 
 
 def read_flows(

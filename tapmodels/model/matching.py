@@ -17,12 +17,22 @@ from tapmodels.model.network import Network
 from tapmodels.model.tables import labels
 
 
-def match_links(network: Network, from_node: Any, to_node: Any) -> Ints:
-    """The position of each named link, or -1. Parallel links are matched in their order."""
-    topology = network._topology
-    tail, head = (find_nodes(network, end) for end in (from_node, to_node))
-    own = _numbered(topology.tail, topology.head)
-    return np.where((tail >= 0) & (head >= 0), own.get_indexer(_numbered(tail, head)), -1)
+def match_links(network: Network, links: pd.DataFrame) -> Ints:
+    """The position of each of a table's links, or -1.
+
+    Parallel links are matched by `link_id` where that finds any of them, and else in their order.
+    """
+    topology, frame = network._topology, network._table.frame
+    tail, head = (find_nodes(network, links[end]) for end in ("from_node", "to_node"))
+    place = _numbered(topology.tail, topology.head).get_indexer(_numbered(tail, head))
+    if "link_id" in frame and "link_id" in links:
+        own, other = (table["link_id"].astype(str).to_numpy() for table in (frame, links))
+        by_id = _numbered(topology.tail, topology.head, own).get_indexer(
+            _numbered(tail, head, other)
+        )
+        known = pd.Series(by_id >= 0).groupby([tail, head]).transform("any")
+        place = np.where(known, by_id, place)
+    return np.where((tail >= 0) & (head >= 0), place, -1)
 
 
 def find_nodes(network: Network, ids: Any) -> Ints:
@@ -48,9 +58,16 @@ def link_labels(network: Network) -> list[tuple[Hashable, ...]]:
     return [(nodes[i], nodes[j], *([k + 1] if k else [])) for i, j, k in numbered.tolist()]
 
 
-def _numbered(tail: Ints, head: Ints) -> pd.MultiIndex:
-    repeat = pd.Series(tail).groupby([tail, head]).cumcount()
-    return pd.MultiIndex.from_arrays([tail, head, repeat])
+def earlier_parallels(network: Network) -> Ints:
+    """For each link, how many before it join the same nodes."""
+    topology = network._topology
+    return _numbered(topology.tail, topology.head).get_level_values(2).to_numpy()
+
+
+def _numbered(*keys: np.ndarray) -> pd.MultiIndex:
+    """The keys, and how often each combination has come before."""
+    repeat = pd.Series(keys[0]).groupby(list(keys), dropna=False).cumcount()
+    return pd.MultiIndex.from_arrays([*keys, repeat])
 
 
 def links_between(network: Network, ends: Any) -> Ints:

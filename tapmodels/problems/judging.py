@@ -106,7 +106,7 @@ def flows_in_link_order(network: Network, flows: Any, variable: str | None = Non
 
 def _matched(network: Network, flows: pd.DataFrame, source: Source | None) -> Floats:
     table = Table(flows, "link", ("from_node", "to_node", "flow"), source)
-    position = match_links(network, table.frame["from_node"], table.frame["to_node"])
+    position = match_links(network, table.frame)
     table.refuse(position < 0, "the network has no such link, but a flow is given")
     missing = np.setdiff1d(np.arange(len(network._table)), position)
     if missing.size:

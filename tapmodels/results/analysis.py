@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -62,6 +63,8 @@ def skim(
 def _zones(check: Certificate, zones: Any) -> Ints:
     network = check._assignment.network
     if zones is not None:
+        if isinstance(zones, str) or not isinstance(zones, Iterable) or not (zones := list(zones)):
+            raise InputError("zones must be a list of node ids")
         nodes = find_nodes(network, zones)
         if (nodes < 0).any():
             raise InputError(f"unknown zones: {some(labels(zones)[nodes < 0], (nodes < 0).sum())}")
@@ -78,7 +81,8 @@ def _zones(check: Certificate, zones: Any) -> Ints:
 def _link_values(check: Certificate, along: Any) -> Floats:
     """An expression of the result's link table, in which `cost` and `toll` are columns too."""
     assignment, expression = check._assignment, as_expression(along)
-    table = assignment.network.assign(**tables.links(check)[["cost", "toll"]])._table
+    found = tables.links(check).filter(["cost", "toll", "shadow_toll", "marginal_cost"])
+    table = assignment.network.assign(**found)._table
     values = bind(expression, table, assignment.preload)(check._flow)
     require_finite(expression, table, ~np.isfinite(values), "the skim")
     return values
@@ -115,13 +119,17 @@ def select_link(check: Certificate, paths: Paths, links: Any) -> SelectLink:
 def difference(after: Certificate, before: Certificate) -> pd.DataFrame:
     shown = ["flow", "cost", "toll"]
     new, old = (tables.links(check).reset_index(drop=True) for check in (after, before))
-    place = match_links(after._assignment.network, old["from_node"], old["to_node"])
+    place = match_links(after._assignment.network, old)
     place[place < 0] = len(new) + np.arange((place < 0).sum())
     old = old.set_axis(place)
-    table = pd.concat([new, old[place >= len(new)]])[["from_node", "to_node"]]
+    table = pd.concat([new, old[place >= len(new)]])
+    shown += ["shadow_toll"] * ("shadow_toll" in new or "shadow_toll" in old)
+    table = table.filter(["from_node", "to_node", "link_id"])
     for name in shown:
         was, now = (
-            side[name].reindex(table.index, fill_value=np.nan if name == "cost" else 0.0)
+            side.get(name, 0 * side["flow"]).reindex(
+                table.index, fill_value=np.nan if name == "cost" else 0.0
+            )
             for side in (old, new)
         )
         table = table.assign(**{f"{name}_before": was, name: now, f"{name}_change": now - was})

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -135,7 +136,8 @@ class Result(Report):
 
     def write(self, folder: FilePath) -> None:
         """Write links.csv, od.csv, summary.json and any limits.csv, at full precision."""
-        limits = self.limits if len(self._assignment.limits) else None
+        wanted = len(self._assignment.limits) or Path(folder, "limits.csv").exists()  # none stale
+        limits = self.limits if wanted else None
         write_folder(folder, {"links": self.links, "od": self.od, "limits": limits}, self.to_dict())
 
     def _figures(self) -> dict[str, Any]:

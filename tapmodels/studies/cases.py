@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from numbers import Real
 from pathlib import Path
@@ -33,6 +33,7 @@ class Recipe:
     network: str | Path
     demand: Path | None = None
     options: Mapping[str, Any] = field(default_factory=dict)
+    demand_options: Mapping[str, Any] = field(default_factory=dict)
     problem: str = "user-equilibrium"
     cost: Any = None
     tolls: Any = None
@@ -41,11 +42,21 @@ class Recipe:
     drop_unreachable: bool = False
     objective: str | None = None
     tollable: Any = None
-    bounds: Any = (0, None)
+    bounds: Any = None
 
-    def __call__(self, **parameters: Any) -> AnyProblem:
+    def __post_init__(self) -> None:
         if self.problem not in KINDS:
             raise InputError(f"problem must be one of {', '.join(KINDS)}, not {self.problem!r}")
+        if self.problem != "second-best" and (self.tollable, self.bounds) != (None, None):
+            raise InputError("tollable and bounds need problem = 'second-best'")
+        if self.objective is not None and not self.problem.endswith("best"):
+            raise InputError("an objective needs problem = 'first-best' or 'second-best'")
+        if not isinstance(self.drop_unreachable, bool):
+            raise InputError("drop_unreachable must be true or false, without quotes")
+        if not all(isinstance(each, Mapping) for each in (self.options, self.demand_options)):
+            raise InputError("options must be a table, such as {size = 20}")
+
+    def __call__(self, **parameters: Any) -> AnyProblem:
         loaded = self._load(parameters)
         if not isinstance(loaded, tuple):
             if replace(self, options={}) != Recipe(self.network):
@@ -67,7 +78,10 @@ class Recipe:
         if isinstance(self.network, Path):
             if self.demand is None and not self.network.is_dir():
                 raise InputError("a network file needs a demand file", self.network)
-            return read_network(self.network), read_demand(self.demand or self.network)
+            network = _checked_call(read_network, self.network, **self.options)
+            return network, _checked_call(
+                read_demand, self.demand or self.network, **self.demand_options
+            )
         try:
             build = getattr(instances.find(self.network), "build", None)
         except instances.CatalogueError as error:
@@ -77,7 +91,7 @@ class Recipe:
         loaded = load(self.network, **{**self.options, **own})
         if self.demand is None or not isinstance(loaded, tuple):
             return loaded
-        return loaded[0], read_demand(self.demand)
+        return loaded[0], _checked_call(read_demand, self.demand, **self.demand_options)
 
     def _columns(self) -> set[str]:
         return _columns(*(as_expression(e) for e in (self.cost, self.tolls) if e is not None))
@@ -89,9 +103,9 @@ class Recipe:
             links = (
                 read_tollable(self.tollable) if isinstance(self.tollable, Path) else self.tollable
             )
-            return SecondBestTolls(problem, links, self.bounds, objective=self.objective)
-        if self.objective is not None or self.tollable is not None:
-            raise InputError("objective and tollable need problem = 'first-best' or 'second-best'")
+            return SecondBestTolls(
+                problem, links, self.bounds or (0, None), objective=self.objective
+            )
         return problem
 
 
@@ -101,10 +115,20 @@ def build(instance: Any, parameters: Mapping[str, Any]) -> AnyProblem:
         return varied(instance, parameters)
     if not isinstance(instance, str) and not callable(instance):
         raise InputError(f"expected a problem, a name or a function, not {type(instance).__name__}")
-    problem = (Recipe(instance) if isinstance(instance, str) else instance)(**parameters)
+    problem = _checked_call(
+        Recipe(instance) if isinstance(instance, str) else instance, **parameters
+    )
     if not isinstance(problem, AnyProblem):
         raise InputError(f"the function returned {type(problem).__name__}, not a problem")
     return problem
+
+
+def _checked_call(function: Callable[..., Any], /, *arguments: Any, **named: Any) -> Any:
+    try:
+        inspect.signature(function).bind(*arguments, **named)
+    except TypeError as error:
+        raise InputError(f"{getattr(function, '__name__', 'the function')}: {error}") from None
+    return function(*arguments, **named)
 
 
 def varied(problem: AnyProblem, parameters: Mapping[str, Any]) -> AnyProblem:

@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 import inspect
+from collections.abc import Mapping
 from contextlib import suppress
 from functools import partial
+from numbers import Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from tapmodels.algorithms.method import Method
 from tapmodels.formats.archive import digest
+from tapmodels.model.algebra.expressions import Expression
 from tapmodels.problems.equilibrium import Problem
 from tapmodels.problems.routes import RouteModel
 from tapmodels.problems.tolls import FirstBestTolls, SecondBestTolls
@@ -18,7 +22,7 @@ from tapmodels.results.storing import declaration
 
 
 def of_problem(problem: Any) -> str:
-    """A network is known by its whole declaration; a map by its values at two points."""
+    """A network is known by its declaration; an inequality by its set and two of its values."""
     if isinstance(problem, Problem):
         return digest(declaration(problem._assignment))
     if isinstance(problem, FirstBestTolls):
@@ -30,24 +34,34 @@ def of_problem(problem: Any) -> str:
     inequality = problem.to_inequality() if isinstance(problem, RouteModel) else problem
     start = inequality._start
     other = inequality.feasible.project(start + np.linspace(-2, 3, len(start)))
+    feasible = _plain(vars(inequality.feasible))
     with np.errstate(all="ignore"):
-        return digest([start, other, inequality._value(start), inequality._value(other)])
+        return digest([feasible, start, inequality._value(start), inequality._value(other)])
 
 
 def of_method(method: Any) -> Any:
-    """Ours by their settings; a function by its own source, and the plain values bound to it."""
+    """Ours by their settings; a function by its own source, and the data that it uses."""
     if method is None or isinstance(method, Method):
         return repr(method)
     if isinstance(method, partial):
-        bound = [*method.args, *method.keywords.values()]
-        return [of_method(method.func), list(method.keywords), _plain(bound)]
-    function = method if inspect.isroutine(method) else type(method)
-    cells = [cell.cell_contents for cell in getattr(function, "__closure__", None) or ()]
-    text = function.__qualname__
+        return [of_method(method.func), _plain([method.args, method.keywords])]
+    function = method if inspect.isroutine(method) else type(method).__call__
+    text, bound = function.__qualname__, [getattr(method, "__dict__", {})]
     with suppress(OSError, TypeError):
         text = inspect.getsource(function)
-    return [text, _plain([*cells, *getattr(method, "__dict__", {}).values()])]
+    if inspect.isfunction(function):
+        used = inspect.getclosurevars(function)
+        bound += [used.nonlocals, used.globals, function.__defaults__, function.__kwdefaults__]
+    return [text, _plain(bound)]
 
 
-def _plain(values: list[Any]) -> list[Any]:
-    return [value for value in values if isinstance(value, str | int | float)]
+def _plain(value: Any) -> Any:
+    """The data in a value, with None for whatever is not data."""
+    if isinstance(value, Mapping):
+        return [(str(key), _plain(value[key])) for key in sorted(value, key=str)]
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, Method):
+        return repr(value)
+    data = str | Real | np.ndarray | pd.DataFrame | Expression
+    return value if isinstance(value, data) else None

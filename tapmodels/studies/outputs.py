@@ -24,6 +24,7 @@ LAST = [
     "versions",
     "run",
 ]
+FIGURES = ["objective", "total_cost", "revenue", "welfare", "trips", "gain", "booths", "curve"]
 _LATEX = {
     **{mark: f"\\{mark}" for mark in "&%$#_{}"},
     **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
@@ -64,8 +65,10 @@ def comparison(runs: pd.DataFrame, column: str) -> pd.DataFrame:
         if len(failed):
             status, gap = failed.iloc[0][["status", "gap"]]
             table.loc[case, method] = f"missed ({gap:.0e})" if status == "not converged" else status
-        elif column in own and pd.notna(value := pd.to_numeric(own[column], "coerce").median()):
-            digits = 3 if column in ("seconds", "gap") or abs(value) < 1 else 9
+        elif column not in own or not pd.api.types.is_numeric_dtype(own[column]):
+            table.loc[case, method] = str(own.iloc[0].get(column, "no such column"))
+        elif pd.notna(value := own[column].median()):
+            digits = 3 if column.endswith("seconds") or abs(value) < 1 else 9
             table.loc[case, method] = f"{value:.{digits}g}"
     return table
 

@@ -31,6 +31,7 @@ from tapmodels.results.outcome import Log, StopReason
 from tapmodels.results.result import Result
 
 Row = dict[str, Any]
+Timed = tuple[float, Any]  # the seconds so far, and an answer
 # Tells the supervisor whether what follows is a method's own work, or set-up and scoring.
 Announce = Callable[[bool], None]
 
@@ -105,20 +106,33 @@ def _theirs(problem: Any, method: Any, settings: Settings, warm: bool, announce:
         next(_answers(problem, method, settings), None)
     announce(True)
     row, curve = None, []
-    for seconds, answer in _answers(problem, method, settings):
+    for iterations, (seconds, answer) in _thinned(_answers(problem, method, settings), settings):
         announce(False)
-        row = _judged(problem, answer, settings) | {"seconds": seconds}
+        row = _judged(problem, answer, settings) | {"seconds": seconds, "iterations": iterations}
         curve.append((seconds, row["gap"]))
-        done = row["converged"] and not isinstance(problem, SecondBestTolls)
-        if done or seconds > settings.time_limit or len(curve) == settings.max_iterations:
+        if row["converged"] and not isinstance(problem, SecondBestTolls):
             break
         announce(True)
     if row is None:
         raise InputError("the method gave no answer")
-    return row | {"iterations": len(curve), "curve": curve}
+    return row | {"curve": curve}
 
 
-def _answers(problem: Any, method: Any, settings: Settings) -> Iterator[tuple[float, Any]]:
+def _thinned(answers: Iterator[Timed], settings: Settings) -> Iterator[tuple[int, Timed]]:
+    """The answers worth scoring, numbered: the first hundred, then ever fewer, and the last."""
+    due, waiting = 1, None
+    for count, timed in enumerate(answers, 1):
+        waiting = count, timed
+        if timed[0] > settings.time_limit or count == settings.max_iterations:
+            break
+        if count >= due:
+            yield waiting
+            due, waiting = count + 1 + count // 100 * 2, None
+    if waiting is not None:
+        yield waiting
+
+
+def _answers(problem: Any, method: Any, settings: Settings) -> Iterator[Timed]:
     """What a function returns or yields, with the time spent inside it so far."""
     began = time.perf_counter()
     given = _call(method, problem, **vars(settings))

@@ -174,7 +174,7 @@ def _method(method: Any) -> Any:
 def _grid(parameters: Any) -> dict[str, list[Any]]:
     if not isinstance(parameters, Mapping):
         raise InputError("parameters must map each name to its values")
-    for name in parameters.keys() & {*outputs.FIRST, *outputs.LAST}:
+    for name in parameters.keys() & {*outputs.FIRST, *outputs.LAST, *outputs.FIGURES}:
         raise InputError(f"{name!r} is a column of the runs, so it cannot be a parameter")
     return {
         name: list(_labelled(f"values of {name}", values, str).values())

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import runpy
+import sys
 import tomllib
 from collections.abc import Iterable, Mapping
 from dataclasses import fields, replace
@@ -64,8 +65,6 @@ def _instance(entry: str | dict[str, Any], folder: Path) -> tuple[str, Recipe]:
     name, trips = given.get("network"), given.get("demand", "")
     if not (isinstance(name, str) and isinstance(trips, str)):
         raise InputError("an instance needs a network, and its files must be named as text")
-    if not isinstance(given.get("options", {}), dict):
-        raise InputError("options must be a table, such as {size = 20}")
     if Path(name).suffix or Path(name).name != name or (folder / name / "link.csv").exists():
         given["network"] = folder / name
     if trips:
@@ -88,6 +87,8 @@ def _method(entry: str | dict[str, Any], folder: Path) -> tuple[str, Any]:
     if place is not None:
         file, _, name = str(place).rpartition(":")
         return str(label or name), partial(_function(folder / file, name), **settings)
+    if name == "default" and not settings:
+        return str(label or name), name
     method = resolve(name)
     _require_known(settings, (field.name for field in fields(method)), method.name)
     return str(label or name), replace(method, **settings)
@@ -96,6 +97,8 @@ def _method(entry: str | dict[str, Any], folder: Path) -> tuple[str, Any]:
 def _function(path: Path, name: str) -> Any:
     if not path.is_file():
         raise InputError(f"cannot find {path}; write function = 'FILE.py:NAME'")
+    if (folder := str(path.parent.resolve())) not in sys.path:
+        sys.path.append(folder)  # for the modules beside it
     try:
         function = runpy.run_path(str(path)).get(name)
     except Exception as error:  # the user's own code

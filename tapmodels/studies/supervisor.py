@@ -12,7 +12,7 @@ from collections.abc import Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import suppress
 
-from tapmodels.formats.tabular.files import optional
+from tapmodels.formats.extras import optional
 from tapmodels.model.errors import Error, InputError
 from tapmodels.studies.scoring import Row, machine
 from tapmodels.studies.worker import Task, listen, send

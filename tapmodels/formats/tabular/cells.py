@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from tapmodels.formats.folder import FORMULA
 
 _BLANKS = frozenset(("", "na", "n/a", "nan", "null", "none", "#n/a", "-"))
 _FULL_WIDTH = {code + 0xFEE0: code for code in b"0123456789.+-"}
+_SPELT = re.compile(r"-?\d+E-0\d{3}")
 _WHOLE = re.compile(r"(-?(?:0|[1-9]\d{0,17}))(?:[.,]0+)?")
 _SPACING = re.compile(r"(?<=\d)[ \u00a0\u202f'\u2019](?=\d{3}(?!\d))")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1.234 is one and a bit, or over a thousand
@@ -35,8 +37,20 @@ def is_ambiguous(cell: str) -> bool:
     return _EITHER.fullmatch(cell.strip()) is not None
 
 
+def spelt(value: Any) -> str:
+    """A workbook's value as text. A fraction gets no decimal mark, so that none can misread it."""
+    if not isinstance(value, float) or not np.isfinite(value):
+        return "" if value is None else str(value)
+    if value.is_integer():
+        return str(int(value))
+    sign, digits, exponent = Decimal(repr(value)).as_tuple()
+    return f"{'-' * sign}{''.join(map(str, digits))}E{exponent:05}"
+
+
 def text(cell: str) -> str:
     """A cell's text, without the apostrophe that we put before what looks like a formula."""
+    if _SPELT.fullmatch(cell):
+        return repr(float(cell))
     return cell[1:] if cell.startswith("'") and FORMULA.match(cell) else cell.strip()
 
 

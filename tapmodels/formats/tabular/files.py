@@ -2,22 +2,21 @@
 
 from __future__ import annotations
 
-import io
-import warnings
-import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from copy import copy
 from functools import cached_property
-from importlib import import_module
-from typing import Any
+from typing import TypeVar
 
 import pandas as pd
 
 from tapmodels.formats import tntp
-from tapmodels.formats.tabular import spreadsheet
+from tapmodels.formats.tabular import spreadsheet, workbook
 from tapmodels.formats.tabular.spreadsheet import Grid, NoHeader, Schema
-from tapmodels.formats.text import MAX_BYTES, FilePath, decode, read_bytes
+from tapmodels.formats.text import FilePath, decode, read_bytes
 from tapmodels.model.errors import InputError, some
 from tapmodels.model.tables import Source
+
+_Content = TypeVar("_Content")
 
 
 class File:
@@ -54,63 +53,37 @@ class File:
     def grids(self) -> Iterator[Grid]:
         if not self.is_workbook:
             return spreadsheet.grids(self.text)
-        return (_sheet_grid(rows) for rows in self._sheets.values())
+        return (workbook.grid(rows) for rows in self._sheets.values())
 
     def table(
         self, schema: Schema, renamed: Mapping[str, str] | None = None
     ) -> tuple[pd.DataFrame, Source]:
-        grids = self.grids()
-        frame, lines, self.header = spreadsheet.table(
-            grids, self.path, schema, renamed or {}, self.decimal
-        )
-        if self.is_workbook:
-            try:
-                spreadsheet.table(grids, self.path, schema, renamed or {})
-            except NoHeader:
-                return frame, Source(str(self.path), lines)
-            names = some(self._sheets, len(self._sheets), 20)
-            raise InputError(
-                f"several sheets fit; choose with sheet= (--sheet) from {names}", self.path
+        frame, lines, self.header = self.from_one_sheet(
+            lambda page: spreadsheet.table(
+                page.grids(), self.path, schema, renamed or {}, self.decimal
             )
+        )
         return frame, Source(str(self.path), lines)
 
+    def from_one_sheet(self, read: Callable[[File], _Content]) -> _Content:
+        """What `read` makes of the file; in a workbook, of the one sheet whose header suits it."""
+        if not self.is_workbook or len(self._sheets) == 1:
+            return read(self)
+        found, misses = {}, []
+        for name, rows in self._sheets.items():
+            page = copy(self)
+            page._sheets = {name: rows}
+            try:
+                found[name] = read(page)
+            except NoHeader as miss:
+                misses.append(miss)
+        if len(found) > 1:
+            cause = "several sheets fit; choose with sheet= (--sheet, or --matrix for trips) from "
+            raise InputError(cause + some(found, len(found), 20), self.path)
+        if not found:
+            raise misses[0]
+        return found.popitem()[1]
+
     @cached_property
-    def _sheets(self) -> dict[str, list[tuple[Any, ...]]]:
-        openpyxl = optional("openpyxl", "Excel files")
-        try:
-            with zipfile.ZipFile(io.BytesIO(self._content)) as archive:
-                unpacked = sum(member.file_size for member in archive.infolist())
-            if unpacked > MAX_BYTES:
-                raise ValueError(f"it unpacks to more than {MAX_BYTES >> 30} GiB")
-            with warnings.catch_warnings(action="ignore"):  # about styles and extensions
-                book = openpyxl.load_workbook(
-                    io.BytesIO(self._content), read_only=True, data_only=True
-                )
-                chosen = [page for page in book.worksheets if self._sheet in (None, page.title)]
-                for page in chosen:
-                    page.reset_dimensions()
-                sheets = {page.title: list(page.iter_rows(values_only=True)) for page in chosen}
-        except Exception as error:  # a damaged workbook can fail anywhere in the library
-            raise InputError(f"cannot read this as an Excel workbook: {error}", self.path) from None
-        if not sheets:
-            raise InputError(
-                f"there is no sheet {self._sheet!r}; there are {book.sheetnames}", self.path
-            )
-        return sheets
-
-
-def _sheet_grid(rows: list[tuple[Any, ...]]) -> Grid:
-    width = max(map(len, rows), default=0)
-    cells = (
-        (line, ["" if value is None else str(value) for value in row] + [""] * (width - len(row)))
-        for line, row in enumerate(rows, 1)
-    )
-    return Grid(((line, row) for line, row in cells if "".join(row).strip()), ".")
-
-
-def optional(module: str, purpose: str) -> Any:
-    """A library from one of the extras."""
-    try:
-        return import_module(module)
-    except ImportError:
-        raise InputError(f"{purpose} need the package {module}: pip install {module}") from None
+    def _sheets(self) -> dict[str, workbook.Rows]:
+        return workbook.sheets(self._content, self.path, self._sheet)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -206,10 +207,10 @@ def _read(
 def _units(
     folder: Path, links: _Links, given: tuple[str | None, str | None], metric: bool
 ) -> list[str]:
-    try:
-        config = _read(folder, "config", Schema(("long_length",), (), {"speed": ""}), ".")
-    except NoHeader:
-        config = None
+    config = None
+    for needed, other in (("speed", "long_length"), ("long_length", "speed")):
+        with suppress(NoHeader):
+            config = _read(folder, "config", Schema((needed,), (), {other: ""}), ".")
     units = []
     usual = ("metre", "kph") if metric else ("mile", "mph")
     for chosen, field, default, known in zip(

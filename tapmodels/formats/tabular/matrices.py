@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import re
 from collections.abc import Iterable, Mapping
 from itertools import islice
 from pathlib import Path
@@ -11,16 +13,16 @@ import numpy as np
 import pandas as pd
 
 from tapmodels.formats.atomic import replacing
+from tapmodels.formats.extras import optional
 from tapmodels.formats.folder import write_csv
 from tapmodels.formats.tabular import cells
-from tapmodels.formats.tabular.files import optional
 from tapmodels.formats.tabular.spreadsheet import HEADER_WITHIN, Grid, body, decimal_mark
 from tapmodels.formats.text import MAX_BYTES, FilePath
 from tapmodels.model.demand import Demand
 from tapmodels.model.errors import InputError, some
 from tapmodels.model.tables import Source, labels
 
-_TOTALS = ("total", "totals", "sum", "grand total")
+_NO_ZONE = re.compile(r"|all|((row|col|column|grand)[ _]?)?(totals?|sum)", re.IGNORECASE)
 
 
 def as_demand(matrix: pd.DataFrame, path: FilePath) -> Demand:
@@ -37,12 +39,19 @@ def as_demand(matrix: pd.DataFrame, path: FilePath) -> Demand:
     return Demand(trips, _source=Source(str(path)))
 
 
-def from_grids(grids: Iterable[Grid], path: FilePath, decimal: str | None) -> pd.DataFrame | None:
-    """The first table whose first column has the same zones as its header, if there is one."""
+def from_grids(
+    grids: Iterable[Grid], path: FilePath, decimal: str | None, above: float = math.inf
+) -> pd.DataFrame | None:
+    """The first table with the same zones in its first column and in a header `above` a line."""
     short = None
     for grid in grids:
-        rows = list(grid.rows)
-        for k, (_, header) in enumerate(islice(rows[:-1], HEADER_WITHIN)):
+        rows = list(islice(grid.rows, HEADER_WITHIN))
+        rows += islice(grid.rows, 3 + max((len(row) for _, row in rows), default=0))
+        if next(grid.rows, None):
+            continue  # too long to be square
+        for k, (line, header) in enumerate(islice(rows[:-1], HEADER_WITHIN)):
+            if line >= above:
+                break
             header = [""] * (len(rows[k + 1][1]) == len(header) + 1) + header  # a missing corner
             across, down = _zones(header[1:]), _zones([row[0] for _, row in rows[k + 1 :]])
             if len(across) > 1 and down and set(down) <= set(across):
@@ -50,13 +59,13 @@ def from_grids(grids: Iterable[Grid], path: FilePath, decimal: str | None) -> pd
                     return _matrix(Grid(iter(rows[k + 1 :]), grid.decimal), header, path, decimal)
                 if len(down) > 1 and len(set(down)) == len(down):
                     short = f"found {len(down)} rows for {len(across)} zones; it may be cut off"
-    if short:
+    if short and above == math.inf:
         raise InputError(short, path)
     return None
 
 
 def _zones(names: list[str]) -> list[Any]:
-    kept = [name for name in names if name.strip().lower() not in ("", *_TOTALS)]
+    kept = [name for name in names if not _NO_ZONE.fullmatch(name.strip())]
     return cells.ids(kept).tolist() if kept else []
 
 

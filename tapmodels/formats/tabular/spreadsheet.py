@@ -48,14 +48,15 @@ class Schema:
             names = (
                 [renamed[name]] if name in renamed else [name, *self.aliases.get(name, "").split()]
             )
-            places = (
-                k
-                for spelling in names
-                for k, known in enumerate(spellings)
-                if bare(spelling) in known and k not in found.values()
-            )
-            if (place := next(places, None)) is not None:
-                found[name] = place
+            free = [k for k in range(len(header)) if k not in found.values()]
+            for spelling in names:
+                exact = [k for k in free if header[k].strip() == spelling]
+                loose = [k for k in free if bare(spelling) in spellings[k]]
+                plain = [k for k in loose if bare(spelling) == bare(header[k])]
+                if places := exact or plain or loose:
+                    if len({header[k].strip() for k in places}) == 1:  # else only the user can say
+                        found[name] = places[0]
+                    break
         # A lone letter is a node only beside another: in "from, B" the B is BPR's.
         ends = [name for name in self.required[:2] if name in found and name not in renamed]
         letters = [name for name in ends if len(bare(header[found[name]])) == 1]
@@ -74,7 +75,7 @@ def grids(text: str) -> Iterator[Grid]:
     declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
     for delimiter in declared[1] if declared else ",;\t| ":
         if delimiter in text[:100_000] or delimiter == ",":
-            yield Grid(_rows(text, delimiter), None if delimiter == ";" else ".")
+            yield Grid(_rows(text, delimiter), None if delimiter in ";\t" else ".")
 
 
 def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
@@ -95,6 +96,8 @@ def table(
 
     `renamed` maps our names to the file's, where those are not among the usual ones.
     """
+    if not isinstance(renamed, Mapping) or not all(isinstance(v, str) for v in renamed.values()):
+        raise InputError("columns must map our names to the file's: {'capacity': 'Cap_AM'}")
     needed = list(dict.fromkeys([*schema.required, *renamed]))
     nearest: tuple[int, int, list[str], list[str]] = (-1, 1, [], needed)
     try:
@@ -132,7 +135,7 @@ def _frame(
         ours.get(k) in schema.ids or re.search(r"(\b|_)id$", h.strip().lower())
         for k, h in enumerate(header)
     ]
-    if len(lines) > 1 and _is_units([column[0] for column in columns], found, schema):
+    if len(lines) > 1 and _has_units(columns, found[schema.required[0]]):
         lines, columns = lines[1:], [column[1:] for column in columns]
     numeric = [column for column, flag in zip(columns, is_id, strict=False) if not flag]
     decimal = decimal or decimal_mark(numeric, lines, grid.decimal, path)
@@ -149,10 +152,13 @@ def _frame(
     return pd.DataFrame(data), lines
 
 
-def _is_units(row: list[str], found: dict[str, int], schema: Schema) -> bool:
-    """Whether the row below the header has neither a number nor its first id."""
-    unnamed = re.fullmatch(r"[-\s()\[\]]*", row[found[schema.required[0]]])
-    return bool(unnamed) and not any(cell.strip() and cells.decimal_marks(cell) for cell in row)
+def _has_units(columns: list[tuple[str, ...]], key: int) -> bool:
+    """Whether the first row has no number, nor an id like those below it in the column `key`."""
+    if any(column[0].strip() and cells.decimal_marks(column[0]) for column in columns):
+        return False
+    first, *ids = columns[key]
+    numbered = len(columns) > 2 and all(cell.strip().isdigit() for cell in ids)
+    return numbered or re.fullmatch(r"[-\s()\[\]]*", first) is not None
 
 
 def body(grid: Grid, header: list[str], path: FilePath) -> tuple[Ints, list[tuple[str, ...]]]:
@@ -186,6 +192,10 @@ def decimal_mark(
         return "."
     distinct = {cell for cell in chain(*columns) if "," in cell or "." in cell}
     shown = {marks for marks in map(cells.decimal_marks, distinct) if len(marks) == 1}
+    if usual == "." and "." in shown:
+        return "."  # a cell with a comma then stays text, and is refused if it is used
+    if usual == "." and shown and any("." in c and cells.is_ambiguous(c) for c in distinct):
+        shown.add(".")
     if len(shown) == 1:
         return shown.pop()
     doubtful = (

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from tapmodels.model.arrays import Floats
 from tapmodels.model.errors import InputError
-from tapmodels.model.matching import match_links
+from tapmodels.model.matching import earlier_parallels, match_links
 from tapmodels.results.display.layout import node_places
 
 _LABELLED = 60  # the most nodes that get their ids drawn
@@ -19,6 +20,12 @@ def new_axes(size: tuple[float, float]) -> Any:
     import matplotlib.pyplot as plt
 
     return plt.subplots(figsize=size, layout="constrained")[1]
+
+
+def _require(results: Sequence[Any], member: str, what: str) -> None:
+    if not results or not all(hasattr(result, member) for result in results):
+        given = ", ".join(type(result).__name__ for result in results) or "nothing"
+        raise InputError(f"this plot takes {what}, one to an argument; got {given}")
 
 
 def plot_map(result: Any, show: str = "flow", *, against: Any = None, ax: Any = None) -> Any:
@@ -36,7 +43,8 @@ def plot_map(result: Any, show: str = "flow", *, against: Any = None, ax: Any = 
     against = (
         getattr(result, "before", None) if against is None and show == "difference" else against
     )
-    result = getattr(result, "equilibrium", result)
+    result, against = (getattr(each, "equilibrium", each) for each in (result, against))
+    _require([result] if against is None else [result, against], "_flow", "the results of networks")
     network, ax = result._assignment.network, ax or new_axes((8, 7))
     size, colour, title, palette = _measure(
         result, "difference" if against is not None else show, against
@@ -50,7 +58,8 @@ def plot_map(result: Any, show: str = "flow", *, against: Any = None, ax: Any = 
     band = side * (widest * (0.12 + 0.88 * size / (size.max() or 1)))[:, None]
     drawn = np.argsort(np.abs(colour))
     drawn = drawn[size[drawn] > 1e-9 * size.max()]
-    gap = 0.06 * widest * side
+    earlier = earlier_parallels(network)
+    gap = ((0.06 + 1.2 * earlier) * widest)[:, None] * side
     shapes = np.stack([start + gap, end + gap, end + gap + band, start + gap + band], axis=1)[drawn]
     palest = 0.0 if palette == "coolwarm" else 0.13  # the first shades would vanish on white
     colours = ListedColormap(colormaps[palette](np.linspace(palest, 1, 256)))
@@ -89,8 +98,7 @@ def _measure(result: Any, show: str, against: Any) -> tuple[Floats, Floats, str,
         return flow, ratio, "cost / free-flow cost (width: flow)", "plasma_r"
     if show != "difference" or against is None:
         raise InputError("show must be flow, congestion or toll; or difference, with against=")
-    ends = assignment.network._table.frame
-    place = match_links(against._assignment.network, ends["from_node"], ends["to_node"])
+    place = match_links(against._assignment.network, assignment.network._table.frame)
     change = flow - np.where(place >= 0, against._flow[place], 0.0)
     return np.abs(change), change, "change of flow", "coolwarm"
 
@@ -104,8 +112,9 @@ def _range(colour: Floats, title: str) -> tuple[float, float]:
 
 def plot_convergence(*results: Any, x: str = "iteration", ax: Any = None) -> Any:
     """The gap of each run, or a toll search's objective, against "iteration" or "seconds"."""
-    if x not in ("iteration", "seconds") or not results:
-        raise InputError("give some results, and x as iteration or seconds")
+    _require(results, "history", "results")
+    if x not in ("iteration", "seconds"):
+        raise InputError("x must be iteration or seconds")
     ax = ax or new_axes((6.5, 4))
     for result in results:
         history = result.history if len(result.history) else result.equilibrium.history
@@ -129,6 +138,7 @@ def plot_convergence(*results: Any, x: str = "iteration", ax: Any = None) -> Any
 
 def plot_trajectory(*results: Any, x: str = "flow_0", y: str = "flow_1", ax: Any = None) -> Any:
     """The paths that runs on a `RouteModel` took, in two columns of their trajectories."""
+    _require(results, "trajectory", "the results of route models")
     ax = ax or new_axes((6, 5))
     for result in results:
         if not {x, y} <= set(points := result.trajectory):

@@ -53,6 +53,8 @@ def test_units_lanes_uses_and_two_way_links(tmp_path):
     links = tm.read_network(tmp_path).links[["from_node", "to_node", "free_flow_time", "capacity"]]
     assert links.to_numpy().tolist() == [[1, 2, 30, 1800], [2, 1, 30, 1800]]
     assert tm.read_demand(tmp_path).trips.to_numpy().tolist() == [[2, 1, 5]]
+    (tmp_path / "config.csv").write_text("speed\nkph\n")
+    assert tm.read_network(tmp_path).links["free_flow_time"][0] == pytest.approx(30 * 1.609344)
 
 
 @pytest.mark.parametrize("zones", [[7, 3], ["Köln", "=1+1"]])

@@ -1,5 +1,6 @@
 """CSV and Excel, as people save them."""
 
+import openpyxl
 import pandas as pd
 import pytest
 from hypothesis import given
@@ -71,6 +72,8 @@ def test_demand_as_a_list_or_a_matrix(file, text):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
+        ("o\td\ttrips\n1\t2\t1.200\n", "two ways"),
+        ('o,d,trips,note\n1,2,1.125,"2,5"\n', "decimal comma, but others"),
         ("o;d;trips\n1;2;1,234\n", "two ways"),
         ("o;d;trips\n1;2;1,5\n2;1;2.5\n", "decimal comma, but others"),
         ("o,d,trips\n1,2,1,5\n", "decimal comma unquoted"),
@@ -113,3 +116,48 @@ def test_our_own_files_read_back_with_their_ids(tmp_path_factory, ids):
     assert set(tm.read_demand(folder / "skim.csv").trips["origin"]) == {ids[0], ids[2]}
     cells = pd.read_csv(folder / "links.csv", dtype=str, keep_default_na=False).to_numpy().ravel()
     assert not [cell for cell in cells if cell[0] in "=+-@"]
+
+
+def workbook(path, **sheets):
+    book = openpyxl.Workbook()
+    for name, rows in sheets.items():
+        page = book.create_sheet(name)
+        for row in rows:
+            page.append(row)
+    book.save(path / "book.xlsx")
+    return path / "book.xlsx"
+
+
+@pytest.mark.parametrize("decimal", [None, ".", ","])
+def test_no_decimal_mark_changes_a_workbooks_numbers(tmp_path, decimal):
+    rows = [["from", "to", "fft", "note"], [1, 2.5, 1.125, "2,5"], [2.5, 1, -1e-7 / 3, None]]
+    links = tm.read_network(workbook(tmp_path, a=rows), decimal=decimal).links
+    assert links["free_flow_time"].tolist() == pytest.approx([1.125, -1e-7 / 3], rel=1e-15)
+    assert links["to_node"].tolist() == ["2.5", 1]
+
+
+def test_a_workbooks_matrix_is_neither_guessed_nor_left_blank(tmp_path):
+    square = [[None, None, 1, 2, "Row Total"], [None, 1, 0, 4.5, 4.5], [None, 2, 3, 0, 3]]
+    formula = [[None, 1, 2], [1, 0, "=2*200"], [2, 3, 0]]
+    path = workbook(tmp_path, AM=square, PM=formula)
+    assert tm.read_demand(path, sheet="AM").total == 7.5
+    with pytest.raises(tm.InputError, match="=2"):
+        tm.read_demand(path, sheet="PM")
+    for other in (square, [["from", "to", "volume"], [1, 2, 9]]):
+        with pytest.raises(tm.InputError, match=r"several sheets.*AM, other"):
+            tm.read_demand(workbook(tmp_path, AM=square, other=other))
+
+
+def test_lettered_zones_are_not_taken_for_the_columns_of_a_list(file):
+    trips = tm.read_demand(file("From,C,D,Total\nC,0,3,3\nD,4,0,4\nAll,4,3,7\n")).trips
+    assert trips.query("trips > 0").to_numpy().tolist() == [["C", "D", 3], ["D", "C", 4]]
+    assert tm.read_demand(file("o,d,trips\n1,2,1\n2,1,2\n1,3,5\n")).total == 8
+
+
+def test_of_two_likely_columns_only_the_user_chooses(file):
+    path = file(
+        'from,to,Cap+,Cap-,Time (busy),Time (free),note\nid,id,,,min,min,\n1,2,5,7,9.5,3,"1,5"\n'
+    )
+    links = tm.read_network(path, columns={"capacity": "Cap-"}).links
+    assert links[["capacity", "Time (busy)", "note"]].to_numpy().tolist() == [[7, 9.5, "1,5"]]
+    assert "free_flow_time" not in links

@@ -35,3 +35,21 @@ def test_a_difference_covers_links_that_were_added_or_closed():
     )
     change = after.difference(before)[["from_node", "to_node", "flow_change"]]
     assert change.to_numpy().tolist() == [[2, 3, -4], [1, 3, 4], [1, 2, -4]]
+
+
+def test_parallel_links_are_told_apart_by_their_ids(tmp_path):
+    roads, trips = parallel(trips=9.0, slope=[1, 2], link_id=["p", "q"])
+    before, swapped, alone = (
+        tm.UserEquilibrium(tm.Network(roads.links.iloc[rows]), trips, "slope * flow")
+        for rows in ([0, 1], [1, 0], [1])
+    )
+    (base := before.solve(gap=1e-12)).write(tmp_path)
+    assert tm.certify(swapped, tmp_path / "links.csv").converged
+    change = alone.solve().difference(base).set_index("link_id")["flow_change"]
+    assert change.to_dict() == pytest.approx({"q": 6, "p": -6})
+
+
+def test_the_limits_of_an_earlier_result_do_not_stay_in_its_folder(tmp_path):
+    for limits in (["flow <= 6"], None):
+        tm.UserEquilibrium(*parallel(), "1 + flow", limits=limits).solve().write(tmp_path)
+    assert len((tmp_path / "limits.csv").read_text().splitlines()) == 1

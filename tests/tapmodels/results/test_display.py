@@ -73,6 +73,12 @@ def test_curves_follow_the_runs(nguyen_dupuis):
     assert tm.plot_trajectory(search).lines[0].get_xydata()[-1] == pytest.approx(search.flows[:2])
 
 
+@pytest.mark.parametrize("plot", [tm.plot_map, tm.plot_convergence, tm.plot_trajectory])
+def test_a_plot_of_the_wrong_thing_is_an_input_error(plot, nguyen_dupuis):
+    with pytest.raises(tm.InputError, match="got UserEquilibrium"):
+        plot(nguyen_dupuis)
+
+
 def test_geojson_has_a_line_for_each_link(city, odd, tmp_path):
     (result := city.solve()).write_geojson(tmp_path / "links")
     features = json.loads((tmp_path / "links").read_text())["features"]

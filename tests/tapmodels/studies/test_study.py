@@ -1,8 +1,10 @@
+import itertools
 import json
 import os
 import pickle
 import shutil
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +13,7 @@ import pytest
 
 import tapmodels as tm
 from tapmodels.problems.methods import SHORTHANDS
+from tapmodels.studies import identity
 from tapmodels.studies.charts import ratios
 from tests.support import parallel
 
@@ -25,18 +28,19 @@ def test_every_way_to_fail_is_a_row_and_the_study_goes_on(tmp_path):
         "late": lambda problem, time_limit: time.sleep(1.1 * time_limit) or [6, 3],
         "wrong": lambda problem: [4.5, 4.5],
         "loses trips": lambda problem: [2, 1],
+        "endless": lambda problem: itertools.repeat([9, 0]),
         "unfit": "sensitivity",
         "=<b>_&|": lambda problem: print("noise") or [6, 3],
     }
     runs = tm.Study({"two": TWO_LINKS}, methods, time_limit=1, grace=2).run(tmp_path)
     assert runs["status"].tolist() == [
         *("crashed", "crashed", "hung", "late"),
-        *("not converged", "not converged", "refused", "converged"),
+        *("not converged", "not converged", "not converged", "refused", "converged"),
     ]
     assert "ZeroDivisionError" in runs["message"][0]
     assert "status 7" in runs["message"][1]
     assert runs["gap"][4] == pytest.approx(0.5)
-    assert f"numpy {np.__version__}" in runs["versions"][7]
+    assert f"numpy {np.__version__}" in runs["versions"][8]
     assert ",'=<b>_&|," in (tmp_path / "runs.csv").read_text("utf-8")
     assert r"=\<b\>\_\&\|" in (tmp_path / "tables.md").read_text()
     assert r"=\textless{}b\textgreater{}\_\&\textbar{}" in (tmp_path / "tables.tex").read_text()
@@ -108,6 +112,21 @@ def test_only_what_has_changed_is_run_again(tmp_path):
         path.write_text(json.dumps({"format_version": 2}))
     with pytest.raises(tm.InputError, match="upgrade"):
         made({"a": edited})
+
+
+def test_a_changed_set_or_argument_is_another_run():
+    boxes = (tm.VariationalInequality(abs, tm.Box([0, 0], [top, top])) for top in (10, 100, 10))
+    assert len(set(map(identity.of_problem, boxes))) == 2
+    for make in (
+        lambda k: partial(max, key=[k]),
+        lambda k: lambda problem, k=k: k,
+        lambda k: (lambda given: lambda problem: given)({"steps": k}),
+    ):
+        assert (
+            identity.of_method(make(1))
+            == identity.of_method(make(1))
+            != identity.of_method(make(2))
+        )
 
 
 def test_a_study_folder_of_format_version_1_resumes(tmp_path):

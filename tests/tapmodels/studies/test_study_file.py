@@ -47,6 +47,8 @@ def test_a_study_with_its_own_files_and_method(cli, tmp_path):
         ("instances = ['braess']\nparameters = {gama = [1]}", "'gama' is not"),
         ("instances = ['braess']\nparameters = {gamma = ['high']}", "must be numbers"),
         ("instances = ['hphard']\nparameters = {gamma = [1]}", "cannot be varied"),
+        ("instances = [{network = 'braess', bounds = [0, 1]}]", "need problem"),
+        ("instances = [{network = 'a.csv', demand = 'b.csv', options = {x = 1}}]", "argument 'x'"),
         ("format_version = 2", "upgrade"),
     ],
 )
