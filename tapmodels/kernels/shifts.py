@@ -61,17 +61,24 @@ def sweep_demand(paths: Columns, costs: Costs, demand: Costs, relaxation: float)
     """Shift trips between each whole path and staying at home. Returns the cost of those missed.
 
     With q trips, a path of cost u and slope s, Newton's step for q = D(u) is
-    (D(u) - q) / (1 - D'(u) s). Small steps update costs by their slopes alone.
+    (D(u) - q) / (1 - D'(u) s). Small steps update costs by their slopes alone. A pair's cheapest
+    path goes last, since its cost is the one that the trips must answer to.
     """
     table, flow, missed = costs.table, paths.flow, 0.0
     for pair in range(len(paths.pair)):
         trips = 0.0
         for j in range(paths.group[pair], paths.group[pair + 1]):
             trips += flow[j]
-        for j in range(paths.group[pair], paths.group[pair + 1]):
+        last = paths.group[pair + 1] - 1
+        cheapest, least = _cheapest(paths, table, paths.group[pair], last)
+        alone = paths.group[pair] == last
+        if not alone:
+            missed += abs(max(_demand_at(demand, paths.pair, pair, least) - trips, -trips) * least)
+        for k in range(paths.group[pair], last + 1):
+            j = cheapest if k == last else last if k == cheapest else k
             cost, slope = _measure(paths, table, j)
             lack = _demand_at(demand, paths.pair, pair, cost) - trips
-            missed += abs(max(lack, -flow[j]) * cost)
+            missed += abs(max(lack, -trips) * cost) if alone else 0.0
             response = max(1 - demand.table[SLOPE, pair] * slope, 1.0)
             step = max(relaxation * lack / response, -flow[j])
             if abs(step) > _SMALL_STEP * trips:
@@ -90,6 +97,18 @@ def sweep_demand(paths: Columns, costs: Costs, demand: Costs, relaxation: float)
             flow[j] += step
             trips += step
     return missed
+
+
+@lean
+def _cheapest(paths: Columns, table: Floats, first: int, last: int) -> tuple[int, float]:
+    """The cheapest of a pair's paths, and its cost; a lone path is not measured."""
+    best, least = last, np.inf
+    if first < last:
+        for j in range(first, last + 1):
+            cost, _ = _measure(paths, table, j)
+            if cost < least:
+                best, least = j, cost
+    return best, least
 
 
 @lean

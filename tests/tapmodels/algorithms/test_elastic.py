@@ -59,6 +59,16 @@ def test_random_networks(case):
         assert pair.trips == pytest.approx(wanted, abs=1e-6)
 
 
+@pytest.mark.parametrize("costs", [[0, 1], [1, 0]])
+def test_a_route_that_ties_only_when_empty_does_not_stall_the_demand(costs):
+    roads, trips = parallel(trips=4.0, b=costs)
+    problem = tm.UserEquilibrium(
+        roads, trips.elastic("trips - 9 * od_cost"), "0.1 + b * 1e-3 * flow**2"
+    )
+    result = problem.solve(gap=1e-10, max_iterations=10)
+    assert result.od["trips"][0] == pytest.approx(3.1, rel=1e-9)
+
+
 def test_inelastic_tails_have_infinite_surplus():
     roads, trips = parallel(1)
     elastic = trips.elastic(tm.constant_elasticity_demand(0.5, 1))
