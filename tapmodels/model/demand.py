@@ -47,6 +47,12 @@ class Demand:
         """All trips, those within a zone included."""
         return float(self._table.frame["trips"].sum())
 
+    @property
+    def _intrazonal(self) -> float:
+        """The trips that stay within their zone."""
+        table = self._table.frame
+        return float(table["trips"][labels(table["origin"]) == labels(table["destination"])].sum())
+
     def scaled(self, factor: float) -> Demand:
         """This demand with every pair's trips multiplied by `factor`."""
         if not isinstance(factor, Real) or not 0 <= factor < np.inf:

@@ -61,7 +61,7 @@ class Problem:
         """
         if not isinstance(network, Network):
             raise InputError(f"expected a Network, not {type(network).__name__}")
-        self._given = Declaration(
+        given = Declaration(
             network,
             demand_or_classes(demand),
             network.cost if cost is None else as_expression(cost),
@@ -71,14 +71,17 @@ class Problem:
             self._system_optimum,
             drop_unreachable,
         )
-        self._assignment = declare(self._given)
+        self._assignment = declare(given)
 
     @classmethod
     def _of(cls, given: Declaration) -> Self:
         problem = cls.__new__(cls)
-        problem._given = replace(given, system_optimum=cls._system_optimum)
-        problem._assignment = declare(problem._given)
+        problem._assignment = declare(replace(given, system_optimum=cls._system_optimum))
         return problem
+
+    @property
+    def _given(self) -> Declaration:
+        return self._assignment.given
 
     @property
     def network(self) -> Network:

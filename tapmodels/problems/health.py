@@ -12,8 +12,8 @@ from scipy import sparse
 from tapmodels.model.arrays import Flags
 from tapmodels.model.demand import Demand
 from tapmodels.model.errors import InputError, some
+from tapmodels.model.matching import earlier_parallels
 from tapmodels.model.network import Network
-from tapmodels.model.tables import labels
 from tapmodels.problems.equilibrium import UserEquilibrium
 
 Findings = Iterator[tuple[str, str]]
@@ -63,7 +63,7 @@ def _structure(network: Network) -> Findings:
     yield from _on_links(
         network, "warning", topology.tail == topology.head, "a loop to the same node"
     )
-    twice = pd.MultiIndex.from_arrays([topology.tail, topology.head]).duplicated()
+    twice = earlier_parallels(network) > 0
     yield from _on_links(network, "note", twice, "a second link between the same nodes")
 
 
@@ -90,8 +90,7 @@ def _values(network: Network) -> Findings:
 
 def _trips(network: Network, demand: Demand | None, cost: Any) -> Findings:
     given = Demand({"origin": [], "destination": [], "trips": []}) if demand is None else demand
-    trips = given._table.frame
-    if within := trips["trips"][labels(trips["origin"]) == labels(trips["destination"])].sum():
+    if within := given._intrazonal:
         yield "note", f"{within:,.6g} trips stay within their zone, and are not loaded"
     for attempt in (cost, 0):  # if the cost is at fault, the trips can still be checked
         try:

@@ -17,7 +17,6 @@ from tapmodels.formats.folder import write_folder
 from tapmodels.formats.text import FilePath
 from tapmodels.kernels.pool import select
 from tapmodels.model.errors import InputError, some
-from tapmodels.model.tables import labels
 from tapmodels.results import analysis, tables
 from tapmodels.results.certificate import Certificate
 from tapmodels.results.display.page import page
@@ -158,11 +157,9 @@ class Result(Report):
     def _trips(self) -> dict[str, float]:
         """Where the demand's trips went, in vehicles."""
         assignment, pce = self._assignment, self._assignment.fleet.pce
-        given = (kind.demand._table.frame for kind in assignment.fleet.classes)
-        within = (t["trips"][labels(t["origin"]) == labels(t["destination"])].sum() for t in given)
         return {
             "trips": float((self._certificate._point.trips / pce[assignment.pairs.kind]).sum()),
-            "intrazonal_trips": float(sum(within)),
+            "intrazonal_trips": sum(kind.demand._intrazonal for kind in assignment.fleet.classes),
             "unreachable_trips": float(
                 (assignment.dropped.trips / pce[assignment.dropped.kind]).sum()
             ),

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import instances
-from tapmodels.formats.readers import read_demand, read_network, read_tollable
+from tapmodels.formats.readers import read_demand, read_network
 from tapmodels.model.algebra.expressions import flow, junction_flow, rewritten, walk
 from tapmodels.model.algebra.parsing import as_expression
 from tapmodels.model.demand import Demand
@@ -63,8 +63,9 @@ class Recipe:
                 raise InputError(f"{self.network} is not a network, and takes only options")
             return varied(loaded, parameters)
         network, demand = loaded
+        used = _columns(*(as_expression(e) for e in (self.cost, self.tolls) if e is not None))
         declared = (SystemOptimum if self.problem == "system-optimum" else UserEquilibrium)(
-            network.assign(**{k: v for k, v in parameters.items() if k in self._columns()}),
+            network.assign(**{k: v for k, v in parameters.items() if k in used}),
             demand if self.elastic is None else demand.elastic(self.elastic),
             self.cost,
             self.tolls,
@@ -93,19 +94,12 @@ class Recipe:
             return loaded
         return loaded[0], _checked_call(read_demand, self.demand, **self.demand_options)
 
-    def _columns(self) -> set[str]:
-        return _columns(*(as_expression(e) for e in (self.cost, self.tolls) if e is not None))
-
     def _designed(self, problem: Any) -> AnyProblem:
         if self.problem == "first-best":
             return FirstBestTolls(problem, self.objective or "marginal")
         if self.problem == "second-best":
-            links = (
-                read_tollable(self.tollable) if isinstance(self.tollable, Path) else self.tollable
-            )
-            return SecondBestTolls(
-                problem, links, self.bounds or (0, None), objective=self.objective
-            )
+            bounds = self.bounds or (0, None)
+            return SecondBestTolls(problem, self.tollable, bounds, objective=self.objective)
         return problem
 
 

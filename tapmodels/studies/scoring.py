@@ -166,10 +166,9 @@ def _judged_tolls(problem: Any, answer: Any, run: Run) -> Row:
     if isinstance(problem, SecondBestTolls):
         design = problem._design
         allowed = design.matrix @ design.nearest(tolls)
-        checked = (design.matrix.sum(axis=1) > 0) | (tolls != 0)
-        declared = np.where(
-            design.matrix.sum(axis=1) > 0, 0, problem.problem._assignment.toll(0 * tolls)
-        )
+        tollable = design.matrix.sum(axis=1) > 0
+        checked = tollable | (tolls != 0)
+        declared = np.where(tollable, 0, problem.problem._assignment.toll(0 * tolls))
         if not np.allclose(tolls[checked], (allowed + declared)[checked], atol=1e-8):
             raise InputError("the method's tolls break the bounds, the groups or the tollable set")
         tolls = allowed

@@ -18,13 +18,15 @@ from tapmodels.algorithms.method import Method
 from tapmodels.algorithms.run import Run, number, whole
 from tapmodels.formats.archive import digest
 from tapmodels.formats.atomic import write_text
-from tapmodels.formats.folder import FORMAT_VERSION, finite, require_writable
+from tapmodels.formats.folder import finite, require_writable
 from tapmodels.formats.text import FilePath
 from tapmodels.model.errors import InputError
 from tapmodels.problems.methods import resolve
 from tapmodels.studies import cases, identity, outputs, study_file, supervisor
 from tapmodels.studies.scoring import Row, Settings
 from tapmodels.studies.worker import Task
+
+FORMAT_VERSION = 1  # of a saved run
 
 
 class Study:

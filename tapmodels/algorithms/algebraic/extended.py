@@ -15,13 +15,12 @@ import numpy as np
 from scipy import sparse
 
 from tapmodels.algorithms.algebraic.models import Built
-from tapmodels.algorithms.algebraic.whole import WholeModel, conclude
+from tapmodels.algorithms.algebraic.whole import WholeModel, conclude, no_flows
 from tapmodels.algorithms.run import Run
 from tapmodels.model.arrays import Floats
 from tapmodels.model.assignment import Assignment
 from tapmodels.model.errors import InputError
 from tapmodels.model.limits import Limits
-from tapmodels.model.paths import Paths
 from tapmodels.results.outcome import Solution
 
 
@@ -69,8 +68,7 @@ def solve_extended(
     with _bounds_as_rows(model, built):
         answer = method._send(built, run)
         if not answer.has_point:
-            nothing = Solution(Paths.empty(), np.zeros(len(assignment.limits)))
-            return assignment, conclude(assignment, nothing, answer, run)
+            return assignment, conclude(assignment, no_flows(assignment), answer, run)
         flows = built.flows(model)
         added = dict((_cvxpy_rows if is_cvxpy(model) else _pyomo_rows)(model, receipt.own))
     if others := [name for name, tangents in added.items() if tangents is None]:

@@ -59,19 +59,19 @@ class WholeModel(UsesSolver):
     def _solve(self, assignment: Assignment, run: Run, start: Solution | None) -> Solution:
         built = self._build(assignment)
         answer = self._send(built, run)
-        solution = _nothing(assignment)
+        solution = no_flows(assignment)
         if answer.has_point:
             solution = built.commodities.solution(built.flows(built.model))
         return conclude(assignment, solution, answer, run)
 
     def _send(self, built: models.Built, run: Run) -> Answer:
         """Solve the model, leaving the solver's values on it."""
-        run.hold(_nothing(built.commodities.assignment))
+        run.hold(no_flows(built.commodities.assignment))
         tolerance = min(max(run.gap * 1e-4, 1e-13), 1e-8)
         return self._call(self._adapter, built.model, run, tolerance, run.max_iterations)
 
 
-def _nothing(assignment: Assignment) -> Solution:
+def no_flows(assignment: Assignment) -> Solution:
     return Solution(Paths.empty(), np.zeros(len(assignment.limits)))
 
 

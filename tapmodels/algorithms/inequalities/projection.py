@@ -138,14 +138,8 @@ class SolodovTseng(ProjectionMethod):
             oracle.step, direction = step, residual - step * (at_x - at_y)
             if not direction.any():
                 return
-            x = (
-                x
-                - self.theta
-                * self.rho
-                * (residual @ residual)
-                / (direction @ direction)
-                * direction
-            )
+            length = self.theta * self.rho * (residual @ residual) / (direction @ direction)
+            x = x - length * direction
 
 
 @dataclass(frozen=True, kw_only=True)
