@@ -4,10 +4,15 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
+
+from tapmodels.model.algebra.build import build_name
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _Item = TypeVar("_Item")
@@ -17,10 +22,25 @@ _Value = TypeVar("_Value")
 def kernel(function: _Function, **extra: bool) -> _Function:
     """Compile on first call, without the GIL, and keep the machine code on disk."""
     options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **extra}
+    # Numba names a cache file after the function, and trusts it while that function's own file
+    # is unchanged. But a kernel holds code from other files, so the name must tell builds apart.
+    function.__qualname__ += f"_{build_name()}"
     try:
-        return numba.njit(function, cache=True, **options)
+        compiled = numba.njit(function, cache=True, **options)
     except RuntimeError:  # no folder is writable, so compile in every process
         return numba.njit(function, **options)
+    if numba.extending.is_jitted(compiled):
+        _remove_other_builds(compiled.stats.cache_path)
+    return compiled
+
+
+@cache
+def _remove_other_builds(folder: str) -> None:
+    """Free the room that earlier builds take: pip leaves their code behind."""
+    for path in Path(folder).glob("*.nb[ic]"):
+        if build_name() not in path.name:
+            with suppress(OSError):
+                path.unlink()
 
 
 def lean(function: _Function) -> _Function:

@@ -13,12 +13,12 @@ import secrets
 import sys
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from functools import cache
 from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeAlias
 
 from instances import cache_folder
+from tapmodels.model.algebra.build import build_name
 
 Shape: TypeAlias = "str | tuple[Any, ...]"
 
@@ -30,9 +30,8 @@ def generate(
 ) -> Callable[..., Any]:
     """The function `generated` that `template` defines once statements for `outputs` are in it."""
     lines = list(template)
-    name = (
-        "tapmodels_" + hashlib.sha256(repr((_version(), lines, outputs)).encode()).hexdigest()[:32]
-    )
+    digest = hashlib.sha256(repr((build_name(), lines, outputs)).encode()).hexdigest()
+    name = f"tapmodels_{digest[:32]}"
     path = cache_folder() / "code" / f"{name}.py"
     source = _read(path) or _write(path, _source(lines, outputs))
     module = sys.modules[name] = ModuleType(name)  # where Numba looks when it loads cached code
@@ -74,11 +73,3 @@ def _write(path: Path, source: str) -> str:
         draft.write_text(sealed, encoding="utf-8")
         draft.replace(path)
     return sealed
-
-
-@cache
-def _version() -> str:
-    """A digest of the code that generated code depends on."""
-    package = Path(__file__).parents[2]
-    sources = ("model/algebra/symbolic.py", "model/algebra/formula.py", "kernels/costs.py")
-    return hashlib.sha256(b"".join((package / name).read_bytes() for name in sources)).hexdigest()
