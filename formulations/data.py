@@ -34,6 +34,7 @@ class NodeArc:
     arc_cost: np.ndarray  # what the commodity's class pays beyond the link's cost
     summation: sparse.csr_array  # links x arcs
     ceiling: np.ndarray  # more than any arc carries, so that cycles of zero cost stay bounded
+    most_flow: np.ndarray  # of each link, where its cost ends; infinite if it does not
     limit_names: Sequence[Hashable]
     limit_matrix: sparse.csr_array  # limits x links
     limit_bound: np.ndarray

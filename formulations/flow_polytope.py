@@ -3,6 +3,7 @@
 x >= 0                                  origin_flow[origin, from, to]
 sum entering x - sum leaving x = d      conservation[origin, node]
 v = sum over origins of x               flow[from, to], aggregation[from, to]
+v short of the end of its cost          the upper bound of flow[from, to]
 A v <= b                                limit[name]
 
 The trips d, trips[origin, destination], are fixed unless demand is elastic. With vehicle classes, a
@@ -31,7 +32,9 @@ def pyomo_variables(data: NodeArc, name: str, *, elastic: bool, bounded: bool = 
     ceiling = data.ceiling.tolist() if bounded else [None] * len(data.arcs)
     bounds = each(model.arcs, ((0, most) for most in ceiling))
     model.origin_flow = pyo.Var(model.arcs, bounds=bounds, initialize=0.0)
-    model.flow = pyo.Var(model.links, bounds=(0, None), initialize=0.0)
+    most = (bound if bound < np.inf else None for bound in data.most_flow.tolist())
+    bounds = each(model.links, ((0, bound) for bound in most))
+    model.flow = pyo.Var(model.links, bounds=bounds, initialize=0.0)
     for flow, arcs in zip(model.flow.values(), np.diff(data.summation.indptr), strict=True):
         if not arcs:
             flow.fix(0.0)
@@ -137,6 +140,7 @@ def cvxpy_minimum(
 def cvxpy_flows(problem: Any, data: NodeArc) -> Flows:
     limit = (row.dual_value for row in problem.constraints if row.label == "limit")
     arc_flow = problem.var_dict["origin_flow"].value * data.flow_unit
-    multipliers = np.atleast_1d(next(limit, np.zeros(0)))
+    duals = next(limit, None)  # some solvers give none
+    multipliers = np.zeros(len(data.limit_bound)) if duals is None else np.atleast_1d(duals)
     trips = problem.var_dict["trips"].value if "trips" in problem.var_dict else data.trips
     return Flows(arc_flow, trips, np.maximum(multipliers, 0.0) / data.flow_unit)

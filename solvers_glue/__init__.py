@@ -16,7 +16,7 @@ from solvers_glue.interface import (
 from solvers_glue.ipopt import BINDINGS, Ipopt
 from solvers_glue.pyomo_solver import PyomoSolver
 
-__all__ = ["Adapter", "Answer", "GlueError", "OptionError", "Request", "Status", "adapter"]
+__all__ = ["Adapter", "Answer", "GlueError", "Ipopt", "OptionError", "Request", "Status", "adapter"]
 
 
 def adapter(name: str, language: Language) -> Adapter:
@@ -26,4 +26,6 @@ def adapter(name: str, language: Language) -> Adapter:
     solver, _, binding = name.partition("-")
     if solver == "ipopt" and binding in ("", *BINDINGS):
         return Ipopt(binding or None)
+    if name == "scip" and PyomoSolver(name).missing() and not PyomoSolver("scip_direct").missing():
+        return PyomoSolver("scip_direct")  # the library, where there is no program
     return PyomoSolver(name)

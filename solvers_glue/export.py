@@ -3,49 +3,20 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from solvers_glue.complementarity import conditions, penalised
 from solvers_glue.interface import GlueError
+from solvers_glue.names import Names
 from solvers_glue.nl import write_nl
 
 FORMATS = ("gms", "nl", "lp", "mps")
-_LONGEST = 55  # GAMS allows 63 characters, and its writer adds a few
 
 
-class Names:
-    """Names that every format accepts: letters, digits and underscores, distinct in any case.
-
-    No label of a user's reaches a file in any other way, so none can be read as code.
-    """
-
-    def __init__(self) -> None:
-        self._given: dict[int, str] = {}
-        self._taken: set[str] = set()
-
-    def __call__(self, component: Any) -> str:
-        if id(component) not in self._given:
-            parent = component.parent_component()
-            index = component.index() if parent.is_indexed() else ()
-            name = stem = plain_name(parent.name, index)
-            count = 1
-            while name.lower() in self._taken:
-                count += 1
-                name = f"{stem}__{count}"
-            self._taken.add(name.lower())
-            self._given[id(component)] = name
-        return self._given[id(component)]
-
-
-def plain_name(name: str, index: Any) -> str:
-    """flow and (6, 8) as flow_6_8."""
-    parts = [name, *map(str, index if isinstance(index, tuple) else [index])]
-    return re.sub(r"[^A-Za-z0-9_]", "_", "_".join(parts))[:_LONGEST]
-
-
-def export(model: Any, form: str, path: Path) -> None:
-    """Write the model. The model may be changed on the way."""
+def export(model: Any, form: str, path: Path, shown: Sequence[str] = ()) -> None:
+    """Write the model, which may be changed on the way. GAMS prints the variables `shown`."""
     import pyomo.environ as pyo
 
     for suffix in list(model.component_objects(pyo.Suffix)):
@@ -61,8 +32,31 @@ def export(model: Any, form: str, path: Path) -> None:
             f".{form} holds only linear constraints and a quadratic objective; use .nl or .gms"
         )
     with penalised(model):
-        writer = {"gms": "gams"}.get(form, form)
-        model.write(str(path), format=writer, io_options={"labeler": Names()})
+        if form == "gms":
+            _write_gams(model, path, shown)
+        else:
+            model.write(str(path), format=form, io_options={"labeler": Names()})
+
+
+def _write_gams(model: Any, path: Path, shown: Sequence[str]) -> None:
+    import pyomo.environ as pyo
+
+    variables = [each for name in shown for each in getattr(model, name, {}).values()]
+    # The writer leaves out a fixed variable, and a reader could not tell that from a lost line.
+    model.held = pyo.ConstraintList()
+    for variable in variables:
+        if variable.fixed:
+            variable.unfix()
+            variable.bounds = variable.value, variable.value
+            model.held.add(variable == variable.value)
+    names = Names()
+    shown_names = [names(variable) for variable in variables]
+    model.write(str(path), format="gams", io_options={"labeler": names, "solprint": "on"})
+    # The solution report shortens long names and keeps four decimals; a display does neither.
+    declared = set(re.findall(r"\w+", path.read_text()))
+    displays = (f"display {name}.l;\n" for name in shown_names if name in declared)
+    with path.open("a") as file:
+        file.writelines([";\noption decimals=8;\n", *displays])
 
 
 def _is_quadratic_program(model: Any) -> bool:

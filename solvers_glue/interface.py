@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import Any, Literal, Protocol
+from typing import Any, Literal, NamedTuple, Protocol
 
 Language = Literal["pyomo", "cvxpy"]
 
@@ -18,6 +18,7 @@ class Status(StrEnum):
     LOCALLY_OPTIMAL = "locally optimal"
     INACCURATE = "inaccurate"
     INFEASIBLE = "infeasible"
+    UNBOUNDED = "unbounded"
     TIME_LIMIT = "time limit"
     ITERATION_LIMIT = "iteration limit"
     INTERRUPTED = "interrupted"
@@ -56,6 +57,13 @@ class Answer:
     bound: float | None = None  # on the objective of a problem with integer variables
 
 
+class Brakes(NamedTuple):
+    """What is sure to stop a solver within a second or two."""
+
+    time_limit: bool = True
+    interrupt: bool = True
+
+
 class Adapter(Protocol):
     @property
     def language(self) -> Language:
@@ -63,5 +71,7 @@ class Adapter(Protocol):
 
     def missing(self) -> str | None:
         """How to get the solver, if it is not here."""
+
+    def brakes(self, model: Any, request: Request) -> Brakes: ...
 
     def solve(self, model: Any, request: Request) -> Answer: ...

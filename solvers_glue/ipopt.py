@@ -3,19 +3,24 @@
 from __future__ import annotations
 
 import math
+import re
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 from importlib import import_module
+from numbers import Real
 from types import SimpleNamespace
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from solvers_glue.complementarity import penalised
-from solvers_glue.interface import Answer, Language, OptionError, Request, Status
+from solvers_glue.interface import Answer, Brakes, Language, OptionError, Request, Status
 from solvers_glue.nl import Program
 
 BINDINGS = ("cyipopt", "casadi")
+# Ipopt prints a page about a type that it refuses, so the likelier is tried first.
+_LIKELY_WHOLE = re.compile(r"_(iters?|level|steps|history|soc|trigger|percent|order|scaling)$")
 
 # Ipopt's return codes, with the names that CasADi gives them.
 _ENDINGS = {
@@ -56,10 +61,16 @@ class Ipopt:
             return binding
         return None
 
+    def brakes(self, model: Any, request: Request) -> Brakes:
+        return Brakes()
+
     def solve(self, model: Any, request: Request) -> Answer:
         began, binding = time.perf_counter(), self._available()
+        label = f"Ipopt ({binding})"
         with penalised(model):
-            program = Program(model)
+            program = None if request.should_stop() else Program(model)
+        if program is None or request.should_stop():
+            return Answer(label, Status.INTERRUPTED, "stopped before it began", has_point=False)
         options = _options(request, time.perf_counter() - began)
         run = _by_cyipopt if binding == "cyipopt" else _by_casadi
         ending = run(program, options, request)
@@ -67,7 +78,7 @@ class Ipopt:
         if has_point:
             program.load(ending.x, ending.multipliers)
         status = dict(_ENDINGS.values()).get(ending.message, Status.FAILED)
-        return Answer(f"Ipopt ({binding})", status, ending.message, has_point, ending.iterations)
+        return Answer(label, status, ending.message, has_point, ending.iterations)
 
 
 def _options(request: Request, spent: float) -> dict[str, Any]:
@@ -119,14 +130,24 @@ def _by_cyipopt(program: Program, options: dict[str, Any], request: Request) -> 
     bounds = program.x_lower, program.x_upper, program.g_lower, program.g_upper
     problem = cyipopt.Problem(x.numel(), g.numel(), callbacks, *bounds)
     for name, value in options.items():
-        try:
-            real = isinstance(value, int) and name.endswith(("tol", "_time"))
-            problem.add_option(name, float(value) if real else value)
-        except TypeError:
-            raise OptionError(f"Ipopt does not accept the option {name}={value!r}") from None
+        _add_option(problem, name, value)
     point, info = problem.solve(program.start)
     message = _ENDINGS.get(info["status"], [info["status_msg"].decode()])[0]
     return _Ending(message, iterations[0], point, info["mult_g"])
+
+
+def _add_option(problem: Any, name: str, value: Any) -> None:
+    """Ipopt tells whole numbers from real ones, and users do not."""
+    forms = [value]
+    if isinstance(value, Real) and float(value).is_integer():
+        forms = [float(value), int(float(value))]
+        if _LIKELY_WHOLE.search(name):
+            forms.reverse()
+    for form in forms:
+        with suppress(TypeError):
+            problem.add_option(name, form)
+            return
+    raise OptionError(f"Ipopt does not accept the option {name}={value!r}")
 
 
 def _by_casadi(program: Program, options: dict[str, Any], request: Request) -> _Ending:

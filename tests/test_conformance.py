@@ -8,7 +8,7 @@ from support import demand, network
 
 import tapmodels as tm
 from tapmodels.algorithms.routes.system import RouteMethod
-from tapmodels.algorithms.tolls.design import TollMethod
+from tapmodels.algorithms.tolls.search import TollMethod
 from tapmodels.problems.methods import SHORTHANDS
 
 FOR_NETWORKS = [

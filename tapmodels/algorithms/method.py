@@ -20,6 +20,7 @@ class Method(ABC):
 
     _max_iterations: ClassVar[int | None] = 2_000
     _patience: ClassVar[int] = 50
+    _is_whole_model: ClassVar[bool] = False  # if so, bounds keep its flows short of a cost's pole
 
     @property
     @abstractmethod

@@ -16,6 +16,8 @@ from tapmodels.model.errors import InputError
 from tapmodels.results.certificate import feasibility_tolerance
 from tapmodels.results.outcome import Log, StopReason
 
+GRACE = 1.0  # seconds that a stopped run may take to bring its best answer into shape
+
 Progress = Callable[[dict[str, Any]], object]
 
 
@@ -31,12 +33,8 @@ class Run:
         progress: Progress | None = None,
         patience: int = 50,
         tolerance: float | None = None,
-        parent: Run | None = None,
     ) -> None:
-        """`patience` is how many iterations may pass without a better gap.
-
-        A run inside a `parent` run stops when that does.
-        """
+        """`patience` is how many iterations may pass without a better gap."""
         self.gap = number("gap", gap)
         self.tolerance = (
             feasibility_tolerance(gap) if tolerance is None else number("tolerance", tolerance)
@@ -53,10 +51,31 @@ class Run:
         self.details: dict[str, Any] = {}
         self.best: Any = None
         self.since_best = 0
-        self._best_gap = math.inf
+        self.best_gap = math.inf
         self.patience, self._progress = patience, progress
-        self._parent = parent
+        self._parent: Run | None = None
+        self._grace = 0.0
         self._began = time.perf_counter()
+        self._interrupted_at = math.inf
+
+    def inner(
+        self, gap: float, max_iterations: int | None, patience: int = 50, grace: float = 0.0
+    ) -> Run:
+        """A run that stops `grace` seconds after this one is interrupted or runs out of time."""
+        run = Run(gap, None, max_iterations, self.threads, patience=patience)
+        run._parent, run._grace = self, grace
+        return run
+
+    @property
+    def seconds_left(self) -> float:
+        """Below zero once the run should have stopped."""
+        own = min(self.time_limit, self._interrupted_at) - self.seconds
+        return own if self._parent is None else min(own, self._parent.seconds_left + self._grace)
+
+    @property
+    def _is_interrupted(self) -> bool:
+        own = self._interrupted_at < math.inf
+        return own or (self._parent is not None and self._parent._is_interrupted)
 
     @property
     def seconds(self) -> float:
@@ -74,9 +93,9 @@ class Run:
     def record(self, gap: float, point: Callable[[], Any], **columns: Any) -> bool:
         """Note an iteration, and keep `point()` if it is the best. Returns whether to stop."""
         self.since_best += 1
-        if abs(gap) < self._best_gap or self.best is None:
+        if abs(gap) < self.best_gap or self.best is None:
             self.best, self.since_best = point(), 0
-            self._best_gap = math.inf if math.isnan(gap) else abs(gap)
+            self.best_gap = math.inf if math.isnan(gap) else abs(gap)
         if abs(gap) <= self.aim:
             self.stop(StopReason.GAP_REACHED)
         self.note(gap=gap, **columns)
@@ -97,15 +116,27 @@ class Run:
         """Give the reason for stopping, unless there already is one."""
         self.stop_reason = self.stop_reason or reason
 
+    def interrupt(self) -> None:
+        """Stop for Ctrl-C, and stop any run that this one is part of."""
+        self.stop_reason, self._interrupted_at = StopReason.INTERRUPTED, self.seconds
+        if self._parent is not None:
+            self._parent.interrupt()
+
     def should_stop(self) -> bool:
         """Cheap enough to ask in an inner loop."""
-        if self.seconds >= self.time_limit:
-            self.stop(StopReason.TIME_LIMIT)
-        return self.stop_reason is not None or bool(self._parent and self._parent.should_stop())
+        if self.seconds_left <= 0:
+            self.stop(StopReason.INTERRUPTED if self._is_interrupted else StopReason.TIME_LIMIT)
+        return self.stop_reason is not None
+
+    def resume(self) -> None:
+        """Go on with a changed problem, whose gaps cannot be compared with those so far."""
+        if self.stop_reason in (StopReason.GAP_REACHED, StopReason.STALLED):
+            self.stop_reason = None
+        self.best_gap, self.since_best = math.inf, 0
 
     def log(self, method: str) -> Log:
         reason = self.stop_reason or StopReason.STALLED
-        return Log(method, reason, self.seconds, self.history, self.details)
+        return Log(method, reason, self.seconds, list(self.history), dict(self.details))
 
     @contextmanager
     def catching_interrupts(self) -> Iterator[None]:
@@ -116,8 +147,8 @@ class Run:
             return
 
         def interrupt(*_: object) -> None:
-            again = self.stop_reason is StopReason.INTERRUPTED
-            self.stop_reason = StopReason.INTERRUPTED
+            again = self._is_interrupted
+            self.interrupt()
             if again or self.best is None:
                 raise KeyboardInterrupt
 

@@ -3,27 +3,43 @@
 from __future__ import annotations
 
 import numpy as np
-import pandas as pd
 
+from tapmodels.algorithms.correspondence import (
+    matching_classes,
+    matching_multipliers,
+    matching_pairs,
+)
 from tapmodels.kernels.pool import path_sums, select
 from tapmodels.model.arrays import Ints
 from tapmodels.model.assignment import Assignment
 from tapmodels.model.errors import InputError
-from tapmodels.model.matching import find_nodes, match_links
+from tapmodels.model.links.matching import match_links
 from tapmodels.model.paths import Paths
 from tapmodels.results.outcome import Solution
 
 
 def carry_over(solution: Solution, old: Assignment, new: Assignment) -> Solution:
-    """What `new` can use of a solution. Multipliers carry over if the limits are the same ones."""
-    same = old.limits.names == new.limits.names and np.array_equal(old.limits.link, new.limits.link)
-    multipliers = solution.multipliers if same else np.zeros(len(new.limits))
-    return Solution(_open_paths(solution.paths, old, new), multipliers)
+    """What `new` can use of a solution.
+
+    A class starts from the old one of its name or, if there is none, from the largest.
+    """
+    same_name = matching_classes(old, new)
+    mappings = [same_name]
+    largest = np.bincount(old.pairs.kind, old.pairs.trips, len(old.fleet)).argmax()
+    for kind in np.setdiff1d(np.arange(len(new.fleet)), same_name):
+        mappings.append(np.where(np.arange(len(old.fleet)) == largest, kind, -1))
+    parts = [_open_paths(solution.paths, old, new, kinds) for kinds in mappings]
+    paths = Paths.join(parts)
+    if len(new.pairs) and solution.paths.flow.any() and not len(paths.pair):
+        raise InputError("the start has no path that this network and demand can use")
+    return Solution(paths, matching_multipliers(solution.multipliers, old, new))
 
 
-def _open_paths(paths: Paths, old: Assignment, new: Assignment) -> Paths:
+def _open_paths(paths: Paths, old: Assignment, new: Assignment, kinds: Ints) -> Paths:
     """The paths that are still open to a pair of `new`, scaled to carry its trips."""
-    pair = _matching_pairs(old, new)[paths.pair]
+    if not len(new.pairs):
+        return Paths.empty()
+    pair = matching_pairs(old, new, kinds)[paths.pair]
     usable = (paths.flow > 0) & (pair >= 0)
     if old.network._topology is not new.network._topology:
         paths = _on_new_links(paths, old, new)
@@ -36,8 +52,6 @@ def _open_paths(paths: Paths, old: Assignment, new: Assignment) -> Paths:
         if (barred := np.append(np.isinf(surcharge), False)).any():
             own = np.flatnonzero(usable & (new.pairs.kind[pair] == kind))
             usable[own] = path_sums(paths, own, barred.astype(np.float64)) == 0
-    if len(new.pairs) and paths.flow.any() and not usable.any():
-        raise InputError("the start has no path that this network and demand can use")
     paths = select(paths._replace(pair=pair), np.flatnonzero(usable))
     if new.demand_curve is not None:
         return paths
@@ -50,18 +64,3 @@ def _on_new_links(paths: Paths, old: Assignment, new: Assignment) -> Paths:
     return paths._replace(
         links=np.where(position < 0, new.links, position).astype(np.int32)[paths.links]
     )
-
-
-def _matching_pairs(old: Assignment, new: Assignment) -> Ints:
-    """The place of each old pair among the new, or -1."""
-    node = find_nodes(new.network, old.network._topology.ids)
-    count = len(new.network._topology.ids)
-    origin, destination = node[old.pairs.origin], node[old.pairs.destination]
-    names = pd.Index([kind.name for kind in new.fleet.classes])
-    kind = names.get_indexer([kind.name for kind in old.fleet.classes])[old.pairs.kind]
-    lost = (origin < 0) | (destination < 0) | (kind < 0)
-    wanted = np.where(lost, -1, (kind * count + origin) * count + destination)
-    present = (new.pairs.kind * np.int64(count) + new.pairs.origin) * count + new.pairs.destination
-    if np.array_equal(wanted, present):
-        return np.arange(len(present), dtype=np.int32)
-    return pd.Index(present).get_indexer(wanted).astype(np.int32)

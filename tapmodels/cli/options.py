@@ -94,6 +94,9 @@ class Declaration(Reading):
 
     cost: Cost = None
     tolls: Annotated[str | None, Option(help="Fixed tolls, written like the cost.")] = None
+    preload: Annotated[
+        str | None, Option(help="Fixed flow on each link, from its columns: 'buses * 2'.")
+    ] = None
     elastic: Annotated[
         str | None, Option(help="Trips as a function of cost: 'trips * exp(-0.02 * od_cost)'.")
     ] = None
@@ -117,6 +120,7 @@ class Declaration(Reading):
             self.cost,
             self.tolls,
             limits=self.limit,
+            preload=self.preload,
             drop_unreachable=self.drop_unreachable,
         )
 

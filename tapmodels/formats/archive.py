@@ -23,7 +23,7 @@ from tapmodels.model.algebra.expressions import Expression, rebuilt
 from tapmodels.model.errors import InputError
 from tapmodels.model.tables import labels
 
-FORMAT, FORMAT_VERSION = "tapmodels result", 1
+FORMAT, FORMAT_VERSION = "tapmodels result", 2
 _DOCUMENT = "document.json"
 
 
@@ -44,19 +44,20 @@ def write_archive(content: dict[str, Any], path: FilePath) -> None:
                 np.save(member, array, allow_pickle=False)
 
 
-def read_archive(path: FilePath) -> dict[str, Any]:
+def read_archive(path: FilePath) -> tuple[dict[str, Any], int]:
+    """The content, and the version of its format."""
     with zipfile.ZipFile(io.BytesIO(read_bytes(path))) as file:
         if sum(member.file_size for member in file.infolist()) > 8 * MAX_BYTES:
             raise InputError(f"the file unpacks to more than {8 * MAX_BYTES >> 30} GiB", path)
         document = json.loads(file.read(_DOCUMENT))
-        if (document["format"], document["format_version"]) != (FORMAT, FORMAT_VERSION):
+        version = document["format_version"]
+        if document["format"] != FORMAT or version not in range(1, FORMAT_VERSION + 1):
             raise InputError(
-                f"the file has format version {document['format_version']}, "
-                "and this tapmodels reads "
+                f"the file has format version {version}, and this tapmodels reads up to "
                 f"{FORMAT_VERSION}; upgrade tapmodels",
                 Path(path),
             )
-        return _unpacked(document["content"], file)
+        return _unpacked(document["content"], file), version
 
 
 def digest(content: Any) -> str:

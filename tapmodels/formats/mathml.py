@@ -1,11 +1,10 @@
-"""A problem as mathematics, in the MathML that browsers draw by themselves."""
+"""An expression as mathematics, in the MathML that browsers draw by themselves."""
 
 from __future__ import annotations
 
 from html import escape
 
 from tapmodels.model.algebra.expressions import Expression, _text
-from tapmodels.model.assignment import Assignment
 
 _SIGNS = {
     "*": "&#183;",
@@ -46,33 +45,9 @@ def _bracketed(inner: str) -> str:
     return f"<mrow><mo>(</mo>{inner}<mo>)</mo></mrow>"
 
 
-def statement(assignment: Assignment) -> str:
-    """The declaration, as HTML."""
-    given, fleet = assignment.given, assignment.fleet
-    lines = [("cost", given.cost)]
-    if given.toll._op != "number" or given.toll._value:
-        lines.append(("toll", given.toll))
-    lines += [
-        ("trips", kind.demand._curve) for kind in fleet.classes if kind.demand._curve is not None
-    ]
-    equations = "".join(
-        f'<math display="block"><mi>{name}</mi><mo>=</mo>{formula(value)}</math>'
-        for name, value in lines
-    )
-    paid = "marginal cost" if assignment.system_optimum else "cost + toll"
-    kind = "System optimum" if assignment.system_optimum else "User equilibrium"
-    facts = [f"{assignment.links:,} links", f"{len(assignment.pairs):,} pairs"]
-    facts += [f"classes {', '.join(each.name for each in fleet.classes)}"] * fleet.named
-    facts += [f"{len(assignment.limits):,} limits on flows"] * bool(len(assignment.limits))
-    wardrop = (
-        '<math display="block"><mn>0</mn><mo>&#8804;</mo>'
-        "<msub><mi>h</mi><mi>p</mi></msub><mo>&#8869;</mo>"
-        "<munder><mo>&#8721;</mo><mrow><mi>a</mi><mo>&#8712;</mo><mi>p</mi></mrow></munder>"
-        f"<msub>{_bracketed(f'<mtext>{paid}</mtext>')}<mi>a</mi></msub><mo>&#8722;</mo>"
-        "<msub><mi>u</mi><mi>od</mi></msub><mo>&#8805;</mo><mn>0</mn></math>"
-    )
-    return (
-        f"<p><b>{kind}</b>: {escape(', '.join(facts))}. "
-        "Each path <i>p</i> with flow <i>h</i> has the "
-        f"least {paid}, <i>u</i>, of its pair.</p>{wardrop}{equations}"
-    )
+def block(content: str) -> str:
+    return f'<math display="block">{content}</math>'
+
+
+def equation(name: str, value: Expression) -> str:
+    return block(f"<mtext>{escape(name)}</mtext><mo>=</mo>{formula(value)}")

@@ -159,7 +159,8 @@ def network(text: str, path: FilePath, node_table: pd.DataFrame | None = None) -
     first_through = document.number("FIRST THRU NODE")
     cost = generalised_cost(*(document.number(f"{t} FACTOR") or 0 for t in ("TOLL", "DISTANCE")))
     barred = None if first_through is None or first_through <= 1 else ends[ends < first_through]
-    return Network(links, barred, nodes=node_table, cost=cost, _source=Source(str(path), lines))
+    source = Source(str(path), lines, columns_count=False)  # a toll counts only with its weight
+    return Network(links, barred, nodes=node_table, cost=cost, _source=source)
 
 
 def nodes(text: str, path: FilePath) -> pd.DataFrame:

@@ -15,7 +15,7 @@ from tapmodels.formats.tntp import LINK_COLUMNS, generalised_cost
 from tapmodels.model.algebra.expressions import walk
 from tapmodels.model.arrays import Ints
 from tapmodels.model.demand import Demand
-from tapmodels.model.errors import DataWarning, InputError, some
+from tapmodels.model.errors import DataWarning, InputError, some, warn
 from tapmodels.model.network import Network
 from tapmodels.model.tables import Table
 
@@ -63,16 +63,19 @@ def write_demand(demand: Demand, path: FilePath) -> None:
     origin, destination = (_whole(table.frame[end]) for end in table.ends)
     tags = {"NUMBER OF ZONES": len(np.union1d(origin, destination)), "TOTAL OD FLOW": demand.total}
     entries = pd.Series(
-        [f"    {d} : {t!r};\n" for d, t in zip(destination, table.frame["trips"], strict=True)]
+        [f"    {d} : {t!r};\n" for d, t in zip(destination, demand.trips["trips"], strict=True)]
     )
     blocks = (f"Origin {o}\n{''.join(rows)}\n" for o, rows in entries.groupby(origin, sort=False))
     _warn_of_lost_columns(table, (*table.ends, "trips"))
+    if demand._curve is not None:
+        warn(f"TNTP cannot hold the elastic demand {demand._curve!r}; the column trips is written")
     write_text(path, _metadata(tags) + "".join(blocks))
 
 
 def write_flows(links: Any, path: FilePath) -> None:
     """Write a TNTP flow file from a result, or a table with from_node, to_node, flow and cost."""
-    table = Table(getattr(links, "links", links), "link", ("from_node", "to_node", "flow", "cost"))
+    given = links._link_table() if hasattr(links, "_link_table") else links
+    table = Table(given, "link", ("from_node", "to_node", "flow", "cost"))
     ends = [_whole(table.frame[end]) for end in table.ends]
     columns = [*ends, table.numbers("flow"), table.numbers("cost")]
     write_text(path, _rows(["From", "To", "Volume", "Cost"], columns, end=""))

@@ -2,34 +2,51 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from dataclasses import dataclass, fields
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 
-from tapmodels.model.algebra.expressions import Expression
+from tapmodels.model.algebra.domain import Domain
+from tapmodels.model.algebra.expressions import Expression, columns_of
 from tapmodels.model.algebra.formula import Formula
-from tapmodels.model.arrays import Floats, Ints
+from tapmodels.model.arrays import Flags, Floats, Ints
 from tapmodels.model.classes import VehicleClass
 from tapmodels.model.demand import Demand
 from tapmodels.model.errors import some
 from tapmodels.model.limits import Limits
+from tapmodels.model.links.values import filled
 from tapmodels.model.network import Network
 from tapmodels.model.tables import labels
 
 
 @dataclass(frozen=True, eq=False)
 class Declaration:
-    """A problem as the user stated it."""
+    """A problem as the user stated it. `declare` turns whatever was given into these types."""
 
     network: Network
     demand: Demand | tuple[VehicleClass, ...]
     cost: Expression
     toll: Expression
-    limits: Any
+    limits: dict[Hashable, Expression]
     preload: Expression
     system_optimum: bool
     drop_unreachable: bool
+
+    def unused_columns(self) -> dict[str, str]:
+        """A note for each of the columns `toll` and `preload` that has values but no use."""
+        extra = [] if isinstance(self.demand, Demand) else [k.extra_cost for k in self.demand]
+        used, notes = columns_of(self.cost, self.toll, self.preload, *extra), {}
+        for name, option in (("toll", "tolls"), ("preload", "preload")):
+            is_replaced = repr(getattr(self, name)) != "0"
+            count = int(filled(self.network._table, name).sum())
+            if count and name not in used and not is_replaced:
+                notes[name] = (
+                    f"the column {name} is not used, though it has values on {count:,} link(s). "
+                    f"To use it, pass {option}={name!r} (--{option} {name})"
+                )
+        return notes
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +105,15 @@ class Fleet:
         """The surcharge with 0 on barred links, for sums over flows."""
         return np.where(np.isinf(self.surcharge), 0.0, self.surcharge)
 
+    @property
+    def bans(self) -> Floats:
+        """The surcharge with 0 on open links."""
+        return self.surcharge - self.payable
+
+    @property
+    def is_elastic(self) -> Flags:
+        return np.array([kind.demand._curve is not None for kind in self.classes])
+
 
 @dataclass(frozen=True, eq=False)
 class Assignment:
@@ -120,6 +146,11 @@ class Assignment:
     @property
     def links(self) -> int:
         return len(self.cost)
+
+    @cached_property
+    def domain(self) -> Domain | None:
+        """The flows at which the choice cost holds, unless it holds for all."""
+        return Domain.of(self.choice_cost)
 
     def wanted(self, od_cost: Floats) -> Floats:
         """Each pair's trips at these costs."""

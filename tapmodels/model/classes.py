@@ -3,13 +3,18 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable, Iterator, KeysView, ValuesView
+from copy import deepcopy
 from dataclasses import KW_ONLY, dataclass
 from numbers import Real
 from typing import Any
 
+import pandas as pd
+
 from tapmodels.model.algebra.parsing import as_expression
 from tapmodels.model.demand import Demand
 from tapmodels.model.errors import InputError
+from tapmodels.model.links.values import require_data
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,8 +24,8 @@ class VehicleClass:
     Args:
         pce: The passenger cars that one vehicle counts as, in `flow`.
         value_of_time: The toll that weighs as much as one unit of cost.
-        extra_cost: An expression of link data, text or an array.
-        barred: The same; true on the links that this class may not use.
+        extra_cost: A value for each link, from link data alone.
+        barred: The links that this class may not use.
     """
 
     name: str
@@ -38,7 +43,16 @@ class VehicleClass:
             value = getattr(self, field)
             if not isinstance(value, Real) or not 0 < float(value) < math.inf:
                 raise InputError(f"{field} of {self.name} must be a positive number, not {value!r}")
-        for field in ("extra_cost", "barred"):
-            object.__setattr__(self, field, as_expression(getattr(self, field)))
-            if getattr(self, field)._varies:
-                raise InputError(f"{field} of {self.name} may use link data only, not flows")
+        # A table or a list of links can be read only beside a network, so for now it is copied.
+        extra, barred = self.extra_cost, self.barred
+        if isinstance(barred, Iterator | KeysView | ValuesView):
+            barred = list(barred)
+        for field, value, is_kept in (
+            ("extra_cost", extra, isinstance(extra, pd.DataFrame)),
+            ("barred", barred, isinstance(barred, Iterable) and not isinstance(barred, str)),
+        ):
+            if is_kept:
+                object.__setattr__(self, field, deepcopy(value))
+            else:
+                object.__setattr__(self, field, as_expression(0 if value is None else value))
+                require_data(getattr(self, field), f"{field} of {self.name}")

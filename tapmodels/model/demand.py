@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tapmodels.model.algebra.binding import bind
+from tapmodels.model.algebra.binding import bind, in_row_order
 from tapmodels.model.algebra.expressions import Expression, od_cost
 from tapmodels.model.algebra.parsing import as_expression
 from tapmodels.model.errors import DataWarning, InputError
@@ -36,41 +36,50 @@ class Demand:
         table.frame["trips"] = count
         self._table = _merged(table)
         self._curve: Expression | None = None
+        # An elastic demand is scaled as a whole curve, which still reads the table as it was given.
+        self._scale = 1.0
 
     @property
     def trips(self) -> pd.DataFrame:
         """The trip table, in input order."""
-        return self._table.frame.copy()
+        frame = self._table.frame
+        return frame.assign(trips=self._scale * frame["trips"]).copy()
 
     @property
     def total(self) -> float:
         """All trips, those within a zone included."""
-        return float(self._table.frame["trips"].sum())
+        return self._scale * float(self._table.frame["trips"].sum())
 
     @property
     def _intrazonal(self) -> float:
         """The trips that stay within their zone."""
         table = self._table.frame
-        return float(table["trips"][labels(table["origin"]) == labels(table["destination"])].sum())
+        within = labels(table["origin"]) == labels(table["destination"])
+        return self._scale * float(table["trips"][within].sum())
 
     def scaled(self, factor: float) -> Demand:
-        """This demand with every pair's trips multiplied by `factor`."""
+        """This demand with every pair's trips multiplied by `factor`, at every cost."""
         if not isinstance(factor, Real) or not 0 <= factor < np.inf:
             raise InputError(f"the scale of demand must be a number from 0 up, not {factor!r}")
         if self._curve is not None:
-            return self.elastic(factor * self._curve)
+            return self._with_curve(factor * self._curve, self._scale * factor)
         frame = self._table.frame
         return Demand(frame.assign(trips=frame["trips"] * factor), _source=self._table.source)
 
     def elastic(self, trips: Any) -> Demand:
         """This demand with `trips`, an expression of `od_cost` and its columns. Below 0 means 0."""
-        curve = as_expression(trips)
+        if self._scale != 1:
+            return Demand(self.trips, _source=self._table.source).elastic(trips)
+        curve = in_row_order(as_expression(trips), self._table)
         if curve._op == "maximum":  # a floor of zero is understood, and solvers prefer it unsaid
             kept = [arg for arg in curve._args if not (arg._op == "number" and arg._value == 0)]
             curve = kept[0] if len(kept) == 1 else curve
         bind(curve, self._table)
+        return self._with_curve(curve if curve._varies else curve + 0 * od_cost, 1.0)
+
+    def _with_curve(self, curve: Expression, scale: float) -> Demand:
         changed = copy.copy(self)
-        changed._curve = curve if curve._varies else curve + 0 * od_cost
+        changed._curve, changed._scale = curve, scale
         return changed
 
     def __repr__(self) -> str:

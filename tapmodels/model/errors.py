@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import sys
+import warnings
 from collections.abc import Iterable
 from itertools import islice
 from os import PathLike
+from types import FrameType
 from typing import Any
 
 
@@ -57,6 +60,15 @@ class NotConverged(Error):
 
 class DataWarning(UserWarning):
     """Input that is usable but suspect, or that needed an assumption."""
+
+
+def warn(message: str, category: type[Warning] = DataWarning) -> None:
+    """Warn, pointing at the line of the user's own program."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("tapmodels."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
 
 
 def some(items: Iterable[object], count: int, shown: int = 5) -> str:

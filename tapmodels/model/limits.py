@@ -14,6 +14,7 @@ from tapmodels.model.algebra.expressions import Expression, walk
 from tapmodels.model.algebra.parsing import as_expression
 from tapmodels.model.arrays import Floats, Ints
 from tapmodels.model.errors import InputError
+from tapmodels.model.links.values import link_values
 from tapmodels.model.tables import Table
 
 
@@ -41,6 +42,10 @@ class Limits:
             np.append(self.bound, other.bound),
         )
 
+    def take(self, rows: Ints) -> Limits:
+        names = [self.names[row] for row in rows]
+        return Limits(names, self.link[rows], self.matrix[rows], self.bound[rows])
+
     def weights(self) -> Floats:
         """The largest coefficient of each row, which turns its units into vehicles."""
         return np.maximum.reduceat(np.abs(self.matrix.data), self.matrix.indptr[:-1])
@@ -57,24 +62,37 @@ class Limits:
         return float((multipliers * np.maximum(self.bound - self.matrix @ flow, 0.0)).sum())
 
 
-def bind_limits(declared: Any, table: Table, preload: Floats) -> Limits:
-    """Limits from one inequality, a list of them, or a mapping from their names."""
+def stated_limits(declared: Any, table: Table) -> dict[Hashable, Expression]:
+    """Inequalities by name, from one, a list of them, or a mapping from their names."""
     if isinstance(declared, Mapping):
         named = dict(declared)
     else:
         listed = [] if declared is None else declared
         listed = listed if isinstance(listed, list | tuple) else [listed]
         named = {f"limit_{k}": limit for k, limit in enumerate(listed, 1)}
-    parts = (_rows(name, as_expression(limit), table, preload) for name, limit in named.items())
-    return sum(parts, Limits.none(len(table)))
+    return {name: _inequality(as_expression(limit), table) for name, limit in named.items()}
 
 
-def _rows(name: Hashable, limit: Expression, table: Table, preload: Floats) -> Limits:
+def _inequality(limit: Expression, table: Table) -> Expression:
     if limit._op not in ("<=", ">=") or not limit._varies:
         raise InputError(
             f"a limit is an inequality on flows, like flow <= capacity or "
             f"total(length * flow) <= 1e5; got {limit!r}"
         )
+    # A bound that is given for some links leaves the others free.
+    free = (-np.inf, np.inf) if limit._op == "<=" else (np.inf, -np.inf)
+    sides = (
+        link_values(table, side, "bound", end) for side, end in zip(limit._args, free, strict=True)
+    )
+    return Expression(limit._op, tuple(sides))
+
+
+def bind_limits(stated: dict[Hashable, Expression], table: Table, preload: Floats) -> Limits:
+    parts = (_rows(name, limit, table, preload) for name, limit in stated.items())
+    return sum(parts, Limits.none(len(table)))
+
+
+def _rows(name: Hashable, limit: Expression, table: Table, preload: Floats) -> Limits:
     low, high = limit._args if limit._op == "<=" else limit._args[::-1]
     summed = "total" in (low._op, high._op)
     if summed:

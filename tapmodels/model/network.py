@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -15,7 +15,8 @@ from tapmodels.model.algebra.expressions import Expression
 from tapmodels.model.algebra.parsing import as_expression
 from tapmodels.model.arrays import Flags, Floats, Ints
 from tapmodels.model.errors import InputError, some
-from tapmodels.model.tables import Source, Table, as_frame, labels
+from tapmodels.model.links.alignment import key_columns, places
+from tapmodels.model.tables import Source, Table, as_frame, labels, set_aside
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -87,7 +88,7 @@ class Network:
     def assign(self, **columns: Any) -> Network:
         """A network with link columns added or replaced, as by `DataFrame.assign`."""
         try:
-            links = self.links.assign(**columns)
+            links = self.links.assign(**{k: self._labelled(v) for k, v in columns.items()})
         except ValueError as error:
             raise InputError(f"cannot assign {', '.join(columns)}: {error}") from None
         if not columns.keys().isdisjoint(_ENDS):
@@ -96,22 +97,31 @@ class Network:
         changed._table = Table(links, "link", _ENDS)
         return changed
 
+    def _labelled(self, column: Any) -> Any:
+        """A column in link order, if it names links in a way that pandas does not know."""
+        if isinstance(column, Mapping) and all(isinstance(key, tuple) for key in column):
+            column = pd.Series(list(column.values()), labels(column))
+        if not isinstance(column, pd.Series) or key_columns(column.index, self._table) is None:
+            return column
+        place = places(column.to_numpy(), column.index, self._table)
+        return column.reset_index(drop=True).reindex(place).array
+
     def _coordinates(self) -> Floats | None:
         """x and y of each node, if every node of a link has them."""
         nodes, topology = self.nodes, self._topology
         if not {"x", "y"} <= set(nodes):
             return None
-        places = nodes[["x", "y"]].apply(pd.to_numeric, errors="coerce").to_numpy(np.float64)
-        return (
-            places if np.isfinite(places[np.append(topology.tail, topology.head)]).all() else None
-        )
+        points = nodes[["x", "y"]].apply(pd.to_numeric, errors="coerce").to_numpy(np.float64)
+        linked = np.append(topology.tail, topology.head)
+        return points if np.isfinite(points[linked]).all() else None
 
     def to_networkx(self) -> nx.MultiDiGraph:
         """A multigraph whose edge keys are link positions, and whose attributes are the columns."""
         import networkx as nx
 
         graph = nx.MultiDiGraph()
-        for node, barred in zip(self.nodes.to_dict("records"), self._topology.barred, strict=True):
+        nodes = set_aside(self.nodes, ["no_through"]).to_dict("records")
+        for node, barred in zip(nodes, self._topology.barred, strict=True):
             graph.add_nodes_from([(node.pop("node"), {**node, "no_through": bool(barred)})])
         graph.add_edges_from(
             (link.pop("from_node"), link.pop("to_node"), position, link)
@@ -135,9 +145,10 @@ class Network:
             edges.sort(key=lambda edge: edge[2])
         links = pd.DataFrame(
             {"from_node": labels(e[0] for e in edges), "to_node": labels(e[1] for e in edges)}
-        ).join(pd.DataFrame([e[3] for e in edges]).drop(columns=list(_ENDS), errors="ignore"))
+        ).join(set_aside(pd.DataFrame([e[3] for e in edges]), _ENDS))
         nodes = pd.DataFrame([data for _, data in graph.nodes(data=True)])
-        nodes = nodes.drop(columns="no_through", errors="ignore").assign(node=labels(graph))
+        nodes = set_aside(nodes.drop(columns="no_through", errors="ignore"), ["node"])
+        nodes = nodes.assign(node=labels(graph))
         barred = [node for node, flag in graph.nodes(data="no_through") if flag]
         return cls(links, barred, nodes=nodes, cost=cost)
 

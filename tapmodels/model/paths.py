@@ -24,3 +24,15 @@ class Paths(NamedTuple):
     @classmethod
     def empty(cls) -> Paths:
         return cls(np.empty(0, np.int32), np.zeros(1, np.int64), np.empty(0, np.int32), np.empty(0))
+
+    @classmethod
+    def join(cls, parts: list[Paths]) -> Paths:
+        if len(parts) == 1:
+            return parts[0]
+        lengths = np.concatenate([np.diff(part.start) for part in parts])
+        return cls(
+            pair=np.concatenate([part.pair for part in parts]),
+            start=np.append(0, np.cumsum(lengths)),
+            links=np.concatenate([part.links for part in parts]),
+            flow=np.concatenate([part.flow for part in parts]),
+        )

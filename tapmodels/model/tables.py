@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from difflib import get_close_matches
 from typing import Any, NamedTuple
 
@@ -19,6 +19,7 @@ class Source(NamedTuple):
     file: str
     lines: Ints | None = None
     notes: tuple[str, ...] = ()  # the assumptions made in reading it
+    columns_count: bool = True  # whether the tool that wrote it uses a toll or preload unasked
 
 
 class Table:
@@ -80,7 +81,7 @@ class Table:
         """An error that points at the file and line of `row`."""
         if self.source is None:
             return InputError(cause)
-        file, lines, _ = self.source
+        file, lines = self.source.file, self.source.lines
         return InputError(cause, file, None if lines is None else int(lines[row]))
 
     def refuse(self, bad: Flags, cause: str) -> None:
@@ -107,3 +108,25 @@ def labels(values: Any) -> pd.Index:
     if isinstance(values, pd.Series | pd.Index | np.ndarray):
         return pd.Index(np.asarray(values), tupleize_cols=False)
     return pd.Index(list(values), tupleize_cols=False)
+
+
+def find_labels(known: pd.Index, values: Any) -> Ints:
+    """The place of each value, or -1. A file cannot tell 7 from "7", so either finds the other."""
+    wanted = labels(values)
+    found = known.get_indexer(wanted)
+    if (found < 0).any() and (spelt := labels(map(str, known))).is_unique:
+        found[found < 0] = spelt.get_indexer(labels(map(str, wanted[found < 0])))
+    return found
+
+
+def set_aside(given: pd.DataFrame, ours: Iterable[Hashable]) -> pd.DataFrame:
+    """A user's table, with input_ put before the names of the columns that we are about to add."""
+    ours = list(ours)
+    taken, names = {*given.columns, *ours}, {}
+    for name in ours:
+        if name in given.columns:
+            names[name] = f"input_{name}"
+            while names[name] in taken:
+                names[name] = f"input_{names[name]}"
+            taken.add(names[name])
+    return given.rename(columns=names)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import replace
 from functools import reduce
 from typing import Any
@@ -10,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from tapmodels.kernels.routing.router import Router
-from tapmodels.model.algebra.binding import bind, constant, require_finite
+from tapmodels.model.algebra.binding import bind, require_finite
+from tapmodels.model.algebra.domain import Domain
 from tapmodels.model.algebra.expressions import Expression, col
 from tapmodels.model.algebra.formula import Formula
 from tapmodels.model.algebra.parsing import as_expression
@@ -19,29 +19,13 @@ from tapmodels.model.assignment import Assignment, Declaration, Fleet, Pairs, lo
 from tapmodels.model.classes import VehicleClass
 from tapmodels.model.demand import Demand
 from tapmodels.model.errors import InputError, Unsupported, some
-from tapmodels.model.limits import bind_limits
-from tapmodels.model.matching import links_between
+from tapmodels.model.limits import bind_limits, stated_limits
+from tapmodels.model.links.selection import is_marked, link_mask
+from tapmodels.model.links.values import link_data, link_values
 from tapmodels.model.network import Network
+from tapmodels.model.tables import Table
 
 _LIGHT_FLOW = 1e-6
-
-
-def per_link(network: Network, values: Any) -> Expression:
-    """A value for each link, from an expression, text, an array, or a mapping from node pairs."""
-    if not isinstance(values, Mapping):
-        return as_expression(0 if values is None else values)
-    array = np.zeros(len(network._table))
-    for ends, value in values.items():
-        links = links_between(network, ends)
-        try:
-            array[links] = value
-        except (TypeError, ValueError):
-            raise InputError(f"the value for {ends!r} must be a number, not {value!r}") from None
-    return as_expression(array)
-
-
-def per_link_data(network: Network, values: Any, what: str) -> Floats:
-    return _link_data(per_link(network, values), network, what)
 
 
 def demand_or_classes(demand: Any) -> Demand | tuple[VehicleClass, ...]:
@@ -58,8 +42,9 @@ def demand_or_classes(demand: Any) -> Demand | tuple[VehicleClass, ...]:
 
 
 def declare(given: Declaration) -> Assignment:
+    given = _in_link_order(given)
     network, links = given.network, given.network._table
-    preload = _link_data(given.preload, network, "the preload")
+    preload = link_data(links, given.preload, "the preload")
     links.refuse(preload < 0, "the preload is negative")
     cost = _checked(given.cost, network, preload, "the cost")
     toll = _checked(given.toll, network, preload, "the toll")
@@ -96,17 +81,34 @@ def declare(given: Declaration) -> Assignment:
     )
 
 
-def _link_data(expression: Expression, network: Network, what: str) -> Floats:
-    if expression._varies:
-        raise InputError(f"{what} may use link data only, not flows")
-    values = constant(expression, network._table)
-    require_finite(expression, network._table, ~np.isfinite(values), what)
-    return values
+def _in_link_order(given: Declaration) -> Declaration:
+    """The declaration with each of the user's values and sets of links as an expression."""
+    links, demand = given.network._table, given.demand
+    if not isinstance(demand, Demand):
+        demand = tuple(_class_in_link_order(kind, links) for kind in demand)
+    return replace(
+        given,
+        demand=demand,
+        cost=link_values(links, given.cost, "cost"),
+        toll=link_values(links, given.toll, "toll", default=0.0),
+        preload=link_values(links, given.preload, "preload", default=0.0),
+        limits=stated_limits(given.limits, links),
+    )
+
+
+def _class_in_link_order(kind: VehicleClass, links: Table) -> VehicleClass:
+    extra = link_values(links, kind.extra_cost, "extra_cost", default=0.0)
+    barred = link_mask(links, kind.barred)
+    if extra is kind.extra_cost and barred is kind.barred:
+        return kind
+    return replace(kind, extra_cost=extra, barred=barred)
 
 
 def _checked(expression: Expression, network: Network, preload: Floats, what: str) -> Formula:
     """The formula, which must be finite on an empty link and on a lightly loaded one."""
     formula = bind(expression, network._table, preload)
+    if preload.any() and (domain := Domain.of(bind(expression, network._table))):
+        network._table.refuse(domain.outside(preload), f"the preload is past the end of {what}")
     finite = [np.isfinite(formula(np.full(len(formula), x))) for x in (0.0, _LIGHT_FLOW)]
     require_finite(expression, network._table, ~np.logical_and(*finite), what)
     return formula
@@ -114,10 +116,10 @@ def _checked(expression: Expression, network: Network, preload: Floats, what: st
 
 def _fleet(given: Declaration, toll: Formula) -> tuple[Fleet, Expression]:
     """The classes, and the toll that weighs the same on all of them."""
-    demand, network = given.demand, given.network
+    demand, links = given.demand, given.network._table
     classes = (VehicleClass("all", demand),) if isinstance(demand, Demand) else demand
-    extra = np.array([_link_data(c.extra_cost, network, f"{c.name}'s extra cost") for c in classes])
-    barred = np.array([_link_data(c.barred, network, f"{c.name}'s ban") != 0 for c in classes])
+    extra = np.array([link_data(links, c.extra_cost, f"{c.name}'s extra cost") for c in classes])
+    barred = np.array([is_marked(links, c.barred) for c in classes])
     fleet = Fleet(classes, not isinstance(demand, Demand), extra, np.where(barred, np.inf, extra))
     if given.system_optimum and (fleet.pce != 1).any():
         raise Unsupported("a system optimum needs pce = 1: otherwise its total is far from convex")

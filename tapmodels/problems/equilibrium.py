@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Sequence
 from dataclasses import replace
 from os import PathLike
@@ -12,25 +11,25 @@ import pandas as pd
 
 from tapmodels.algorithms.algebraic.extended import hand_out, solve_extended
 from tapmodels.algorithms.algebraic.whole import Conic
+from tapmodels.algorithms.feasibility import solve_in_domain
 from tapmodels.algorithms.method import Method
 from tapmodels.algorithms.run import Progress, Run
 from tapmodels.algorithms.warm_start import carry_over
-from tapmodels.formats.mathml import statement
+from tapmodels.formats.statement import statement
 from tapmodels.formats.text import FilePath
 from tapmodels.model.algebra.expressions import Expression
-from tapmodels.model.algebra.parsing import as_expression
 from tapmodels.model.assignment import Assignment, Declaration
 from tapmodels.model.classes import VehicleClass
 from tapmodels.model.demand import Demand
-from tapmodels.model.errors import InputError
+from tapmodels.model.errors import InputError, warn
 from tapmodels.model.network import Network
-from tapmodels.problems.declaring import declare, demand_or_classes, per_link
+from tapmodels.problems.declaring import declare, demand_or_classes
 from tapmodels.problems.exporting import export_model, method_for_model, pyomo_method, whole_model
 from tapmodels.problems.loading import read_result
 from tapmodels.problems.methods import require_support, resolve
 from tapmodels.results.certificate import DEFAULT_GAP, certify_flows
 from tapmodels.results.outcome import Solution
-from tapmodels.results.result import Result
+from tapmodels.results.result import Result, what_is_minimised
 from tapmodels.results.tables import demand_rows
 
 
@@ -53,8 +52,9 @@ class Problem:
         """Check the declaration, and raise `InputError` if it cannot be solved.
 
         Args:
-            cost: An expression, text or array. By default the network's own cost.
-            tolls: The same, or a mapping from (from_node, to_node), in units of cost.
+            cost: A value for each link: an expression, text, an array, a Series, a table, or a
+                mapping from (from_node, to_node). By default the network's own cost.
+            tolls: The same, in units of cost. Links that are left out have none.
             limits: Linear inequalities on flows: one, a list, or a mapping from their names.
             preload: Fixed flow on each link, in car equivalents; given like `tolls`.
             drop_unreachable: Leave out pairs that have no route, instead of raising.
@@ -64,14 +64,22 @@ class Problem:
         given = Declaration(
             network,
             demand_or_classes(demand),
-            network.cost if cost is None else as_expression(cost),
-            per_link(network, tolls),
-            copy.copy(limits),
-            per_link(network, preload),
+            network.cost if cost is None else cost,
+            tolls,
+            limits,
+            preload,
             self._system_optimum,
             drop_unreachable,
         )
         self._assignment = declare(given)
+        source, chosen = network._table.source, {"toll": tolls, "preload": preload}
+        if source is not None and source.columns_count:
+            for name, note in self._given.unused_columns().items():
+                if chosen[name] is None:
+                    warn(f"{source.file}: {note}")
+        caveat = what_is_minimised(self._assignment)
+        if caveat and self._assignment.demand_curve is not None:  # then welfare is reported
+            warn(caveat)
 
     @classmethod
     def _of(cls, given: Declaration) -> Self:
@@ -135,8 +143,11 @@ class Problem:
         run = method._begin(gap, time_limit, max_iterations, threads, progress, tolerance)
         require_support(method, self._assignment)
         with run.catching_interrupts():
-            solution = method._solve(self._assignment, run, self._starting_point(start))
-            return _certified(self._assignment, solution, run, method)._checked(check)
+            return self._solved(method, run, self._starting_point(start))._checked(check)
+
+    def _solved(self, method: Method, run: Run, start: Solution | None = None) -> Result:
+        solution = solve_in_domain(method, self._assignment, run, start)
+        return _certified(self._assignment, solution, run, method)
 
     def _starting_point(self, start: Result | FilePath | None) -> Solution | None:
         if start is None:

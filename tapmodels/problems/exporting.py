@@ -57,6 +57,6 @@ def export_model(path: FilePath, build: Callable[[], Any]) -> None:
         raise InputError(f"the name must end in one of .{', .'.join(FORMATS)}", path)
     with replacing(path) as (draft,):
         try:
-            export(build(), form, draft)
+            export(build(), form, draft, shown=("flow", "toll"))
         except GlueError as error:
             raise Unsupported(str(error)) from None

@@ -12,7 +12,7 @@ from scipy import sparse
 from tapmodels.model.arrays import Flags
 from tapmodels.model.demand import Demand
 from tapmodels.model.errors import InputError, some
-from tapmodels.model.matching import earlier_parallels
+from tapmodels.model.links.matching import earlier_parallels
 from tapmodels.model.network import Network
 from tapmodels.problems.equilibrium import UserEquilibrium
 
@@ -94,7 +94,9 @@ def _trips(network: Network, demand: Demand | None, cost: Any) -> Findings:
         yield "note", f"{within:,.6g} trips stay within their zone, and are not loaded"
     for attempt in (cost, 0):  # if the cost is at fault, the trips can still be checked
         try:
-            UserEquilibrium(network, given, attempt)
+            declared = UserEquilibrium(network, given, attempt, tolls=0, preload=0)._given
+            if attempt is cost:
+                yield from (("warning", note) for note in declared.unused_columns().values())
             return
         except InputError as error:
             yield "error", str(error)

@@ -8,18 +8,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tapmodels.algorithms.correspondence import (
+    matching_classes,
+    matching_multipliers,
+    matching_pairs,
+)
 from tapmodels.algorithms.run import Run, number
 from tapmodels.formats.readers import read_flows
 from tapmodels.model.algebra.binding import constant
 from tapmodels.model.algebra.expressions import operand
-from tapmodels.model.arrays import Floats
+from tapmodels.model.arrays import Floats, Ints
 from tapmodels.model.assignment import Assignment
 from tapmodels.model.errors import InputError
-from tapmodels.model.matching import match_links
+from tapmodels.model.links.matching import match_links
+from tapmodels.model.links.values import link_values
 from tapmodels.model.network import Network
-from tapmodels.model.tables import Source, Table
+from tapmodels.model.tables import Source, Table, labels
 from tapmodels.problems.equilibrium import Problem
-from tapmodels.results.certificate import DEFAULT_GAP, Certificate, certify_flows
+from tapmodels.results.certificate import DEFAULT_GAP, Certificate, Loading, certify_flows
 from tapmodels.results.comparison import Comparison
 from tapmodels.results.result import Result
 
@@ -35,8 +41,8 @@ def certify(
     """Measure how well some link flows solve a problem.
 
     Args:
-        flows: An array in link order; a table with from_node, to_node and flow, in any order;
-            the path of a flow file; or a result.
+        flows: A number for each link, as an array, a Series, a mapping or a table; the path of a
+            flow file; or a result, whose paths let each pair be checked.
         gap: The relative gap that counts as converged.
         tolerance: The share of all trips that may be lost or misplaced. By default the gap,
             but between 1e-12 and 1e-6.
@@ -46,9 +52,10 @@ def certify(
     if not isinstance(problem, Problem):
         raise InputError(f"expected a problem, not {type(problem).__name__}")
     run = Run(gap, tolerance=tolerance)
-    values = flows_by_class(problem._assignment, flows)
-    prices = _multipliers(len(problem._assignment.limits), multipliers, flows)
-    return certify_flows(problem._assignment, (values, prices), run.gap, run.tolerance, run.threads)
+    loading = _loading(problem._assignment, flows)
+    if multipliers is not None:
+        loading = loading._replace(multipliers=_multipliers(len(loading.multipliers), multipliers))
+    return certify_flows(problem._assignment, loading, run.gap, run.tolerance, run.threads)
 
 
 def compare(
@@ -63,53 +70,88 @@ def compare(
     """
     if not isinstance(result, Result):
         raise InputError(f"expected a result, not {type(result).__name__}")
-    values = flows_by_class(result._assignment, flows, variable)
-    return Comparison(result, values, number("gap", gap))
+    theirs = _loading(result._assignment, flows, variable)
+    theirs = theirs._replace(multipliers=result._solution.multipliers)
+    return Comparison(result, theirs, number("gap", gap))
 
 
-def _multipliers(count: int, given: Any, flows: Any) -> Floats:
-    if given is None:
-        own = isinstance(flows, Result) and len(flows._solution.multipliers) == count
-        return flows._solution.multipliers if own else np.zeros(count)
+def _multipliers(count: int, given: Any) -> Floats:
     array = operand(given)
     if array._op != "array" or len(array._value[0]) != count or not (array._value[0] >= 0).all():
         raise InputError(f"multipliers must be {count:,} numbers from 0 up, one for each limit")
-    return array._value[0]
+    values, index = array._value
+    place = np.arange(count) if index is None else labels(index).get_indexer_for(range(count))
+    return values[place] if len(place) == count and (place >= 0).all() else values
 
 
-def flows_by_class(assignment: Assignment, flows: Any, variable: str | None = None) -> Floats:
+def _loading(assignment: Assignment, flows: Any, variable: str | None = None) -> Loading:
+    if isinstance(flows, Result):
+        return _loading_of_result(assignment, flows)
     network, classes = assignment.network, assignment.fleet.classes
     if len(classes) == 1:
-        return flows_in_link_order(network, flows, variable)[None, :]
-    if not isinstance(flows, Result | pd.DataFrame | str | PathLike):
+        by_class = [flows_in_link_order(network, flows, variable)]
+    elif isinstance(flows, pd.DataFrame | str | PathLike):
+        by_class = [flows_in_link_order(network, flows, f"flow_{kind.name}") for kind in classes]
+    else:
         raise InputError("with several classes, give a table with a column flow_NAME for each")
-    table = flows.links if isinstance(flows, Result) else flows
-    return np.array([flows_in_link_order(network, table, f"flow_{kind.name}") for kind in classes])
+    return Loading(np.array(by_class), np.zeros(len(assignment.limits)))
+
+
+def _loading_of_result(assignment: Assignment, result: Result) -> Loading:
+    """A result's flows and trips, on the links and pairs of a problem that may be another."""
+    old, count = result._assignment, len(assignment.fleet)
+    if old is assignment:
+        return Loading.of(assignment, result._solution)
+    kinds = matching_classes(old, assignment) if count > 1 else np.zeros(len(old.fleet), np.int64)
+    if sorted(set(kinds)) != list(range(count)):
+        names = ", ".join(kind.name for kind in assignment.fleet.classes)
+        raise InputError(f"the result does not have the problem's classes: {names}")
+    own = Loading.of(old, result._solution)
+    assert own.carried is not None
+    order = _link_order(assignment.network, old.network._table)
+    pair = matching_pairs(old, assignment, kinds)
+    carried = np.zeros(len(assignment.pairs))
+    np.add.at(carried, pair[pair >= 0], own.carried[pair >= 0])
+    return own._replace(
+        flows=np.array([own.flows[kinds == kind].sum(axis=0)[order] for kind in range(count)]),
+        multipliers=matching_multipliers(own.multipliers, old, assignment),
+        carried=carried,
+        stray=own.stray + float(own.carried[pair < 0].sum()),
+    )
 
 
 def flows_in_link_order(network: Network, flows: Any, variable: str | None = None) -> Floats:
-    if isinstance(flows, Result):
-        values = _matched(network, flows._assignment.network.links.assign(flow=flows._flow), None)
-    elif isinstance(flows, str | PathLike):
-        table = read_flows(flows, variable=variable, network=network)
-        values = _matched(network, table, Source(str(flows)))
-    elif isinstance(flows, pd.DataFrame):
-        column = Table(flows, "link", ("from_node", "to_node")).column(variable or "flow")
-        values = _matched(network, flows.assign(flow=column), None)
-    elif operand(flows)._op == "array":
-        values = constant(operand(flows), network._table).copy()
-    else:
+    links = network._table
+    if isinstance(flows, str | PathLike):
+        frame = read_flows(flows, variable=variable, network=network)
+        unlabelled = frame.set_axis([None] * len(frame))  # a file's rows have no labels
+        table = Table(unlabelled, "link", links.ends, Source(str(flows)))
+        return _numbers(table, "flow")[_link_order(network, table)]
+    if isinstance(flows, pd.DataFrame) and set(links.ends) <= set(flows.columns):
+        table = Table(flows, "link", links.ends)
+        return _numbers(table, variable or "flow")[_link_order(network, table)]
+    given = link_values(links, flows, variable or "flow")
+    if given._op != "array":
         raise InputError("flows must have one number for each link")
-    network._table.refuse(~np.isfinite(values), "the flow is not a finite number")
+    values = constant(given, links).copy()
+    if not np.isfinite(values).all():
+        named = links.frame[list(links.ends)].assign(flow=values)
+        _numbers(Table(named, "link", links.ends), "flow")
     return values
 
 
-def _matched(network: Network, flows: pd.DataFrame, source: Source | None) -> Floats:
-    table = Table(flows, "link", ("from_node", "to_node", "flow"), source)
+def _numbers(table: Table, column: str) -> Floats:
+    values = table.numbers(column)
+    table.refuse(~np.isfinite(values), "the flow is not a finite number")
+    return values
+
+
+def _link_order(network: Network, table: Table) -> Ints:
+    """The row of `table` for each link."""
     position = match_links(network, table.frame)
     table.refuse(position < 0, "the network has no such link, but a flow is given")
     missing = np.setdiff1d(np.arange(len(network._table)), position)
     if missing.size:
         cause = f"no flow is given for {network._table.describe(missing)}"
-        raise InputError(cause, source and source.file)
-    return table.numbers("flow")[np.argsort(position)]
+        raise InputError(cause, table.source and table.source.file)
+    return np.argsort(position)

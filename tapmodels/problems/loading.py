@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from tapmodels.formats.archive import read_archive
+from tapmodels.formats.migrations import migrated
 from tapmodels.formats.text import FilePath
 from tapmodels.model.assignment import Assignment, Declaration
 from tapmodels.model.classes import VehicleClass
@@ -40,7 +41,7 @@ _DAMAGE = (
 def read_result(path: FilePath) -> Result:
     """A result that `Result.save` wrote, with its network, demand and paths, certified anew."""
     try:
-        stored = read_archive(path)
+        stored = migrated(*read_archive(path))
         assignment = _assignment(stored)
         solution = Solution(
             _paths(stored["paths"], assignment), np.maximum(stored["multipliers"], 0.0)
@@ -57,19 +58,22 @@ def read_result(path: FilePath) -> Result:
 
 def _assignment(stored: dict[str, Any]) -> Assignment:
     classes = []
-    for kind in stored["classes"]:
+    for kind, scale in zip(stored["classes"], stored["demand_scales"], strict=True):
         demand, curve = Demand(kind.pop("trips")), kind.pop("elastic")
-        classes.append(
-            VehicleClass(demand=demand if curve is None else demand.elastic(curve), **kind)
-        )
+        if curve is not None:
+            demand = demand._with_curve(curve, scale)
+        classes.append(VehicleClass(demand=demand, **kind))
     given = Declaration(
         network=Network(**stored["network"]),
         demand=tuple(classes) if stored["named_classes"] else classes[0].demand,
-        limits=None,
+        limits={},
         drop_unreachable=True,
         **{name: stored[name] for name in ("cost", "toll", "preload", "system_optimum")},
     )
-    return replace(declare(given), limits=Limits(**stored["limits"]))
+    # The rows are stored too, since those that a user added to a model have no statement.
+    assignment = declare(given)
+    given = replace(assignment.given, limits=stored["stated_limits"])
+    return replace(assignment, given=given, limits=Limits(**stored["limits"]))
 
 
 def _paths(stored: dict[str, Any], assignment: Assignment) -> Paths:

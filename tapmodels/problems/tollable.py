@@ -11,12 +11,20 @@ import pandas as pd
 from scipy import sparse
 
 from tapmodels.formats.readers import Listed, read_tollable
+from tapmodels.model.algebra.binding import constant
+from tapmodels.model.algebra.expressions import Expression
 from tapmodels.model.arrays import Floats, Ints
 from tapmodels.model.errors import InputError
-from tapmodels.model.matching import link_labels, links_named, named_links
+from tapmodels.model.links.alignment import is_default, key_columns
+from tapmodels.model.links.matching import link_labels
+from tapmodels.model.links.selection import link_positions, links_of_rows, named_links
+from tapmodels.model.links.values import link_values, require_data
 from tapmodels.model.network import Network
 from tapmodels.model.sets import vector
-from tapmodels.model.tables import Table
+from tapmodels.model.tables import Table, labels
+
+_NO_BOUND = {"lower": -np.inf, "upper": np.inf}
+_USUAL_BOUND = {"lower": 0.0, "upper": np.inf}  # of the links that given bounds leave out
 
 
 class Scheme(NamedTuple):
@@ -31,31 +39,17 @@ class Scheme(NamedTuple):
 def scheme(network: Network, tollable: Any, bounds: Any, groups: Any) -> Scheme:
     if not isinstance(bounds, tuple | list) or len(bounds) != 2:
         raise InputError(f"bounds must be (lowest, highest), not {bounds!r}")
-    low, high = (
-        default if b is None else b for b, default in zip(bounds, (-np.inf, np.inf), strict=True)
-    )
-    groups = {} if groups is None else groups
-    named = (
-        groups
-        if isinstance(groups, Mapping)
-        else {f"group_{k}": g for k, g in enumerate(groups, 1)}
-    )
-    shared = {name: _flat(named_links(network, links)) for name, links in named.items()}
-    if isinstance(tollable, pd.DataFrame | PathLike):
-        tollable = (
-            Listed(tollable, None)
-            if isinstance(tollable, pd.DataFrame)
-            else read_tollable(tollable)
-        )
-    if isinstance(tollable, Listed):
-        entries, low, high, more = _from_table(network, tollable, low, high)
-        shared |= more
+    links = network._table
+    shared = _groups(links, groups)
+    table = _as_table(tollable)
+    if table is None:
+        entries = [] if tollable is None else named_links(links, tollable)
     else:
-        entries = [] if tollable is None else named_links(network, tollable)
-    lower, upper = (
-        _link_bounds(network, entries, side, name)
-        for side, name in ((low, "lower"), (high, "upper"))
-    )
+        entries = _entries(links, table)
+        members = table.frame.groupby("group").indices if "group" in table.frame else {}
+        shared |= {name: _flat([entries[i] for i in rows]) for name, rows in members.items()}
+    lower = _link_bounds(links, entries, bounds[0], table, "lower")
+    upper = _link_bounds(links, entries, bounds[1], table, "upper")
 
     grouped, link_names = _flat(list(shared.values())), link_labels(network)
     if len(np.unique(grouped)) < len(grouped):
@@ -64,12 +58,14 @@ def scheme(network: Network, tollable: Any, bounds: Any, groups: Any) -> Scheme:
     tolls = {link_names[link]: np.array([link]) for link in alone} | shared
     if not tolls or not all(map(len, tolls.values())):
         raise InputError("there is no tollable link, or a group is empty")
-    lowest = np.array([lower[links].max() for links in tolls.values()])
-    highest = np.array([upper[links].min() for links in tolls.values()])
+    lowest = np.array([lower[charged].max() for charged in tolls.values()])
+    highest = np.array([upper[charged].min() for charged in tolls.values()])
+    for k in np.flatnonzero(np.isnan(lowest) | np.isnan(highest))[:1]:
+        raise InputError(f"a bound of the toll {list(tolls)[k]} is missing (NaN)")
     for k in np.flatnonzero((lowest > highest) | (lowest == np.inf) | (highest == -np.inf))[:1]:
         raise InputError(f"the bounds of the toll {list(tolls)[k]} leave no room")
     rows = _flat(list(tolls.values()))
-    columns = np.repeat(np.arange(len(tolls)), [len(links) for links in tolls.values()])
+    columns = np.repeat(np.arange(len(tolls)), [len(charged) for charged in tolls.values()])
     matrix = sparse.csr_array((np.ones(len(rows)), (rows, columns)), (len(lower), len(tolls)))
     return Scheme(list(tolls), matrix, lowest, highest)
 
@@ -78,43 +74,72 @@ def _flat(parts: list[Ints]) -> Ints:
     return np.concatenate([np.empty(0, np.int64), *parts])
 
 
-def _link_bounds(network: Network, entries: list[Ints], side: Any, name: str) -> Floats:
-    """A bound for every link, from one number, or one for each tollable entry."""
-    values = vector(f"the {name} bound", side, finite=False)
-    if len(values) not in (1, len(entries)):
-        raise InputError(f"there are {len(values)} {name} bounds for {len(entries)} tollable links")
-    elsewhere = values[0] if len(values) == 1 else 0.0 if name == "lower" else np.inf
-    bound = np.full(len(network._table), elsewhere)
-    for links, value in zip(entries, np.broadcast_to(values, len(entries)), strict=True):
-        bound[links] = value
+def _groups(links: Table, groups: Any) -> dict[Hashable, Ints]:
+    if isinstance(groups, str | Expression | pd.Series | pd.DataFrame):
+        raise InputError("groups takes several sets of links; for one, write {'cordon': links}")
+    if not isinstance(groups, Mapping):
+        listed = () if groups is None else groups
+        groups = {f"group_{k}": group for k, group in enumerate(listed, 1)}
+    return {name: link_positions(links, group) for name, group in groups.items()}
+
+
+def _as_table(tollable: Any) -> Table | None:
+    """Rows with from_node and to_node or link_id, and perhaps lower, upper and group."""
+    if isinstance(tollable, PathLike):
+        tollable = read_tollable(tollable)
+    if isinstance(tollable, pd.DataFrame):
+        tollable = Listed(tollable, None)
+    if not isinstance(tollable, Listed):
+        return None
+    frame, source = tollable
+    by_id = "link_id" in frame and "from_node" not in frame
+    return Table(frame, "link", ("link_id",) * 2 if by_id else ("from_node", "to_node"), source)
+
+
+def _entries(links: Table, table: Table) -> list[Ints]:
+    try:
+        return links_of_rows(links, table.frame)
+    except InputError:
+        for row in range(len(table)):  # again, to find the line
+            try:
+                links_of_rows(links, table.frame.iloc[[row]])
+            except InputError as error:
+                raise table.error(error.cause, row) from None
+        raise
+
+
+def _link_bounds(
+    links: Table, entries: list[Ints], given: Any, table: Table | None, name: str
+) -> Floats:
+    """A bound for every link: from the table where it has one, and else from `given`."""
+    given = _NO_BOUND[name] if given is None else given
+    if _is_for_links(links, entries, given):
+        expression = link_values(links, given, name, _USUAL_BOUND[name])
+        require_data(expression, f"the {name} bound")
+        bound = constant(expression, links).copy()
+    else:
+        values = vector(f"the {name} bound", given, finite=False)
+        if len(values) not in (1, len(entries)):
+            raise InputError(
+                f"there are {len(values)} {name} bounds for {len(entries)} tollable links"
+            )
+        bound = np.full(len(links), values[0] if len(values) == 1 else _USUAL_BOUND[name])
+        for named, value in zip(entries, np.broadcast_to(values, len(entries)), strict=True):
+            bound[named] = value
+    if table is not None and name in table.frame:
+        for named, value in zip(entries, table.numbers(name), strict=True):
+            if not np.isnan(value):
+                bound[named] = value
     return bound
 
 
-def _from_table(
-    network: Network, given: Listed, low: Any, high: Any
-) -> tuple[list[Ints], Floats, Floats, dict[Hashable, Ints]]:
-    """Rows with from_node and to_node or link_id, and perhaps lower, upper and group."""
-    frame, source = given
-    by_id = "link_id" in frame and ("from_node" not in frame or "link_id" in network._table.frame)
-    table = Table(frame, "link", ("link_id",) * 2 if by_id else ("from_node", "to_node"), source)
-    entries = []
-    for row, (first, second) in enumerate(
-        zip(*(table.frame[end] for end in table.ends), strict=True)
-    ):
-        try:
-            entries.append(links_named(network, first if by_id else (first, second)))
-        except InputError as error:
-            raise table.error(error.cause, row) from None
-    sides = [
-        np.where(np.isnan(table.numbers(name)), side, table.numbers(name))
-        if name in frame
-        else side
-        for name, side in (("lower", low), ("upper", high))
-    ]
-    members = frame.groupby("group").indices if "group" in frame else {}
-    return (
-        entries,
-        sides[0],
-        sides[1],
-        {k: _flat([entries[i] for i in rows]) for k, rows in members.items()},
-    )
+def _is_for_links(links: Table, entries: list[Ints], given: Any) -> bool:
+    """Whether bounds are a value for each link, rather than one for each tollable entry."""
+    if isinstance(given, str | Expression | Mapping | pd.DataFrame):
+        return True
+    if not isinstance(given, pd.Series):
+        return np.ndim(given) == 1 and len(given) == len(links) != len(entries) and len(given) > 1
+    if len(given) == len(links) or key_columns(given.index, links) is not None:
+        return True
+    tollable = labels(links.frame.index[_flat(entries)])
+    return not is_default(given.index) and bool(tollable.isin(labels(given.index)).all())

@@ -4,48 +4,54 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import partial
+from html import escape
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from tapmodels.algorithms.algebraic.models import size_refusal
+from tapmodels.algorithms.dsd.settings import DSD
+from tapmodels.algorithms.feasibility import solve_in_domain
 from tapmodels.algorithms.method import Method
-from tapmodels.algorithms.run import Progress, Run
-from tapmodels.algorithms.tolls.design import Design, TollMethod
+from tapmodels.algorithms.run import GRACE, Progress, Run
+from tapmodels.algorithms.tolls.design import Design
 from tapmodels.algorithms.tolls.first_best import OBJECTIVES, TollSet
 from tapmodels.algorithms.tolls.goals import Goal
 from tapmodels.algorithms.tolls.relaxation import mpec
+from tapmodels.algorithms.tolls.search import TollMethod
 from tapmodels.algorithms.tolls.sensitivity import Response
 from tapmodels.formats.text import FilePath
 from tapmodels.kernels.routing.router import Router
-from tapmodels.model.algebra.binding import bind, require_finite
+from tapmodels.model.algebra.binding import bind, constant, require_finite
 from tapmodels.model.algebra.expressions import (
     Expression,
     charge,
-    col,
     flow,
     operand,
-    rewritten,
     where,
 )
-from tapmodels.model.algebra.parsing import as_expression
 from tapmodels.model.arrays import Floats
 from tapmodels.model.assignment import Assignment, Declaration
-from tapmodels.model.errors import InputError, Unsupported
-from tapmodels.model.matching import link_labels, named_links
-from tapmodels.problems.declaring import per_link_data
+from tapmodels.model.errors import InputError, Unsupported, some
+from tapmodels.model.links.matching import link_labels, match_links
+from tapmodels.model.links.meanings import with_results
+from tapmodels.model.links.selection import link_positions
+from tapmodels.model.links.values import link_data, link_values
+from tapmodels.model.network import Network
 from tapmodels.problems.equilibrium import SystemOptimum, UserEquilibrium
 from tapmodels.problems.exporting import MAX_VARIABLES, export_model
 from tapmodels.problems.methods import SHORTHANDS, of_kind
 from tapmodels.problems.tollable import scheme
-from tapmodels.results.outcome import Log
+from tapmodels.results.outcome import Log, Solution, StopReason
 from tapmodels.results.result import Result
 from tapmodels.results.tolls import TollResult
 
 DEFAULT_GAP = 1e-10
 _OPTIMUM_GAP = 1e-13
+_OPTIMUM_ROUNDS = 60
 _MAX_LP_VARIABLES = 500_000
+_NAMED_GOALS = ("total-cost", "welfare", "revenue")
 
 
 class TollProblem:
@@ -62,7 +68,12 @@ class TollProblem:
         return self._problem
 
     def _repr_html_(self) -> str:
-        return f"<p><b>{type(self).__name__}</b>, for:</p>{self._problem._repr_html_()}"
+        task = f"<p><b>{type(self).__name__}</b>. {escape(self._task())}</p>"
+        return task + self._problem._repr_html_()
+
+    def _task(self) -> str:
+        """What is to be found, in words."""
+        raise NotImplementedError
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} for {self._problem!r}>"
@@ -70,15 +81,18 @@ class TollProblem:
     def _optimum(self, run: Run) -> Result:
         """As exact as it will go, but certified at the gap asked for."""
         optimum = SystemOptimum._of(replace(self._problem._given, toll=operand(0)))
-        settings: dict[str, Any] = {"threads": run.threads, "check": False, "max_iterations": 60}
-        finest = optimum.solve(gap=min(_OPTIMUM_GAP, run.gap), **settings)
-        return optimum.solve(gap=run.gap, start=finest, **settings)
+        finest = run.inner(min(_OPTIMUM_GAP, run.gap), _OPTIMUM_ROUNDS, grace=GRACE)
+        start = solve_in_domain(DSD(), optimum._assignment, finest, None)
+        return optimum._solved(DSD(), run.inner(run.gap, _OPTIMUM_ROUNDS, grace=GRACE), start)
 
-    def _equilibria(self, tolls: Expression, run: Run) -> tuple[Result, Result]:
-        """Under the tolls, and before them; both from scratch, and whatever stopped the search."""
-        tolled = UserEquilibrium._of(replace(self._problem._given, toll=tolls))
-        settings: dict[str, Any] = {"gap": run.gap, "threads": run.threads, "check": False}
-        return tolled.solve(**settings), self._problem.solve(**settings)
+    def _equilibrium(
+        self, run: Run, tolls: Expression | None = None, start: Solution | None = None
+    ) -> Result:
+        """Under these tolls, or the problem's own. It ends soon after `run` has had to stop."""
+        problem = self._problem
+        if tolls is not None:
+            problem = UserEquilibrium._of(replace(problem._given, toll=tolls))
+        return problem._solved(DSD(), run.inner(run.gap, DSD._max_iterations, grace=GRACE), start)
 
 
 class FirstBestTolls(TollProblem):
@@ -111,25 +125,36 @@ class FirstBestTolls(TollProblem):
         options: dict[str, Any] | None = None,
         log: bool = False,
     ) -> TollResult:
-        """`gap` is that of the equilibria. The time limit, `options` and `log` are for HiGHS."""
+        """`gap` is that of the equilibria. `options` and `log` are for HiGHS."""
         run, method = Run(gap, time_limit, None, threads), TollSet(options=options or {}, log=log)
-        optimum = self._optimum(run)
+        run.hold(self)  # so that the first Ctrl-C keeps what there is
         with run.catching_interrupts():
-            run.hold(optimum)
+            optimum, before = self._optimum(run), self._equilibrium(run)
+            if optimum.stop_reason is StopReason.INFEASIBLE:
+                run.stop(StopReason.INFEASIBLE)
             tolls = method._tolls(optimum, self._objective, run)
-        account = run.log(f"first-best/{self._objective}")
-        return self._judged(tolls, run, account, optimum)._checked(check)
+            account = run.log(f"first-best/{self._objective}")
+            return self._judged(tolls, run, account, before, optimum)._checked(check)
 
     def _judged(
-        self, tolls: Floats, run: Run, log: Log, optimum: Result | None = None
+        self,
+        tolls: Floats,
+        run: Run,
+        log: Log,
+        before: Result | None = None,
+        optimum: Result | None = None,
     ) -> TollResult:
-        after, before = self._equilibria(operand(tolls), run)
+        optimum, before = optimum or self._optimum(run), before or self._equilibrium(run)
+        start = optimum._solution if run.seconds_left <= 0 else None  # no time to start afresh
+        after = self._equilibrium(run, operand(tolls), start)
         values = {"min-max": tolls.max(), "min-booths": np.count_nonzero(tolls)}
-        value, optimum = (
-            float(values.get(self._objective, after.revenue)),
-            optimum or self._optimum(run),
+        value = float(values.get(self._objective, after.revenue))
+        return TollResult(
+            log, self._objective, value, after, before, optimum, first_best=True, task=self._task()
         )
-        return TollResult(log, self._objective, value, after, before, optimum, first_best=True)
+
+    def _task(self) -> str:
+        return f"Of the tolls that give the system optimum, find {OBJECTIVES[self._objective]}."
 
 
 class SecondBestTolls(TollProblem):
@@ -138,11 +163,13 @@ class SecondBestTolls(TollProblem):
     Args:
         tollable: A list of node pairs or link ids; a mask, as an array, expression or text; or a
             table, or the `Path` of one, which may also give `lower`, `upper` and `group`.
-        bounds: The lowest and highest toll: numbers, or one for each entry of `tollable`.
+        bounds: The lowest and highest toll: numbers, one for each entry of `tollable`, or a value
+            for each link.
         groups: Sets of links that share one toll, as a list or a mapping from names.
         objective: "total-cost", "welfare", "revenue", or an expression of `flow` and `toll` to be
             summed over links. By default the first, or the second if demand is elastic.
-        maximise: Raise your own expression, and do not lower it.
+        maximise: Raise the total cost or your own expression, and do not lower it. Welfare and
+            revenue are always raised.
     """
 
     def __init__(
@@ -185,23 +212,54 @@ class SecondBestTolls(TollProblem):
             able = [name for name, m in others if not m._design_refusal(self._problem._assignment)]
             raise Unsupported(f"{chosen.name} cannot solve this problem: {reason}", able)
         run = chosen._begin(gap, time_limit, max_iterations, threads, progress)
+        network = self._problem.network
+        first = None if start is None else design.nearest(link_tolls(network, start, "the start"))
+        run.hold(self)  # so that the first Ctrl-C keeps what there is
         with run.catching_interrupts():
-            charges = design.matrix @ chosen._search(design, run, self._starting_tolls(start))
-        return self._judged(charges, run, run.log(chosen.name))._checked(check)
+            # These come first, since a search that is stopped leaves no time for them.
+            before, optimum = self._equilibrium(run), self._optimum(run)
+            if before.stop_reason is StopReason.INFEASIBLE:
+                run.stop(StopReason.INFEASIBLE)
+            best = chosen._search(design, run, first)
+            warm = best.solution if run.seconds_left <= 0 else None
+            charges, log = design.matrix @ best.tolls, run.log(chosen.name)
+            return self._judged(charges, run, log, before, optimum, warm)._checked(check)
 
-    def _judged(self, charges: Floats, run: Run, log: Log) -> TollResult:
-        goal, (after, before) = self._design.goal, self._equilibria(self._others + charges, run)
+    def _judged(
+        self,
+        charges: Floats,
+        run: Run,
+        log: Log,
+        before: Result | None = None,
+        optimum: Result | None = None,
+        start: Solution | None = None,
+    ) -> TollResult:
+        goal, tolls = self._design.goal, self._others + charges
+        if not tolls._varies:
+            tolls = operand(constant(tolls, self._problem.network._table))
+        after = self._equilibrium(run, tolls, start)
         value = after.welfare if goal.reference is not None else goal.at(charges)(after._flow).sum()
-        optimum = self._optimum(run)
+        optimum, before = optimum or self._optimum(run), before or self._equilibrium(run)
+        value, task = float(value or 0), self._task()
         return TollResult(
-            log, goal.name, float(value or 0), after, before, optimum, first_best=False
+            log, goal.name, value, after, before, optimum, first_best=False, task=task
         )
 
-    def _starting_tolls(self, start: Any) -> Floats | None:
-        if start is None:
-            return None
-        charges = getattr(start, "tolls", start)
-        return self._design.nearest(per_link_data(self._problem.network, charges, "the start"))
+    def _task(self) -> str:
+        design = self._design
+        verb = "maximise" if design.goal.is_maximised else "minimise"
+        named = design.goal.name in _NAMED_GOALS
+        goal = (
+            design.goal.name.replace("-", " ")
+            if named
+            else f"the sum over links of {design.goal.name}"
+        )
+        choices = (
+            f"{' -> '.join(map(str, name[:2])) if isinstance(name, tuple) else name} "
+            f"in [{low:g}, {high:g}]"
+            for name, low, high in zip(design.names, design.lower, design.upper, strict=True)
+        )
+        return f"Choose tolls to {verb} {goal}: {some(choices, len(design.names), 12)}."
 
     def to_pyomo(self) -> Any:
         """The MPEC, with `toll[from, to]` or `toll[group]`. It minimises, so revenue is negated."""
@@ -214,6 +272,16 @@ class SecondBestTolls(TollProblem):
         export_model(path, self.to_pyomo)
 
 
+def link_tolls(network: Network, given: Any, what: str) -> Floats:
+    """A toll for each link, from a user's value or from a result on any network."""
+    links, result = network._table, getattr(given, "equilibrium", given)
+    if not isinstance(result, Result):
+        values = link_values(links, getattr(given, "tolls", given), "toll", default=0.0)
+        return link_data(links, values, what)
+    place = match_links(result._assignment.network, links.frame)
+    return np.where(place >= 0, result._assignment.toll(result._flow)[place], 0.0)
+
+
 def toll_sensitivity(result: Result, links: Any) -> pd.DataFrame:
     """The derivative of every link's flow (rows) by the toll on each of some links (columns).
 
@@ -223,7 +291,7 @@ def toll_sensitivity(result: Result, links: Any) -> pd.DataFrame:
         raise InputError("expected the result of a UserEquilibrium")
     assignment = result._assignment
     _require_plain(assignment)
-    chosen = np.concatenate([np.empty(0, np.int64), *named_links(assignment.network, links)])
+    chosen = link_positions(assignment.network._table, links)
     changes = np.zeros((assignment.links, len(chosen)))
     changes[chosen, np.arange(len(chosen))] = 1.0
     names = link_labels(assignment.network)
@@ -253,19 +321,19 @@ def _goal(
     given: Declaration, assignment: Assignment, others: Expression, objective: Any, maximise: bool
 ) -> Goal:
     elastic, own_flow = assignment.demand_curve is not None, flow - assignment.preload
+    if objective is None and maximise and not elastic:
+        raise InputError("maximise=True needs an objective, such as 'revenue'")
     objective = ("welfare" if elastic else "total-cost") if objective is None else objective
     name = objective if isinstance(objective, str) else repr(objective)
     if name == "welfare" and not elastic:
         raise InputError("welfare needs elastic demand; with fixed demand, use total-cost")
-    if name in ("total-cost", "welfare"):
-        term, sign = own_flow * given.cost, 1.0
+    if name in ("total-cost", "welfare"):  # a design raises welfare by lowering cost less benefit
+        term, sign = own_flow * given.cost, -1.0 if maximise and name == "total-cost" else 1.0
     elif name == "revenue":
         term, sign = own_flow * (others + charge), -1.0
     else:
-        term = as_expression(objective)
-        term = rewritten(
-            term._args[0] if term._op == "total" else term, col("toll"), others + charge
-        )
+        term = with_results(objective, {"toll": others + charge}, given)
+        term = term._args[0] if term._op == "total" else term
         sign = -1.0 if maximise else 1.0
     formula, empty = (
         bind(term, given.network._table, assignment.preload, charged=True),

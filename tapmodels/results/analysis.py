@@ -12,11 +12,13 @@ import pandas as pd
 from tapmodels.kernels.pool import PathPool, link_flows, path_sums
 from tapmodels.kernels.routing.router import Router
 from tapmodels.model.algebra.binding import bind, require_finite
-from tapmodels.model.algebra.parsing import as_expression
+from tapmodels.model.algebra.expressions import operand
 from tapmodels.model.arrays import Floats, Ints
 from tapmodels.model.assignment import Pairs
 from tapmodels.model.errors import InputError, some
-from tapmodels.model.matching import find_nodes, match_links, named_links
+from tapmodels.model.links.matching import find_nodes, match_links
+from tapmodels.model.links.meanings import with_results
+from tapmodels.model.links.selection import link_positions
 from tapmodels.model.paths import Paths
 from tapmodels.model.tables import labels
 from tapmodels.results import tables
@@ -79,10 +81,11 @@ def _zones(check: Certificate, zones: Any) -> Ints:
 
 
 def _link_values(check: Certificate, along: Any) -> Floats:
-    """An expression of the result's link table, in which `cost` and `toll` are columns too."""
-    assignment, expression = check._assignment, as_expression(along)
-    found = tables.links(check).filter(["cost", "toll", "shadow_toll", "marginal_cost"])
-    table = assignment.network.assign(**found)._table
+    """An expression of the links' data, in which the result's `cost` and `toll` have names too."""
+    assignment, found = check._assignment, tables.link_results(check)
+    names = [name for name in ("cost", "toll", "shadow_toll", "marginal_cost") if name in found]
+    expression = with_results(along, {k: operand(found[k]) for k in names}, assignment.given)
+    table = assignment.network._table
     values = bind(expression, table, assignment.preload)(check._flow)
     require_finite(expression, table, ~np.isfinite(values), "the skim")
     return values
@@ -101,8 +104,7 @@ def _average_used(
 
 def select_link(check: Certificate, paths: Paths, links: Any) -> SelectLink:
     assignment, marked = check._assignment, np.zeros(check._assignment.links)
-    for named in named_links(assignment.network, links):
-        marked[named] = 1.0
+    marked[link_positions(assignment.network._table, links)] = 1.0
     using = paths._replace(
         flow=paths.flow * (path_sums(paths, np.arange(len(paths.pair)), marked) > 0)
     )
@@ -118,8 +120,8 @@ def select_link(check: Certificate, paths: Paths, links: Any) -> SelectLink:
 
 def difference(after: Certificate, before: Certificate) -> pd.DataFrame:
     shown = ["flow", "cost", "toll"]
-    new, old = (tables.links(check).reset_index(drop=True) for check in (after, before))
-    place = match_links(after._assignment.network, old)
+    new, old = map(_named_results, (after, before))
+    place = match_links(after._assignment.network, before._assignment.network._table.frame)
     place[place < 0] = len(new) + np.arange((place < 0).sum())
     old = old.set_axis(place)
     table = pd.concat([new, old[place >= len(new)]])
@@ -134,3 +136,8 @@ def difference(after: Certificate, before: Certificate) -> pd.DataFrame:
         )
         table = table.assign(**{f"{name}_before": was, name: now, f"{name}_change": now - was})
     return table
+
+
+def _named_results(check: Certificate) -> pd.DataFrame:
+    names = check._assignment.network._table.frame.filter(["from_node", "to_node", "link_id"])
+    return names.assign(**tables.link_results(check)).reset_index(drop=True)

@@ -12,7 +12,7 @@ from tapmodels.kernels.costs import CEILING
 from tapmodels.kernels.pool import link_flows
 from tapmodels.kernels.routing.router import Router
 from tapmodels.model.algebra.quadrature import integral
-from tapmodels.model.arrays import Floats, dot
+from tapmodels.model.arrays import Flags, Floats, dot
 from tapmodels.model.assignment import Assignment
 from tapmodels.model.paths import Paths
 from tapmodels.results.outcome import Solution
@@ -46,6 +46,8 @@ class Certificate:
         demand_error: The trips that pairs are short of or over; with link flows alone, at a node.
         negative_flow: The largest flow below zero.
         limit_error: The largest excess over a limit, as a share of that limit.
+        links_outside_domain: How many flows are at or past a pole or an end of their cost.
+        unchecked: What could not be checked, in words; empty if there is nothing.
     """
 
     relative_gap: float
@@ -60,6 +62,8 @@ class Certificate:
     tolerance: float
     _assignment: Assignment = field(repr=False)
     _point: Point = field(repr=False)
+    links_outside_domain: int = 0
+    unchecked: str = ""
 
     @property
     def converged(self) -> bool:
@@ -81,7 +85,9 @@ class Certificate:
     def objective(self) -> float | None:
         """Beckmann's function, or an optimum's total cost; less the benefit of elastic trips."""
         assignment = self._assignment
-        if not assignment.has_objective or not np.isfinite(benefit := float(self._benefit.sum())):
+        if self.links_outside_domain or not assignment.has_objective:
+            return None
+        if not np.isfinite(benefit := float(self._benefit.sum())):
             return None
         if assignment.system_optimum:
             return self.total_cost - benefit
@@ -116,13 +122,17 @@ class Certificate:
     @cached_property
     def _class_costs(self) -> Floats:
         with np.errstate(invalid="ignore", over="ignore"):
-            each = self._assignment.cost(self._loaded) + self._assignment.fleet.extra
-            return (self._vehicles * each).sum(axis=1)
+            return (self._vehicles * (self._costs + self._assignment.fleet.extra)).sum(axis=1)
+
+    @property
+    def _costs(self) -> Floats:
+        """Each link's cost, which is infinite outside its domain."""
+        outside = _outside(self._assignment, self._loaded)
+        return np.where(outside, np.inf, self._assignment.cost(self._loaded))
 
     @cached_property
     def _elastic(self) -> Floats:
-        kinds = [kind.demand._curve is not None for kind in self._assignment.fleet.classes]
-        return np.array(kinds, dtype=np.float64)[self._assignment.pairs.kind]
+        return self._assignment.fleet.is_elastic[self._assignment.pairs.kind].astype(np.float64)
 
     @cached_property
     def _surplus(self) -> Floats:
@@ -146,10 +156,18 @@ class Certificate:
 
     @property
     def _feasible(self) -> bool:
-        return all(getattr(self, name) <= self.tolerance for name in ERRORS)
+        within = all(getattr(self, name) <= self.tolerance for name in ERRORS)
+        return within and not self.links_outside_domain
 
     def _shortfall(self) -> str:
         """Each test that fails, in words."""
+        if self.links_outside_domain:
+            outside = np.flatnonzero(_outside(self._assignment, self._loaded))
+            return (
+                f"the flow is past the end of the cost's domain on "
+                f"{self._assignment.network._table.describe(outside)}. If the cost stays finite "
+                "up to that end, keep flows short of it with a limit"
+            )
         allowed = dict.fromkeys(GAPS, self.target_gap) | dict.fromkeys(ERRORS, self.tolerance)
         return "; ".join(
             f"{name.replace('_', ' ')} {getattr(self, name):.2e} misses {most:.2g}"
@@ -210,32 +228,54 @@ def class_flows(assignment: Assignment, paths: Paths, threads: int = 1) -> Float
     return np.array([link_flows(part, assignment.links, threads) for part in parts])
 
 
+class Loading(NamedTuple):
+    """Somebody's answer. Only one that has paths can say what each pair carries."""
+
+    flows: Floats  # [class, link]
+    multipliers: Floats
+    carried: Floats | None = None
+    stray: float = 0.0  # trips of pairs that the problem does not have
+    least_path_flow: float = 0.0
+
+    @classmethod
+    def of(cls, assignment: Assignment, solution: Solution, threads: int = 1) -> Loading:
+        paths, pairs, topology = solution.paths, assignment.pairs, assignment.network._topology
+        first, last = paths.links[paths.start[:-1]], paths.links[paths.start[1:] - 1]
+        joins_its_pair = (topology.tail[first] == pairs.origin[paths.pair]) & (
+            topology.head[last] == pairs.destination[paths.pair]
+        )
+        return cls(
+            flows=class_flows(assignment, paths, threads),
+            multipliers=solution.multipliers,
+            carried=paths._replace(flow=paths.flow * joins_its_pair).carried(len(pairs)),
+            stray=float(np.abs(paths.flow[~joins_its_pair]).sum()),
+            least_path_flow=float(paths.flow.min(initial=0.0)),
+        )
+
+
 def certify_flows(
     assignment: Assignment,
-    given: Solution | tuple[Floats, Floats],
+    given: Solution | Loading,
     gap: float,
     tolerance: float | None = None,
     threads: int = 1,
 ) -> Certificate:
-    """Rebuild the link flows, evaluate the costs afresh, and measure what is wrong.
-
-    `given` is a method's solution, or else each class's link flows and the limits' multipliers.
-    """
-    if isinstance(given, Solution):
-        flows, multipliers = class_flows(assignment, given.paths, threads), given.multipliers
-    else:
-        flows, multipliers = given
-    paid = assignment.choice_cost(np.maximum(flows.sum(axis=0), 0))
+    """Rebuild the link flows, evaluate the costs afresh, and measure what is wrong."""
+    loading = Loading.of(assignment, given, threads) if isinstance(given, Solution) else given
+    flows, multipliers = loading.flows, loading.multipliers
+    flow = np.maximum(flows.sum(axis=0), 0)
+    outside = _outside(assignment, flow)
+    paid = np.where(outside, np.inf, assignment.choice_cost(flow))
     paid += assignment.limits.matrix.T @ multipliers
     router, shortest = Router.of(assignment, threads), np.full(len(assignment.pairs), np.nan)
     if (paid > -np.inf).all() and not router.has_negative_cycle(paid):
         shortest = router.distances(np.minimum(paid, CEILING))
 
-    trips, unmet, negative = assignment.wanted(shortest), 0.0, -flows.min(initial=0.0)
-    if isinstance(given, Solution):
-        carried = given.paths.carried(len(trips))
-        trips = trips if assignment.demand_curve is None else carried
-        unmet, negative = np.abs(carried - trips).sum(), -given.paths.flow.min(initial=-negative)
+    trips, unmet = assignment.wanted(shortest), loading.stray
+    if loading.carried is not None:
+        trips = trips if assignment.demand_curve is None else loading.carried
+        unmet += np.abs(loading.carried - trips).sum()
+    negative = flows.min(initial=loading.least_path_flow)
     point, everybody = Point(flows, trips, multipliers, paid, shortest), float(trips.sum()) or 1.0
     imbalance, stranded = np.max([_node_errors(assignment, point, k) for k in range(len(flows))], 0)
     gaps = measure_gaps(assignment, point)
@@ -252,7 +292,27 @@ def certify_flows(
         tolerance=feasibility_tolerance(gap) if tolerance is None else tolerance,
         _assignment=assignment,
         _point=point,
+        links_outside_domain=int(outside.sum()),
+        unchecked="" if loading.carried is not None else _unchecked(assignment),
     )
+
+
+def _outside(assignment: Assignment, flow: Floats) -> Flags:
+    domain = assignment.domain
+    return np.zeros(len(flow), np.bool_) if domain is None else domain.outside(flow)
+
+
+def _unchecked(assignment: Assignment) -> str:
+    """Link flows settle who goes where only if a class has one origin, or one destination."""
+    pairs = assignment.pairs
+    for kind in range(len(assignment.fleet)):
+        ends = (end[pairs.kind == kind] for end in (pairs.origin, pairs.destination))
+        if all(len(end) and end.min() < end.max() for end in ends):
+            return (
+                "link flows do not say whose trips they carry, so demand was checked at each "
+                "node, and not for each pair"
+            )
+    return ""
 
 
 def _node_errors(assignment: Assignment, point: Point, kind: int) -> tuple[float, float]:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from tapmodels.model.arrays import Floats, dot
-from tapmodels.results.certificate import certify_flows, feasibility_tolerance
+from tapmodels.results.certificate import Loading, certify_flows, feasibility_tolerance
 from tapmodels.results.report import aligned_lines
 from tapmodels.results.result import Result
 
@@ -25,9 +25,9 @@ class Comparison:
         rounding: Half a unit of the last decimal of their flows; 0 if they have all their digits.
     """
 
-    def __init__(self, result: Result, other: Floats, gap: float) -> None:
-        self.result, self._other = result, other.sum(axis=0)
-        self.rounding = _rounding(other)
+    def __init__(self, result: Result, other: Loading, gap: float) -> None:
+        self.result, self._other = result, other.flows.sum(axis=0)
+        self.rounding = _rounding(other.flows) if other.carried is None else 0.0
         assignment, ours = result._assignment, result.certificate
         topology = assignment.network._topology
         degree = np.bincount(np.append(topology.tail, topology.head)).max()
@@ -38,15 +38,19 @@ class Comparison:
             self.rounding * degree / (assignment.pairs.trips.sum() or 1.0), _MOST_ALLOWED
         )
         tolerance = feasibility_tolerance(gap) + float(imbalance)
-        flows = other, result._solution.multipliers
-        self.certificate = certify_flows(assignment, flows, gap, tolerance)
+        self.certificate = certify_flows(assignment, other, gap, tolerance)
 
     @cached_property
     def links(self) -> pd.DataFrame:
         """In input order: from_node, to_node, flow, other_flow, and their difference."""
+        return self._link_table()
+
+    def _link_table(self) -> pd.DataFrame:
         ours = self.result._flow
         ends = self.result._assignment.network._table.frame[["from_node", "to_node"]]
-        return ends.assign(flow=ours.copy(), other_flow=self._other, difference=self._other - ours)
+        return ends.assign(
+            flow=ours.copy(), other_flow=self._other.copy(), difference=self._other - ours
+        )
 
     @property
     def max_difference(self) -> float:
@@ -55,7 +59,7 @@ class Comparison:
 
     def largest(self, count: int = 10) -> pd.DataFrame:
         """The links that differ most."""
-        return self.links.iloc[
+        return self._link_table().iloc[
             np.argsort(-np.abs(self._other - self.result._flow), stable=True)[:count]
         ]
 
@@ -69,6 +73,7 @@ class Comparison:
             "theirs": {name: getattr(theirs, name) for name in (*figures, *errors)},
             "max_difference": self.max_difference,
             "rounding": self.rounding,
+            "unchecked": theirs.unchecked,
         }
 
     def summary(self) -> str:
@@ -81,6 +86,7 @@ class Comparison:
         return "\n".join(
             [
                 f"Their flows {verdict} the certificate{allowance}{reason}",
+                *[f"Note: {self.certificate.unchecked}"] * bool(self.certificate.unchecked),
                 *aligned_lines([("", "ours", "theirs"), *rows]),
                 "Largest differences (flows on links of constant cost need not be unique):",
                 self.largest(5).to_string(index=False),

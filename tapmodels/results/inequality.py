@@ -54,7 +54,8 @@ class InequalityResult(Report):
         return {"variables": len(self.x), "residual": self.residual, "target_gap": self._gap}
 
     def _shortfall(self) -> str:
-        return f"residual {self.residual:.2e} misses {self._gap:g}"
+        missed = f"residual {self.residual:.2e} misses {self._gap:g}"
+        return "; ".join([missed, *self._solver_said()])
 
 
 class Trajectory:

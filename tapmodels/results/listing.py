@@ -7,7 +7,9 @@ import re
 from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
-from tapmodels.model.matching import link_labels
+from tapmodels.formats.gams import spelt
+from tapmodels.model.links.matching import link_labels
+from tapmodels.results import tables
 from tapmodels.results.outcome import StopReason
 
 _SOLVER_STATUS = {
@@ -21,7 +23,8 @@ _WIDTH = 16
 
 
 def listing(result: Any) -> str:
-    links, od, limits = result.links, result.od, result.limits
+    check = result.certificate
+    links, od, limits = tables.links(check), tables.pairs(check), tables.limits(check)
     labels = link_labels(result._assignment.network)
     flow, trips = links["flow"], od["trips"]
     limit_labels = [
@@ -68,9 +71,11 @@ def _summary(result: Any) -> str:
 def _model_status(result: Any) -> str:
     """From the certificate, and not from the solver."""
     if result.converged:
-        return "2 Locally Optimal" if result._notes() else "1 Optimal"
+        return "2 Locally Optimal" if result._doubts() else "1 Optimal"
     if result.stop_reason is StopReason.INFEASIBLE:
         return "4 Infeasible"
+    if result.stop_reason is StopReason.UNBOUNDED:
+        return "3 Unbounded"
     return "7 Feasible Solution" if result.certificate._feasible else "6 Intermediate Infeasible"
 
 
@@ -93,7 +98,7 @@ def _block(title: str, labels: Sequence[tuple[Hashable, ...]], *columns: Any) ->
 
 def _label(label: Hashable) -> str:
     """Quoted, and on one line, unless it is a plain word."""
-    text = re.sub(r"[\s']+", " ", str(label))
+    text = spelt(label)
     return text if re.fullmatch(r"\w[\w+-]*", text) else f"'{text}'"
 
 

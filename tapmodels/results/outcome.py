@@ -20,6 +20,7 @@ class StopReason(StrEnum):
     STALLED = "stalled"
     LOCAL_OPTIMUM = "local optimum"
     INFEASIBLE = "infeasible"
+    UNBOUNDED = "unbounded"
     SOLVER_FINISHED = "solver finished"
     SOLVER_FAILED = "solver failed"
 

@@ -66,6 +66,12 @@ class Report(ABC):
     def _notes(self) -> list[str]:
         return []
 
+    def _solver_said(self) -> list[str]:
+        if self.stop_reason not in (StopReason.SOLVER_FAILED, StopReason.UNBOUNDED):
+            return []
+        message = self.details.get("solver_message")
+        return [] if message is None else [f"the solver said: {message}"]
+
     def to_dict(self) -> dict[str, Any]:
         """The summary as plain data."""
         return {

@@ -16,6 +16,7 @@ from tapmodels.formats.atomic import write_text
 from tapmodels.formats.folder import write_folder
 from tapmodels.formats.text import FilePath
 from tapmodels.kernels.pool import select
+from tapmodels.model.assignment import Assignment
 from tapmodels.model.errors import InputError, some
 from tapmodels.results import analysis, tables
 from tapmodels.results.certificate import Certificate
@@ -77,6 +78,10 @@ class Result(Report):
     @cached_property
     def links(self) -> pd.DataFrame:
         """In input order: from_node, to_node, flow, cost, toll, then the network's columns."""
+        return self._link_table()
+
+    def _link_table(self) -> pd.DataFrame:
+        """A fresh table. What we write never comes from one that a user may have edited."""
         return tables.links(self._certificate)
 
     @cached_property
@@ -127,7 +132,7 @@ class Result(Report):
 
     def write_geojson(self, path: FilePath) -> None:
         """Write the link table as lines between the nodes' coordinates."""
-        geojson.write_links(self._assignment.network, self.links, path)
+        geojson.write_links(self._assignment.network, self._link_table(), path)
 
     def listing(self) -> str:
         """A report in the style of a GAMS listing."""
@@ -136,8 +141,12 @@ class Result(Report):
     def write(self, folder: FilePath) -> None:
         """Write links.csv, od.csv, summary.json and any limits.csv, at full precision."""
         wanted = len(self._assignment.limits) or Path(folder, "limits.csv").exists()  # none stale
-        limits = self.limits if wanted else None
-        write_folder(folder, {"links": self.links, "od": self.od, "limits": limits}, self.to_dict())
+        written = {
+            "links": self._link_table(),
+            "od": tables.pairs(self._certificate),
+            "limits": tables.limits(self._certificate) if wanted else None,
+        }
+        write_folder(folder, written, self.to_dict())
 
     def _figures(self) -> dict[str, Any]:
         assignment = self._assignment
@@ -166,6 +175,13 @@ class Result(Report):
         }
 
     def _notes(self) -> list[str]:
+        unused = self._assignment.given.unused_columns().values()
+        return [*self._doubts(), *filter(None, [what_is_minimised(self._assignment)]), *unused]
+
+    def _doubts(self) -> list[str]:
+        """Why there may be other answers, or better ones."""
+        if self._certificate.links_outside_domain:
+            return []
         paid, flow = self._assignment.choice_cost, self._flow
         if paid.spread:
             return [
@@ -181,17 +197,29 @@ class Result(Report):
         return [f"the cost falls with flow on {links}, so there may be other equilibria"]
 
     def _shortfall(self) -> str:
+        if "cause" in self.details:
+            return str(self.details["cause"])
         if self.stop_reason is StopReason.INFEASIBLE:
-            charged = self.limits[self.limits["multiplier"] > 0]["name"].unique()
+            charged = tables.limits(self._certificate).query("multiplier > 0")["name"].unique()
             return (
                 f"the limits are infeasible: no flows meet {some(charged, len(charged)) or 'them'}"
             )
-        causes = [self._certificate._shortfall()]
-        if self.stop_reason is StopReason.SOLVER_FAILED:
-            causes.append(f"the solver said: {self.details['solver_message']}")
+        causes = [self._certificate._shortfall(), *self._solver_said()]
         if "uncertified_constraints" in self.details:
             causes.append(
                 "the certificate covers added constraints on link flows only, so not "
                 f"{self.details['uncertified_constraints']}; pass check=False for the tables"
             )
         return "; ".join(causes)
+
+
+def what_is_minimised(assignment: Assignment) -> str | None:
+    """A note for an optimum whose classes value time differently, since it is then not the best."""
+    if not assignment.system_optimum or np.ptp(assignment.fleet.value_of_time) == 0:
+        return None
+    elastic = assignment.demand_curve is not None
+    return (
+        f"the system optimum minimises the total cost{' less the benefit of trips' * elastic} in "
+        "units of time, with all classes weighed alike. Their values of time differ, so it need "
+        f"not have the {'greatest welfare' if elastic else 'least cost in money'}"
+    )

@@ -15,6 +15,8 @@ def as_content(solution: Solution, check: Certificate, log: Log) -> dict[str, An
     assignment, paths = check._assignment, solution.paths
     return {
         **declaration(assignment),
+        "stated_limits": assignment.given.limits,
+        "demand_scales": [kind.demand._scale for kind in assignment.fleet.classes],
         "paths": {
             "class": assignment.pairs.kind[paths.pair],
             "demand_row": assignment.pairs.row[paths.pair],
@@ -28,6 +30,7 @@ def as_content(solution: Solution, check: Certificate, log: Log) -> dict[str, An
 
 
 def declaration(assignment: Assignment) -> dict[str, Any]:
+    """All that decides the answer. A study knows its runs by this, so its form must not change."""
     given, network, limits = assignment.given, assignment.network, assignment.limits
     return {
         "network": {

@@ -9,16 +9,24 @@ import numpy as np
 import pandas as pd
 
 from tapmodels.kernels.pool import path_sums, select
-from tapmodels.model.arrays import Ints
+from tapmodels.model.arrays import Floats, Ints
 from tapmodels.model.assignment import Fleet, Pairs
 from tapmodels.model.paths import Paths
-from tapmodels.model.tables import labels
+from tapmodels.model.tables import labels, set_aside
 from tapmodels.results.certificate import Certificate
+
+_ROUNDING = 1e-15  # trips are multiplied by their pce and divided again
 
 
 def links(check: Certificate) -> pd.DataFrame:
+    frame = check._assignment.network._table.frame
+    return _beside(frame, ["from_node", "to_node"], link_results(check))
+
+
+def link_results(check: Certificate) -> dict[str, Floats]:
+    """Our own columns of the link table."""
     assignment, flow = check._assignment, check._flow
-    found = {"flow": flow.copy(), "cost": assignment.cost(flow), "toll": assignment.toll(flow)}
+    found = {"flow": flow.copy(), "cost": check._costs, "toll": assignment.toll(flow)}
     if assignment.system_optimum:
         found["marginal_cost"] = assignment.choice_cost(flow)
     if len(assignment.limits):
@@ -30,7 +38,7 @@ def links(check: Certificate) -> pd.DataFrame:
         for k, kind in enumerate(assignment.fleet.classes):
             found[f"flow_{kind.name}"] = check._point.flows[k].copy()
             found[f"vehicles_{kind.name}"] = check._vehicles[k]
-    return _beside(assignment.network._table.frame, ["from_node", "to_node"], found)
+    return found
 
 
 def pairs(check: Certificate) -> pd.DataFrame:
@@ -46,8 +54,11 @@ def demand_rows(fleet: Fleet, chosen: Pairs) -> tuple[pd.DataFrame, Ints]:
     order = np.lexsort((chosen.row, chosen.kind))
     parts = []
     for k, kind in enumerate(fleet.classes):
-        rows = kind.demand._table.frame.iloc[chosen.row[order][chosen.kind[order] == k]]
-        parts.append(rows.assign(**{"class": kind.name}) if fleet.named else rows)
+        rows = kind.demand.trips.iloc[chosen.row[order][chosen.kind[order] == k]]
+        if fleet.named:
+            rows = _without_copies(rows, {"class": kind.name})
+            rows = set_aside(rows, ["class"]).assign(**{"class": kind.name})
+        parts.append(rows)
     return pd.concat(parts), order
 
 
@@ -91,10 +102,23 @@ def limits(check: Certificate) -> pd.DataFrame:
 
 
 def _beside(given: pd.DataFrame, ends: list[str], found: dict[str, Any]) -> pd.DataFrame:
-    """The two ends, then what was found, then the given columns that are not named the same."""
-    table = given.drop(columns=[*ends, *found], errors="ignore")
+    """The two ends, then what was found, then the given columns."""
+    table = set_aside(_without_copies(given.drop(columns=ends), found), found)
     first = pd.DataFrame({**{end: given[end].array for end in ends}, **found}, index=given.index)
-    return pd.concat([first, table], axis=1)
+    return pd.concat([first, table], axis=1).set_axis(given.index.copy()).copy()
+
+
+def _without_copies(given: pd.DataFrame, found: dict[str, Any]) -> pd.DataFrame:
+    """A user's table without the columns that have both the name and the values of ours."""
+    same = [name for name in found if name in given and _equal(given[name], found[name])]
+    return given.drop(columns=same)
+
+
+def _equal(column: pd.Series, values: Any) -> bool:
+    if isinstance(values, str) or not pd.api.types.is_numeric_dtype(column):
+        return bool(column.eq(values).fillna(False).all())
+    numbers = column.to_numpy(np.float64, na_value=np.nan)
+    return np.allclose(numbers, values, rtol=_ROUNDING, atol=0)
 
 
 def _split(items: list[Any], start: Ints) -> list[tuple[Any, ...]]:

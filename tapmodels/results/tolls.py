@@ -12,6 +12,8 @@ from tapmodels.formats.atomic import write_text
 from tapmodels.formats.folder import write_folder
 from tapmodels.formats.text import FilePath
 from tapmodels.model.arrays import dot
+from tapmodels.model.tables import set_aside
+from tapmodels.results import tables
 from tapmodels.results.display.page import page
 from tapmodels.results.outcome import Log, StopReason
 from tapmodels.results.report import Report
@@ -41,10 +43,12 @@ class TollResult(Report):
         optimum: Result,
         *,
         first_best: bool,
+        task: str = "",
     ) -> None:
         super().__init__(log)
         self.equilibrium, self.before, self.optimum = after, before, optimum
         self.objective, self._goal, self._first_best = objective, goal, first_best
+        self._task = task  # what was asked for, in words
 
     @property
     def converged(self) -> bool:
@@ -54,14 +58,17 @@ class TollResult(Report):
     @property
     def links(self) -> pd.DataFrame:
         """The equilibrium's link table, with `flow_before`."""
-        table = self.equilibrium.links.drop(columns="flow_before", errors="ignore")
+        return self._link_table()
+
+    def _link_table(self) -> pd.DataFrame:
+        table = set_aside(self.equilibrium._link_table(), ["flow_before"])
         table.insert(3, "flow_before", self.before._flow.copy())
         return table
 
     @property
     def tolls(self) -> pd.Series:
         """The toll on every link, ready to pass as `tolls=`."""
-        return self.equilibrium.links["toll"].copy()
+        return self.equilibrium._link_table()["toll"]
 
     @property
     def booths(self) -> int:
@@ -94,9 +101,10 @@ class TollResult(Report):
 
     def write(self, folder: FilePath) -> None:
         """Write links.csv, od.csv, summary.json, and the tolled links as tolls.csv."""
-        tolled = self.links.loc[self.tolls.to_numpy() != 0, ["from_node", "to_node", "toll"]]
-        tables = {"links": self.links, "od": self.equilibrium.od, "tolls": tolled}
-        write_folder(folder, tables, self.to_dict())
+        links = self._link_table()
+        tolled = links[links["toll"] != 0].filter(["from_node", "to_node", "toll", "link_id"])
+        od = tables.pairs(self.equilibrium.certificate)
+        write_folder(folder, {"links": links, "od": od, "tolls": tolled}, self.to_dict())
 
     def report(self, path: FilePath) -> None:
         """Write one HTML page with the model, the figures, and maps of the tolls."""
@@ -121,15 +129,22 @@ class TollResult(Report):
     def _notes(self) -> list[str]:
         if self._first_best:
             return self.optimum._notes()
+        if self.stop_reason is not StopReason.LOCAL_OPTIMUM:
+            return []
         return ["these tolls are the best local optimum found; better ones may exist"]
 
     def _shortfall(self) -> str:
+        for result in (self.before, self.optimum):
+            if result.stop_reason is StopReason.INFEASIBLE:
+                return result._shortfall()
+        if self.stop_reason is StopReason.UNBOUNDED:
+            return "the objective has no bound: it improves for as long as tolls grow. Give bounds"
         if self.stop_reason is StopReason.INFEASIBLE:
             return "no tolls of this kind give the system optimum; these are the marginal ones"
         if self.stop_reason not in _FINISHED:
             bound = self.details.get("lower_bound")
             proved = "" if bound is None else f"; {self.booths} booths, of at least {bound} needed"
-            return f"the search did not finish{proved}"
+            return "; ".join([f"the search did not finish{proved}", *self._solver_said()])
         needed = {"before": self.before, "under the tolls": self.equilibrium}
         for name, result in (
             needed | {"at the optimum": self.optimum} if self._first_best else needed

@@ -11,12 +11,12 @@ from typing import Any
 
 import instances
 from tapmodels.formats.readers import read_demand, read_network
-from tapmodels.model.algebra.expressions import flow, junction_flow, rewritten, walk
+from tapmodels.model.algebra.expressions import columns_of, flow, junction_flow, rewritten
 from tapmodels.model.algebra.parsing import as_expression
 from tapmodels.model.demand import Demand
 from tapmodels.model.errors import InputError
+from tapmodels.model.links.values import link_values
 from tapmodels.problems.catalogue import load
-from tapmodels.problems.declaring import per_link
 from tapmodels.problems.equilibrium import Problem, SystemOptimum, UserEquilibrium
 from tapmodels.problems.inequality import VariationalInequality
 from tapmodels.problems.routes import RouteModel
@@ -63,7 +63,7 @@ class Recipe:
                 raise InputError(f"{self.network} is not a network, and takes only options")
             return varied(loaded, parameters)
         network, demand = loaded
-        used = _columns(*(as_expression(e) for e in (self.cost, self.tolls) if e is not None))
+        used = columns_of(*(as_expression(e) for e in (self.cost, self.tolls) if e is not None))
         declared = (SystemOptimum if self.problem == "system-optimum" else UserEquilibrium)(
             network.assign(**{k: v for k, v in parameters.items() if k in used}),
             demand if self.elastic is None else demand.elastic(self.elastic),
@@ -134,9 +134,10 @@ def varied(problem: AnyProblem, parameters: Mapping[str, Any]) -> AnyProblem:
             "give a function that declares the problem from the parameters"
         )
     given, rest = problem._given, dict(parameters)
-    cost = as_expression(rest.pop("cost", given.cost))
-    toll = per_link(given.network, rest.pop("tolls", given.toll))
-    columns = {name: rest.pop(name) for name in sorted(_columns(cost, toll) & rest.keys())}
+    links = given.network._table
+    cost = link_values(links, rest.pop("cost", given.cost), "cost")
+    toll = link_values(links, rest.pop("tolls", given.toll), "toll", default=0.0)
+    columns = {name: rest.pop(name) for name in sorted(columns_of(cost, toll) & rest.keys())}
     if not all(isinstance(value, Real) for value in (*rest.values(), *columns.values())):
         raise InputError("parameters other than cost and tolls must be numbers")
     if gamma := rest.pop("gamma", 0):
@@ -149,10 +150,6 @@ def varied(problem: AnyProblem, parameters: Mapping[str, Any]) -> AnyProblem:
         )
     network = given.network.assign(**columns) if columns else given.network
     return problem._of(replace(given, network=network, demand=demand, cost=cost, toll=toll))
-
-
-def _columns(*expressions: Any) -> set[str]:
-    return {node._value for each in expressions for node in walk(each) if node._op == "col"}
 
 
 def _scaled(demand: Any, factor: float) -> Any:

@@ -21,14 +21,11 @@ from numba.core import event
 from tapmodels.algorithms.method import Method
 from tapmodels.algorithms.run import Run
 from tapmodels.model.errors import InputError, Unsupported
-from tapmodels.problems.declaring import per_link_data
 from tapmodels.problems.equilibrium import Problem
 from tapmodels.problems.judging import certify
 from tapmodels.problems.routes import RouteModel
-from tapmodels.problems.tolls import FirstBestTolls, SecondBestTolls, TollProblem
-from tapmodels.results.certificate import certify_flows
+from tapmodels.problems.tolls import FirstBestTolls, SecondBestTolls, TollProblem, link_tolls
 from tapmodels.results.outcome import Log, StopReason
-from tapmodels.results.result import Result
 
 Row = dict[str, Any]
 Timed = tuple[float, Any]  # the seconds so far, and an answer
@@ -55,8 +52,7 @@ def measure(problem: Any, method: Any, settings: Settings, warm: bool, announce:
     ours = method is None or isinstance(method, Method)
     row = (_ours if ours else _theirs)(problem, method, settings, warm, announce)
     if isinstance(problem, SecondBestTolls):
-        goal = problem._design.goal
-        row["maximised"] = goal.sign < 0 or goal.reference is not None
+        row["maximised"] = problem._design.goal.is_maximised
     elif isinstance(problem, FirstBestTolls) and problem._objective.startswith("min"):
         row["maximised"] = False
     late = row["seconds"] > settings.time_limit
@@ -146,23 +142,24 @@ def _answers(problem: Any, method: Any, settings: Settings) -> Iterator[Timed]:
 def _judged(problem: Any, answer: Any, settings: Settings) -> Row:
     run = Run(settings.gap, threads=settings.threads, tolerance=settings.tolerance)
     if isinstance(problem, Problem):
-        if isinstance(answer, Result) and answer._assignment is problem._assignment:
-            check = certify_flows(answer._assignment, answer._solution, run.gap, run.tolerance)
-        else:
-            check = certify(problem, answer, gap=run.gap, tolerance=run.tolerance)
+        check = certify(problem, answer, gap=run.gap, tolerance=run.tolerance)
         names = ("converged", "objective", "total_cost", "revenue", "demand_error")
         message = "" if check.converged else check._shortfall()
         figures = {name: getattr(check, name) for name in names}
-        return figures | {"gap": check.relative_gap, "message": message}
+        return figures | {
+            "gap": check.relative_gap,
+            "message": message,
+            "unchecked": check.unchecked,
+        }
     if isinstance(problem, TollProblem):
-        return _judged_tolls(problem, getattr(answer, "tolls", answer), run)
+        return _judged_tolls(problem, answer, run)
     inequality = problem.to_inequality() if isinstance(problem, RouteModel) else problem
     residual = inequality.residual(getattr(answer, "x", answer))
     return {"converged": residual <= run.gap, "gap": residual}
 
 
 def _judged_tolls(problem: Any, answer: Any, run: Run) -> Row:
-    tolls = per_link_data(problem.problem.network, answer, "the tolls")
+    tolls = link_tolls(problem.problem.network, answer, "the tolls")
     if isinstance(problem, SecondBestTolls):
         design = problem._design
         allowed = design.matrix @ design.nearest(tolls)

@@ -65,6 +65,7 @@ def solve_extended(
     if receipt is None or receipt.built.commodities.assignment is not assignment:
         raise InputError("the model did not come from this problem's to_pyomo() or to_cvxpy()")
     built = receipt.built._replace(model=model)
+    run.hold(no_flows(assignment))
     with _bounds_as_rows(model, built):
         answer = method._send(built, run)
         if not answer.has_point:
@@ -96,13 +97,18 @@ def _bounds_as_rows(model: Any, built: Built) -> Iterator[None]:
         return
     import pyomo.environ as pyo
 
-    used = np.diff(built.commodities.data.summation.indptr) > 0
-    flows = [flow for flow, is_used in zip(model.flow.values(), used, strict=True) if is_used]
-    changed = [(v, v.lb, v.ub, v.fixed, v.value) for v in flows if v.fixed or v.bounds != (0, None)]
+    data, changed = built.commodities.data, []
+    used = np.diff(data.summation.indptr) > 0
     model.flow_bound = pyo.Constraint(pyo.Any)
-    for flow, lower, upper, fixed, value in changed:
-        model.flow_bound[flow.index()] = flow == value if fixed else (lower or None, flow, upper)
-        flow.bounds, flow.fixed = (0, None), False
+    for flow, is_used, most in zip(model.flow.values(), used, data.most_flow.tolist(), strict=True):
+        ours = (0, most if most < np.inf else None)
+        if is_used and (flow.fixed or flow.bounds != ours):
+            changed.append((flow, flow.lb, flow.ub, flow.fixed, flow.value))
+            if flow.fixed:
+                model.flow_bound[flow.index()] = flow == flow.value
+            elif flow.lb or flow.ub is not None:
+                model.flow_bound[flow.index()] = (flow.lb or None, flow, flow.ub)
+            flow.bounds, flow.fixed = ours, False
     try:
         yield
     finally:
@@ -142,7 +148,7 @@ def _cvxpy_rows(model: Any, own: set[Any]) -> Iterator[tuple[str, list[_Tangent]
     for number, row in enumerate((row for row in model.constraints if row.id not in own), 1):
         name = row.label or f"constraint_{number}"
         on_flows = [variable.id for variable in row.variables()] == [flow.id]
-        if not (on_flows and isinstance(row, Equality | Inequality)):
+        if not (on_flows and isinstance(row, Equality | Inequality) and row.dual_value is not None):
             yield name, None
             continue
         gradient = row.expr.grad[flow]

@@ -15,13 +15,14 @@ from tapmodels.kernels.pool import PathPool, link_flows
 from tapmodels.kernels.routing.router import Router, plain_layout
 from tapmodels.model.arrays import Flags, Floats, Ints, indicator
 from tapmodels.model.assignment import Assignment
-from tapmodels.model.matching import link_labels, node_labels
+from tapmodels.model.links.matching import link_labels, node_labels
 from tapmodels.model.network import Topology
 from tapmodels.model.paths import Paths
 from tapmodels.results.outcome import Solution
 
 _NOISE = 1e-13  # of an origin's trips
 _REPAIRABLE = 1e-6  # a larger shortfall is left for the certificate to see
+_SHORT_OF_POLE = 1e-9  # of the flow there
 
 Label = tuple[Hashable, ...]
 
@@ -72,6 +73,9 @@ class Commodities:
             ceiling.append(np.full(len(usable), 2 * pairs.trips[first:stop].sum() or 1.0))
             own.append(fleet.surcharge[kind, usable])
         free_flow = np.abs(assignment.choice_cost(np.zeros(assignment.links)))
+        most_flow = np.full(assignment.links, np.inf)
+        if assignment.domain is not None:
+            most_flow = assignment.domain.most_flow(_SHORT_OF_POLE)
         return NodeArc(
             links=links,
             arcs=arcs,
@@ -83,6 +87,7 @@ class Commodities:
             arc_cost=np.concatenate(own),
             summation=indicator(np.concatenate(self._links), assignment.links),
             ceiling=np.concatenate(ceiling),
+            most_flow=most_flow,
             limit_names=[
                 str(name) if link < 0 else (str(name), *links[link])
                 for name, link in zip(limits.names, limits.link, strict=True)

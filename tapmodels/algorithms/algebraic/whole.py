@@ -8,15 +8,18 @@ from typing import ClassVar
 
 import numpy as np
 
-from solvers_glue import Adapter, Answer, Language, adapter
+from solvers_glue import Adapter, Answer, Ipopt, Language, Status, adapter
 from tapmodels.algorithms.algebraic import models
 from tapmodels.algorithms.algebraic.external import STOP_REASONS, UsesSolver, absence
+from tapmodels.algorithms.background import unless_stopped
 from tapmodels.algorithms.method import NO_OBJECTIVE
 from tapmodels.algorithms.run import Run, whole
 from tapmodels.model.assignment import Assignment
 from tapmodels.model.paths import Paths
 from tapmodels.results.certificate import certify_flows
 from tapmodels.results.outcome import Solution, StopReason
+
+_NOT_SENT = Answer("", Status.INTERRUPTED, "", has_point=False)
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,7 @@ class WholeModel(UsesSolver):
     _family: ClassVar[str]
     _language: ClassVar[Language] = "pyomo"
     _max_iterations: ClassVar[int | None] = None
+    _is_whole_model: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -57,16 +61,26 @@ class WholeModel(UsesSolver):
         return absence(self._adapter)
 
     def _solve(self, assignment: Assignment, run: Run, start: Solution | None) -> Solution:
-        built = self._build(assignment)
-        answer = self._send(built, run)
-        solution = no_flows(assignment)
+        def build_and_send() -> tuple[models.Built, Answer] | None:
+            built = self._build(assignment)
+            return None if run.should_stop() else (built, self._send(built, run))
+
+        run.hold(solution := no_flows(assignment))
+        # On a large model, one step of Pyomo, CasADi or Ipopt takes seconds. The other solvers
+        # are not left behind, since they redirect the output or the warnings of the process.
+        if isinstance(self._adapter, Ipopt):
+            sent = unless_stopped(build_and_send, run)
+        else:
+            sent = build_and_send()
+        if sent is None:
+            return conclude(assignment, solution, _NOT_SENT, run)
+        built, answer = sent
         if answer.has_point:
             solution = built.commodities.solution(built.flows(built.model))
         return conclude(assignment, solution, answer, run)
 
     def _send(self, built: models.Built, run: Run) -> Answer:
         """Solve the model, leaving the solver's values on it."""
-        run.hold(no_flows(built.commodities.assignment))
         tolerance = min(max(run.gap * 1e-4, 1e-13), 1e-8)
         return self._call(self._adapter, built.model, run, tolerance, run.max_iterations)
 
@@ -77,7 +91,8 @@ def no_flows(assignment: Assignment) -> Solution:
 
 def conclude(assignment: Assignment, solution: Solution, answer: Answer, run: Run) -> Solution:
     """Record a solver's one answer, and why it stopped."""
-    if run.stop_reason is None:
+    finished = answer.status in (Status.OPTIMAL, Status.LOCALLY_OPTIMAL)
+    if finished or not run.should_stop():
         run.stop(STOP_REASONS.get(answer.status, StopReason.SOLVER_FINISHED))
     gap = certify_flows(assignment, solution, run.gap).relative_gap
     run.record(gap, lambda: solution, iteration=answer.iterations)

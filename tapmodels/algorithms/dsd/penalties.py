@@ -37,9 +37,8 @@ class Penalties:
         self._first_penalty = 5 * typical_cost / size
         zero = np.zeros(len(limits))
         self.formula = Formula(_SHAPE, np.array([zero, self._first_penalty, self._bound, zero]))
-        bans = assignment.fleet.surcharge - assignment.fleet.payable
-        self._router = Router(assignment.network, assignment.pairs, surcharge=bans)
-        self._can_stay_home = assignment.demand_curve is not None
+        self._router = Router(assignment.network, assignment.pairs, surcharge=assignment.fleet.bans)
+        self._can_stay_home = assignment.fleet.is_elastic[assignment.pairs.kind]
         self._last_miss = np.full(len(limits), np.inf)
 
     def levels(self, flow: Floats) -> Floats:
@@ -82,5 +81,5 @@ class Penalties:
         if not multipliers.any() or router.has_negative_cycle(charges):
             return False
         charged, allowed = router.distances(charges), self._limits.bound
-        least = dot(self._trips, np.minimum(charged, 0) if self._can_stay_home else charged)
+        least = dot(self._trips, np.where(self._can_stay_home, np.minimum(charged, 0), charged))
         return least - dot(multipliers, allowed) > 1e-9 * dot(multipliers, np.abs(allowed)) + 1e-300

@@ -5,9 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
+from solvers_glue import Answer
 from tapmodels.algorithms.algebraic.external import UsesSolver, absence, any_adapter
 from tapmodels.algorithms.inequalities.centres import Polytope
 from tapmodels.algorithms.inequalities.oracle import InequalityMethod, Iterates, Oracle
@@ -15,6 +17,7 @@ from tapmodels.algorithms.run import Run, between
 from tapmodels.model.arrays import Floats
 from tapmodels.model.assignment import Assignment
 from tapmodels.model.errors import InputError
+from tapmodels.results.outcome import StopReason
 
 _CENTRALITY = 0.1  # an approximate centre cuts as well as an exact one
 
@@ -65,10 +68,16 @@ class ACCPM(UsesSolver, InequalityMethod):
         """Centres, until the polytope has become too thin to have one."""
         find = partial(polytope.centre_by_newton, _CENTRALITY)
         if self.centre != "newton":
-            solver = any_adapter(self.centre)
-            find = partial(
-                polytope.centre_by_solver, solver, lambda m: self._call(solver, m, run, 1e-9)
-            )
+            solver, faces = any_adapter(self.centre), len(polytope.rows)
+
+            def call(model: Any) -> Answer:
+                answer = self._call(solver, model, run, 1e-9)
+                # After cuts, a failure is the usual end. Before any, the solver is at fault.
+                if not answer.has_point and len(polytope.rows) == faces and not run.should_stop():
+                    run.stop(StopReason.SOLVER_FAILED)
+                return answer
+
+            find = partial(polytope.centre_by_solver, solver, call)
         try:
             while find():
                 value = map(polytope.y)

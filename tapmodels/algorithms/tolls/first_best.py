@@ -10,12 +10,18 @@ from formulations import toll_set
 from solvers_glue import Status, adapter
 from tapmodels.algorithms.algebraic.external import STOP_REASONS, UsesSolver
 from tapmodels.algorithms.algebraic.node_arc import Commodities
-from tapmodels.algorithms.run import Run
+from tapmodels.algorithms.run import GRACE, Run
 from tapmodels.model.arrays import Floats, indicator
 from tapmodels.results.outcome import StopReason
 from tapmodels.results.result import Result
 
-OBJECTIVES = ("marginal", "min-revenue", "min-max", "min-booths", "zero-revenue")
+OBJECTIVES = {
+    "marginal": "each link's external cost",
+    "min-revenue": "those that raise least",
+    "min-max": "those whose largest is least",
+    "min-booths": "those on the fewest links",
+    "zero-revenue": "the smallest whose subsidies cancel their revenue",
+}
 _NEGLIGIBLE = 1e-9  # of a typical cost
 
 
@@ -27,15 +33,22 @@ class TollSet(UsesSolver):
         """The best tolls found. If the solver finds none, the marginal ones are valid too."""
         assignment, flow = optimum._assignment, optimum._flow
         marginal = assignment.choice_cost(flow) - assignment.cost(flow)
+        if optimum.certificate.links_outside_domain:
+            run.stop(optimum.stop_reason)
+            return np.zeros(len(flow))
+        if objective != "marginal" and run.should_stop():
+            return marginal
         if objective == "marginal" or not flow.any():
             run.stop(StopReason.GAP_REACHED)
             return marginal
         commodities = Commodities(assignment)
         given, tiny = _optimum(optimum, commodities), _NEGLIGIBLE * commodities.data.cost_unit
 
-        def best(goal: str, most: Floats, otherwise: Floats) -> tuple[Floats, Status]:
+        def best(
+            goal: str, most: Floats, otherwise: Floats, part: Run = run
+        ) -> tuple[Floats, Status]:
             model, read = toll_set.cvxpy_model(commodities.data, given, goal, most)
-            answer = self._call(adapter("highs", "cvxpy"), model, run, 1e-9)
+            answer = self._call(adapter("highs", "cvxpy"), model, part, 1e-9)
             if answer.bound is not None:
                 run.details["lower_bound"] = int(np.ceil(max(answer.bound, 0) - 1e-6))
             if not answer.has_point or (
@@ -57,8 +70,10 @@ class TollSet(UsesSolver):
             fewer, status = best(objective, np.full(len(flow), most), tolls)
             booths = fewer > 1e-5 * most  # smaller ones hide in the tolerance of an integer
             if booths.sum() < np.count_nonzero(tolls):
-                tolls, _ = best("min-revenue", np.where(booths, np.inf, 0.0), fewer)
-        run.stop(STOP_REASONS.get(status, StopReason.SOLVER_FINISHED))
+                polishing = run.inner(run.gap, None, grace=GRACE / 2)
+                tolls, _ = best("min-revenue", np.where(booths, np.inf, 0.0), fewer, polishing)
+        if status is Status.OPTIMAL or not run.should_stop():
+            run.stop(STOP_REASONS.get(status, StopReason.SOLVER_FINISHED))
         return tolls
 
 

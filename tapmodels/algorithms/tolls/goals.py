@@ -31,6 +31,10 @@ class Goal:
     def depends_on_tolls(self) -> bool:
         return repr("p0") in repr(self.term.shape)
 
+    @property
+    def is_maximised(self) -> bool:
+        return self.sign < 0 or self.reference is not None
+
     def at(self, charges: Floats) -> Formula:
         return replace(self.term, parameters=np.vstack([charges, self.term.parameters[1:]]))
 

@@ -11,7 +11,10 @@ from solvers_glue import Status, adapter
 from tapmodels.algorithms.algebraic import models
 from tapmodels.algorithms.algebraic.external import UsesSolver, absence
 from tapmodels.algorithms.algebraic.node_arc import Commodities
-from tapmodels.algorithms.tolls.design import Design, Explorer, TollMethod
+from tapmodels.algorithms.background import unless_stopped
+from tapmodels.algorithms.run import GRACE
+from tapmodels.algorithms.tolls.design import Design, Explorer
+from tapmodels.algorithms.tolls.search import TollMethod
 from tapmodels.model.arrays import Floats
 from tapmodels.model.assignment import Assignment
 
@@ -66,7 +69,10 @@ class Relaxation(TollMethod, UsesSolver):
         from formulations.pyomo_tools import assign, in_units, values
 
         design, first = explorer.design, explorer.solve(tolls)
-        model, commodities = mpec(design)
+        built = unless_stopped(lambda: mpec(design), explorer.run, 0.0)
+        if built is None:
+            return False
+        model, commodities = built
         paid = first.assignment.choice_cost(first.flow)
         arc_flow, distance = (
             commodities.arc_flows(first.solution.paths),
@@ -86,7 +92,8 @@ class Relaxation(TollMethod, UsesSolver):
             model.relaxation = bound
             answer = self._call(solver, model, explorer.run, 1e-9, 500)
             if answer.has_point:
-                explorer.solve(np.clip(values(model.toll), design.lower, design.upper))
+                found = np.clip(values(model.toll), design.lower, design.upper)
+                explorer.solve(found, grace=GRACE / 2)
             good = answer.status in (Status.OPTIMAL, Status.LOCALLY_OPTIMAL, Status.INACCURATE)
             solved |= good and bound <= 1e-6
             if explorer.report() or not answer.has_point:

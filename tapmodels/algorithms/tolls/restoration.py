@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.linalg import norm
 
+from tapmodels.algorithms.background import unless_stopped
 from tapmodels.algorithms.dsd.settings import DSD
 from tapmodels.algorithms.inequalities.projection import SolodovSvaiter
+from tapmodels.algorithms.run import GRACE
 from tapmodels.algorithms.tolls.conditions import Conditions, as_solution, route_flows
-from tapmodels.algorithms.tolls.design import Explorer, TollMethod
+from tapmodels.algorithms.tolls.design import Explorer
+from tapmodels.algorithms.tolls.search import TollMethod
 from tapmodels.model.arrays import Floats
 from tapmodels.model.assignment import Assignment
 from tapmodels.model.errors import InputError
@@ -54,24 +58,27 @@ class InexactRestoration(TollMethod):
         first = explorer.solve(tolls)
         flows, best, idle = route_flows(first.solution), first, 0
         known, search = dict.fromkeys(flows), _TangentSearch()
+        settled = False
         for _ in range(_MAX_STEPS):
             gap = min(max(1e-3 * search.infeasibility, 1e-10), 1e-6)
             restored = explorer.solve(
                 tolls, _RESTORATIONS[self.restoration], gap, as_solution(flows)
             )
             idle = 0 if restored.value < best.value - 1e-9 * abs(best.value) else idle + 1
+            if explorer.run.should_stop():  # the restoration was cut short, so its value is void
+                break
             best = min(best, restored, key=lambda trial: trial.value)
             known |= dict.fromkeys(route_flows(restored.solution))
             system = Conditions(explorer, list(known), restored)
-            moved = search.step(
-                system, system.point(flows), system.point(route_flows(restored.solution))
-            )
+            points = system.point(flows), system.point(route_flows(restored.solution))
+            moved = unless_stopped(partial(search.step, system, *points), explorer.run, 0.0)
             if moved is None or idle >= _IDLE_STEPS or explorer.report():
-                explorer.solve(best.tolls)
-                return True
+                settled = True
+                break
             tolls, flows = system.tolls(moved), system.flows(moved)
-        explorer.solve(best.tolls)
-        return False
+        # Restorations are too rough to count as the best so far, so this must be done even now.
+        explorer.solve(best.tolls, start=best.solution, grace=GRACE / 2)
+        return settled
 
 
 class _TangentSearch:

@@ -16,6 +16,7 @@ from tapmodels.model.algebra.generated import Shape
 from tapmodels.model.algebra.interactions import weights_of
 from tapmodels.model.arrays import Flags, Floats
 from tapmodels.model.errors import InputError
+from tapmodels.model.links.alignment import aligned
 from tapmodels.model.tables import Table
 
 _OPERATIONS: dict[str, Callable[..., Any]] = {
@@ -122,17 +123,19 @@ def constant(node: Expression, table: Table) -> Floats:
     return np.asarray(value, dtype=np.float64)
 
 
-def aligned(values: Floats, index: pd.Index | None, table: Table) -> Floats:
-    """One value for each row: by label if `index` is the table's in another order."""
-    if len(values) != len(table):
-        raise InputError(
-            f"an array has {len(values):,} values, but there are {len(table):,} {table.noun}s"
+def in_row_order(expression: Expression, table: Table) -> Expression:
+    """The expression with its labelled arrays and matrices put in the order of the table."""
+    if expression._op == "array":
+        values, index = expression._value
+        ordered = aligned(values, index, table)
+        return expression if index is None else operand(pd.Series(ordered, table.frame.index))
+    if expression._op == "weighted_flow":
+        return Expression(
+            "weighted_flow", (), weights_of("weighted_flow", expression._value, table)
         )
-    if index is not None and index.is_unique and table.frame.index.is_unique:
-        position = index.get_indexer(table.frame.index)
-        if (position >= 0).all():
-            return values[position]
-    return values
+    args = tuple(in_row_order(arg, table) for arg in expression._args)
+    unchanged = all(map(operator.is_, args, expression._args))
+    return expression if unchanged else Expression(expression._op, args)
 
 
 def _compare_text(node: Expression, table: Table) -> Floats:

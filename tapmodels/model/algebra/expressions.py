@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import keyword
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
@@ -14,6 +14,8 @@ from scipy import sparse
 
 from tapmodels.model.arrays import frozen
 from tapmodels.model.errors import InputError
+from tapmodels.model.links.alignment import KEYS
+from tapmodels.model.tables import labels
 
 MAX_DEPTH = 100
 MAX_SIZE = 2_000
@@ -108,6 +110,8 @@ def weighted_flow(matrix: Any) -> Expression:
         weights = None
     if weights is None or weights.ndim != 2 or not np.isfinite(weights.data).all():
         raise InputError("weighted_flow() takes a matrix of finite numbers")
+    if isinstance(matrix, pd.DataFrame):
+        return Expression("weighted_flow", (), (weights, matrix.index, matrix.columns))
     return Expression("weighted_flow", (), weights)
 
 
@@ -118,7 +122,7 @@ def col(name: str) -> Expression:
     return Expression("col", (), name)
 
 
-toll = col("toll")  # in the objective of a toll design, the toll charged
+toll = col("toll")  # a cost sees the column; a skim or an objective sees the toll charged
 charge = Expression("charge")  # the part of it that is being designed
 
 
@@ -174,7 +178,11 @@ def operand(value: Any) -> Expression:
         return value
     if isinstance(value, str):
         return Expression("text", (), value)
+    if isinstance(value, Mapping):
+        value = _as_series(value)
     try:
+        if isinstance(value, pd.Series):
+            value = pd.Series(value.to_numpy(np.float64, na_value=np.nan), value.index)
         if isinstance(value, Real):
             return Expression("number", (), float(value))
         array = np.array(value, dtype=np.float64)
@@ -187,8 +195,21 @@ def operand(value: Any) -> Expression:
         )
     if array.ndim == 0:
         return operand(float(array))
-    index = value.index if isinstance(value, pd.Series) else None
+    index = value.index.copy() if isinstance(value, pd.Series) else None
     return Expression("array", (), (frozen(array), index))
+
+
+def _as_series(mapping: Mapping[Any, Any]) -> pd.Series:
+    """A node pair that is given a list has one entry for each of its parallel links."""
+    keys, values = [], []
+    for key, given in mapping.items():
+        try:
+            numbers = np.array(given, dtype=np.float64, ndmin=1).ravel().tolist()
+        except (TypeError, ValueError):
+            raise InputError(f"the value for {key!r} must be a number, not {given!r}") from None
+        keys += [key] * len(numbers)
+        values += numbers
+    return pd.Series(values, labels(keys).rename(KEYS), dtype=np.float64)
 
 
 def walk(expression: Expression) -> Iterator[Expression]:
@@ -196,6 +217,11 @@ def walk(expression: Expression) -> Iterator[Expression]:
     for arg in expression._args:
         yield from walk(arg)
     yield expression
+
+
+def columns_of(*expressions: Expression) -> set[str]:
+    """The names of the columns that these expressions use."""
+    return {node._value for each in expressions for node in walk(each) if node._op == "col"}
 
 
 def rewritten(expression: Expression, column: Expression, by: Expression) -> Expression:

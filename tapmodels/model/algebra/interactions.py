@@ -9,24 +9,34 @@ from scipy import sparse
 
 from tapmodels.model.arrays import Ints, indicator
 from tapmodels.model.errors import InputError
+from tapmodels.model.links.alignment import aligned
 from tapmodels.model.tables import Table, labels
 
 
 def weights_of(op: str, given: Any, links: Table) -> sparse.csr_array:
     """The matrix W of the expression W @ flow called `op`."""
     if op == "weighted_flow":
-        if given.shape != (len(links), len(links)):
-            raise InputError(
-                f"weighted_flow() needs a row and a column for each of the {len(links):,} links, "
-                f"but its matrix is {given.shape[0]:,} by {given.shape[1]:,}"
-            )
-        return given
+        return _in_link_order(given, links)
     tail, head = _ends(links)
     if op == "opposite_flow":
         nodes = max(tail.max(), head.max()) + 1
         return _matching(head * nodes + tail, tail * nodes + head)
     others = same_junction(links)
     return sparse.diags_array(1 / np.maximum(others.sum(axis=1), 1)) @ others
+
+
+def _in_link_order(given: Any, links: Table) -> sparse.csr_array:
+    """A user's matrix, which may come with the labels of its rows and of its columns."""
+    matrix, *axes = given if isinstance(given, tuple) else (given,)
+    if matrix.shape != (len(links), len(links)):
+        raise InputError(
+            f"weighted_flow() needs a row and a column for each of the {len(links):,} links, "
+            f"but its matrix is {matrix.shape[0]:,} by {matrix.shape[1]:,}"
+        )
+    if not axes:
+        return matrix
+    rows, columns = (aligned(np.arange(len(links)), index, links) for index in axes)
+    return matrix[rows][:, columns].sorted_indices()
 
 
 def same_junction(links: Table) -> sparse.csr_array:

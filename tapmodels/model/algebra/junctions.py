@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
 from scipy import sparse
 
 from tapmodels.model.algebra.binding import constant
@@ -18,6 +19,7 @@ from tapmodels.model.algebra.expressions import (
 )
 from tapmodels.model.algebra.interactions import same_junction
 from tapmodels.model.algebra.parsing import as_expression
+from tapmodels.model.links.selection import link_mask
 from tapmodels.model.network import Network
 
 
@@ -40,7 +42,9 @@ def priority_junctions(
         yield_capacity: The capacity of the links without priority.
         priority: Which links have priority.
     """
-    links, has_priority = network._table, as_expression(priority)
+    links = network._table
+    has_priority = link_mask(links, priority)
+    links.refuse(np.isnan(constant(has_priority, links)), "priority is missing (NaN)")
     share = constant(where(has_priority, 1 / col("capacity"), 0), links)
     yields = constant(has_priority == 0, links)
     conflicts = sparse.diags_array(yields) @ same_junction(links) @ sparse.diags_array(share)

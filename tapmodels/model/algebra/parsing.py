@@ -5,7 +5,7 @@ from __future__ import annotations
 import ast
 import operator
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import reduce
 from inspect import signature
 from typing import Any
@@ -51,14 +51,14 @@ def as_expression(value: Any) -> Expression:
     return parse(value) if isinstance(value, str) else operand(value)
 
 
-def parse(text: str) -> Expression:
-    """Read an expression in which bare names are columns."""
+def parse(text: str, names: Mapping[str, Expression] | None = None) -> Expression:
+    """Read an expression in which bare names, other than `names`, are columns."""
     if len(text) > MAX_CHARACTERS:
         raise InputError(f"an expression may have at most {MAX_CHARACTERS:,} characters")
     try:
         with warnings.catch_warnings(action="ignore"):
             tree = ast.parse(" ".join(text.strip().splitlines()), mode="eval")
-        expression = _convert(tree.body, 1)
+        expression = _convert(tree.body, names or {}, 1)
     except InputError:
         raise
     except (RecursionError, MemoryError):
@@ -73,16 +73,18 @@ def parse(text: str) -> Expression:
     return expression
 
 
-def _convert(node: ast.expr, depth: int) -> Expression:
+def _convert(node: ast.expr, names: Mapping[str, Expression], depth: int) -> Expression:
     if depth > MAX_DEPTH:
         raise InputError(_TOO_DEEP)
 
     def parts(*nodes: ast.expr) -> list[Expression]:
-        return [_convert(child, depth + 1) for child in nodes]
+        return [_convert(child, names, depth + 1) for child in nodes]
 
     match node:
         case ast.Constant(int() | float() | str() as value):
             return operand(value)
+        case ast.Name(name) if name in names:
+            return names[name]
         case ast.Name(name):
             return Expression(name) if name in VARIABLES else col(name)
         case ast.BinOp(_, ast.BitXor()):

@@ -14,6 +14,7 @@ from tapmodels.model.algebra.generated import Shape
 from tapmodels.model.errors import InputError
 
 X = sympy.Symbol("x", real=True)
+MAX_DIFFERENTIATED = 50_000
 
 
 class power(sympy.Function):
@@ -71,6 +72,26 @@ class log(sympy.Function):
         return 1 / self.args[0]
 
 
+def _derivative(value: Any, variable: Any = X) -> Any:
+    """Each derivative is several times as long as the last, so a few nested ones take hours."""
+    if _size(value) > MAX_DIFFERENTIATED:
+        raise InputError(
+            f"the expression grows past {MAX_DIFFERENTIATED:,} terms as it is differentiated; "
+            "nest fewer derivatives, or work some out"
+        )
+    return value.diff(variable)
+
+
+@lru_cache(maxsize=100_000)
+def _size(value: Any) -> int:
+    return 1 + sum(map(_size, value.args))
+
+
+def _positive(u: Any, least: Any) -> Any:
+    """u down to `least`, and from there a curve with the same slope that never reaches zero."""
+    return maximum(u - least, 0) + least * (least / (least + maximum(least - u, 0)))
+
+
 _OPERATIONS: dict[str, Callable[..., Any]] = {
     "+": operator.add,
     "-": operator.sub,
@@ -84,7 +105,8 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "softplus": softplus,
     "maximum": maximum,
     "where": select,
-    "derivative": lambda value, variable=X: value.diff(variable),
+    "positive": _positive,
+    "derivative": _derivative,
 }
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from tapmodels.formats.mathml import statement
+from tapmodels.formats.statement import statement
 from tapmodels.results.display.plots import plot_convergence, plot_map
 
 _STYLE = """
@@ -28,14 +28,15 @@ _ROWS = 15
 
 def page(result: Any) -> str:
     solved = getattr(result, "equilibrium", result)
-    links, tolled = result.links, solved.links["toll"].any()
+    links = result._link_table()
     congestion = _picture(plot_map, solved, "congestion", (9, 7.5), "Map of flow and congestion")
+    task = "" if solved is result else f"<p>{escape(result._task)}</p>"
     sections = {
-        "Model": statement(solved._assignment),
+        "Model": task + statement(solved._assignment),
         "Certificate": result._repr_html_(),
         "Map": congestion,
     }
-    if tolled:
+    if links["toll"].any():
         sections["Tolls"] = _picture(plot_map, solved, "toll", (9, 7.5), "Map of tolls")
         sections["Tolled links"] = _largest(links[links["toll"] != 0], "toll")
     if solved is not result:

@@ -6,10 +6,11 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from tapmodels.model.arrays import Floats
 from tapmodels.model.errors import InputError
-from tapmodels.model.matching import earlier_parallels, match_links
+from tapmodels.model.links.matching import earlier_parallels, match_links
 from tapmodels.results.display.layout import node_places
 
 _LABELLED = 60  # the most nodes that get their ids drawn
@@ -117,7 +118,7 @@ def plot_convergence(*results: Any, x: str = "iteration", ax: Any = None) -> Any
         raise InputError("x must be iteration or seconds")
     ax = ax or new_axes((6.5, 4))
     for result in results:
-        history = result.history if len(result.history) else result.equilibrium.history
+        history = pd.DataFrame(result._log.history or result.equilibrium._log.history)
         searching = "gap" not in history
         values = history["objective"] if searching else history["gap"].abs().clip(lower=1e-16)
         ax.plot(

@@ -10,6 +10,7 @@ import tapmodels as tm
 from tapmodels.model.algebra.binding import bind
 
 MASTERS = ["dsd", "dsd/newton", "dsd/jacobi", "dsd/projection"]
+GAMMAS = [0.25, 0.75, 1, 2, 3, 10]
 
 
 def read(data, name, file):
@@ -75,18 +76,40 @@ def test_bertsekas_gafni(data):
 )
 def test_reference_equilibria(data, name, cost, total):
     result = tm.UserEquilibrium(*tm.load(name), cost).solve(gap=1e-10)
-    # Where costs are not monotone, another certified equilibrium nearby is as good.
-    assert result.total_cost == pytest.approx(total, rel=1e-8 if cost is None else 1e-4)
+    # Winnipeg's junction costs have several equilibria, whose totals differ by a few millionths.
+    assert result.total_cost == pytest.approx(total, rel=1e-5 if name == "winnipeg" else 1e-8)
 
 
-@pytest.mark.parametrize("gamma", [0.25, 0.75, 1, 2, 3, 10])
-@pytest.mark.parametrize("name", ["sioux-falls", "winnipeg", "barcelona"])
-def test_strong_interactions_converge_or_say_so(data, name, gamma):
+@pytest.mark.parametrize(
+    ("name", "gamma", "gap"),
+    [
+        *((name, gamma, 1e-8) for name in ("sioux-falls", "winnipeg") for gamma in GAMMAS),
+        *(("barcelona", gamma, 1e-8 if gamma <= 1 else 1e-4) for gamma in GAMMAS[:-1]),
+    ],
+)
+def test_strong_interactions_converge(data, name, gamma, gap):
     problem = tm.UserEquilibrium(*tm.load(name), tm.junction_bpr(gamma))
-    hard = name == "barcelona" and gamma > 1
-    gap, rounds = (1e-4 if hard else 1e-8), (30 if hard and gamma > 2 else None)
-    result = problem.solve(gap=gap, max_iterations=rounds, check=rounds is None)
-    assert result.converged == tm.certify(problem, result.links["flow"], gap=gap).converged
+    assert tm.certify(problem, problem.solve(gap=gap).links["flow"], gap=gap).converged
+
+
+def test_the_strongest_interactions_make_headway_and_report_the_miss(data):
+    problem = tm.UserEquilibrium(*tm.load("barcelona"), tm.junction_bpr(GAMMAS[-1]))
+    with pytest.raises(tm.NotConverged, match="relative gap") as caught:
+        problem.solve(gap=1e-10, max_iterations=60)
+    gaps = caught.value.result.history["gap"]
+    assert gaps.min() < 1e-6 * gaps[0]
+    assert caught.value.result.relative_gap == pytest.approx(gaps.min(), rel=1e-6)
+
+
+def test_a_priority_junction_by_hand():
+    """Over two hours, the major road is at 0.75 of its capacity and the minor one at 0.5."""
+    roads = network(
+        [(1, 3), (2, 3)], link_type=[1, 0], free_flow_time=[2, 1], capacity=[400, 100], b=1, power=2
+    )
+    cost = tm.priority_junctions(roads, period=2)
+    result = tm.UserEquilibrium(roads, demand((1, 3, 600), (2, 3, 100)), cost).solve()
+    waiting = 1 + np.log(1 + np.exp(0.8 * (0.5 + 0.75 - 1))) / 0.2
+    assert result.links["cost"].tolist() == pytest.approx([2 * (1 + 0.75**2), waiting])
 
 
 @pytest.mark.parametrize("method", MASTERS)

@@ -59,9 +59,3 @@ def test_unreachable_pairs_are_listed_and_may_be_dropped():
 def test_no_trips_is_an_equilibrium():
     result = tm.UserEquilibrium(*parallel(trips=0, **BPR)).solve()
     assert (result.total_cost, result.objective, len(result.od), len(result.paths)) == (0, 0, 0, 0)
-
-
-def test_a_cost_that_is_undefined_under_load_names_the_link():
-    problem = tm.UserEquilibrium(*parallel(), "-log(3 - flow)")
-    with pytest.raises(tm.InputError, match="undefined.*1 -> 2"):
-        problem.solve()

@@ -51,6 +51,13 @@ def test_format_version_1_opens():
     assert result.od.iloc[0, :2].tolist() == ["A", "=B"]
 
 
+def test_format_version_1_keeps_its_reading_of_labels_and_bans():
+    """Three links that cost x. A Series put a toll of 3 on the first, and a 3 barred the last."""
+    result = tm.read_result(VERSION_1.with_name("version_1_labels.tap"))
+    assert result.converged
+    assert result.links["flow"].tolist() == pytest.approx([3, 6, 0])
+
+
 def test_a_saved_start_survives_edits(city, tmp_path):
     city.solve(gap=1e-10).save(path := tmp_path / "start")
     assert city.solve(start=path).iterations == 0

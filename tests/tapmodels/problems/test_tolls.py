@@ -149,7 +149,6 @@ def test_restarts_escape_the_first_local_optimum_on_sioux_falls(sioux_falls):
 @pytest.mark.parametrize("cost", [tm.bpr(), tm.junction_bpr(0.3)], ids=["separable", "asymmetric"])
 def test_derivatives_match_finite_differences(cost, elastic):
     from tapmodels.algorithms.run import Run
-    from tapmodels.algorithms.tolls.descent import gradient
     from tapmodels.algorithms.tolls.design import Explorer
 
     roads, trips = tm.load("city", zones=8, load=0.7)
@@ -170,7 +169,7 @@ def test_derivatives_match_finite_differences(cost, elastic):
     )
     explorer = Explorer(tm.SecondBestTolls(problem, [link])._design, Run(1e-10))
     change = down.welfare - up.welfare if elastic else up.total_cost - down.total_cost
-    assert gradient(explorer, explorer.best)[0] == pytest.approx(change / (2 * step), rel=1e-3)
+    assert explorer.gradient(explorer.best)[0] == pytest.approx(change / (2 * step), rel=1e-3)
 
 
 def test_the_command_reads_bounds_and_groups(cli):
@@ -229,3 +228,21 @@ def test_refusals_give_their_reason(nguyen_dupuis):
         tm.FirstBestTolls(classes)
     with pytest.raises(tm.Unsupported, match="fixed demand.*sensitivity, relaxation"):
         tm.SecondBestTolls(verhoef(), [0]).solve("inexact-restoration")
+
+
+@pytest.mark.parametrize(
+    ("objective", "tolls"),
+    [
+        ("marginal", [5.25, 4.75]),
+        ("min-revenue", [0.5, 0]),
+        ("min-max", [0.5, 0]),
+        ("min-booths", [0.5, 0]),
+        ("zero-revenue", [0.2375, -0.2625]),
+    ],
+)
+def test_first_best_tolls_by_hand(objective, tolls):
+    """The marginal costs 1 + 2 a and 2 + 2 b meet at a = 5.25, where the costs differ by 0.5."""
+    problem = tm.UserEquilibrium(*parallel(t=[1, 2]), "t + flow")
+    result = tm.FirstBestTolls(problem, objective).solve()
+    assert result.tolls.tolist() == pytest.approx(tolls, abs=1e-6)
+    assert result.total_cost == pytest.approx(5.25 * 6.25 + 4.75 * 6.75)

@@ -1,0 +1,44 @@
+"""Bringing the content of a saved result up to the present format, with its meaning kept."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pandas as pd
+
+from tapmodels.model.algebra.expressions import COMPARISONS, Expression, operand
+
+
+def migrated(stored: dict[str, Any], version: int) -> dict[str, Any]:
+    if version == 1:
+        _from_version_1(stored)
+    return stored
+
+
+def _from_version_1(stored: dict[str, Any]) -> None:
+    links = stored["network"]["links"].index
+    for name in ("cost", "toll", "preload"):
+        stored[name] = _as_read_then(stored[name], links)
+    for kind in stored["classes"]:
+        kind["extra_cost"] = _as_read_then(kind["extra_cost"], links)
+        barred = _as_read_then(kind["barred"], links)
+        is_mask = barred._op in COMPARISONS or repr(barred) == "0"
+        kind["barred"] = barred if is_mask else barred != 0  # any number was a ban
+        if kind["elastic"] is not None:
+            kind["elastic"] = _as_read_then(kind["elastic"], kind["trips"].index)
+    stored["stated_limits"] = {}
+    stored["demand_scales"] = [1.0] * len(stored["classes"])
+
+
+def _as_read_then(node: Expression, rows: pd.Index) -> Expression:
+    """A Series went by label if its labels were the table's, and else by position."""
+    if node._args:
+        return Expression(node._op, tuple(_as_read_then(arg, rows) for arg in node._args))
+    if node._op != "array":
+        return node
+    values, index = node._value
+    if index is not None and index.is_unique and rows.is_unique:
+        place = index.get_indexer(rows)
+        if (place >= 0).all():
+            return operand(pd.Series(values[place], rows))
+    return operand(values)

@@ -1,0 +1,149 @@
+"""A declared problem in words and mathematics, as HTML: everything that decides its answer."""
+
+from __future__ import annotations
+
+from collections import Counter
+from html import escape
+
+import numpy as np
+
+from tapmodels.formats.mathml import block, equation, formula
+from tapmodels.model.algebra.binding import constant
+from tapmodels.model.algebra.expressions import Expression, col
+from tapmodels.model.assignment import Assignment
+from tapmodels.model.classes import VehicleClass
+from tapmodels.model.errors import some
+from tapmodels.model.tables import Table
+
+_LISTED = 8  # the most links to name in one line
+
+
+class _Legend:
+    """Arrays have no names of their own, so each gets one, and a line that says what it holds."""
+
+    def __init__(self) -> None:
+        self.lines: list[str] = []
+        self._names: dict[object, str] = {}
+
+    def named(self, node: Expression, table: Table) -> Expression:
+        if node._args:
+            return Expression(node._op, tuple(self.named(arg, table) for arg in node._args))
+        if node._op != "array":
+            return node
+        values = constant(node, table)
+        key = id(table), values.tobytes()
+        if key not in self._names:
+            self._names[key] = name = f"values_{len(self._names) + 1}"
+            self.lines.append(f"{name}: {_described(values, table)}")
+        return col(self._names[key])
+
+    def equation(self, name: str, value: Expression, table: Table) -> str:
+        if value._op == "array":
+            return _sentence(f"{name}: {_described(constant(value, table), table)}")
+        return equation(name, self.named(value, table))
+
+
+def statement(assignment: Assignment) -> str:
+    given, fleet, links = assignment.given, assignment.fleet, assignment.network._table
+    legend = _Legend()
+    parts = [_conditions(assignment), legend.equation("cost", given.cost, links)]
+    if not _is_zero(given.toll):
+        parts.append(legend.equation("toll", given.toll, links))
+    if assignment.preload.any():
+        parts.append(legend.equation("preload", given.preload, links))
+        parts.append(_sentence("In costs and limits, flow includes the preload"))
+    for kind, bans in zip(fleet.classes, fleet.bans, strict=True):
+        if fleet.named:
+            parts.append(_class_facts(kind, np.flatnonzero(bans), links))
+        of = f" of {kind.name}" * fleet.named
+        if not _is_zero(kind.extra_cost):
+            parts.append(legend.equation(f"extra cost{of}", kind.extra_cost, links))
+        if kind.demand._curve is not None:
+            parts.append(legend.equation(f"trips made{of}", kind.demand._curve, kind.demand._table))
+    parts += _limits(assignment, legend)
+    return "".join([*parts, *map(_sentence, legend.lines)])
+
+
+def _conditions(assignment: Assignment) -> str:
+    fleet, optimum = assignment.fleet, assignment.system_optimum
+    terms = ["marginal cost" if optimum else "cost"]
+    if fleet.extra.any():
+        terms.append("extra cost")
+    if not optimum and not _is_zero(assignment.given.toll):
+        terms.append("toll / value of time" if (fleet.value_of_time != 1).any() else "toll")
+    if len(assignment.limits):
+        terms.append("shadow toll")
+    paid = " + ".join(terms)
+
+    facts = [f"{assignment.links:,} links", f"{len(assignment.pairs):,} pairs"]
+    if barred := int(assignment.network._topology.barred.sum()):
+        facts.append(f"{barred:,} nodes that bar through traffic")
+    if len(assignment.dropped):
+        facts.append(f"{len(assignment.dropped):,} unreachable pairs left out")
+    aim = ""
+    if optimum:
+        aim = "It minimises the sum of flow &#215; " + (
+            "(cost + extra cost)" if fleet.extra.any() else "cost"
+        )
+        aim += ", less the benefit of the trips made" * (assignment.demand_curve is not None)
+        aim += ", with all classes weighed alike" * (len(fleet) > 1) + ". Tolls change no flow. "
+    wardrop = block(
+        "<mn>0</mn><mo>&#8804;</mo><msub><mi>h</mi><mi>p</mi></msub><mo>&#8869;</mo>"
+        "<munder><mo>&#8721;</mo><mrow><mi>a</mi><mo>&#8712;</mo><mi>p</mi></mrow></munder>"
+        f"<msub><mrow><mo>(</mo><mtext>{paid}</mtext><mo>)</mo></mrow><mi>a</mi></msub>"
+        "<mo>&#8722;</mo><msub><mi>u</mi><mi>od</mi></msub><mo>&#8805;</mo><mn>0</mn>"
+    )
+    return (
+        f"<p><b>{'System optimum' if optimum else 'User equilibrium'}</b>: {', '.join(facts)}. "
+        f"{aim}Each path <i>p</i> with flow <i>h</i> has the least {paid}, <i>u</i>, of its pair."
+        f"</p>{wardrop}"
+    )
+
+
+def _class_facts(kind: VehicleClass, barred: np.ndarray, links: Table) -> str:
+    facts = [f"pce {kind.pce:g}", f"value of time {kind.value_of_time:g}"]
+    if kind.demand._curve is None:
+        facts.insert(0, f"{kind.demand.total:,.6g} trips")
+    if len(barred):
+        facts.append(f"barred from {some(map(links.label, barred), len(barred), _LISTED)}")
+    return f"<p>Class <b>{escape(kind.name)}</b>: {escape(', '.join(facts))}.</p>"
+
+
+def _limits(assignment: Assignment, legend: _Legend) -> list[str]:
+    stated, links = assignment.given.limits, assignment.network._table
+    parts = [
+        block(f"<mtext>{escape(str(name))}:&#160;</mtext>{formula(legend.named(limit, links))}")
+        for name, limit in stated.items()
+    ]
+    others = Counter(name for name in assignment.limits.names if name not in stated)
+    if others:
+        listed = (f"{name} ({rows:,} row{'s' * (rows > 1)})" for name, rows in others.items())
+        parts.append(_sentence(f"Limits on flows: {some(listed, len(others), _LISTED)}"))
+    return parts
+
+
+def _described(values: np.ndarray, table: Table) -> str:
+    """Each value that is not the usual one, if they are few; else their range."""
+    distinct, counts = np.unique(values, return_counts=True)
+    usual = next((v for v in (0.0, np.inf) if v in distinct), distinct[counts.argmax()])
+    others = np.flatnonzero(values != usual)
+    if not len(others):
+        return f"{usual:g} on every {table.noun}"
+    if len(others) <= _LISTED:
+        listed = ", ".join(f"{values[row]:.6g} on {table.label(row)}" for row in others.tolist())
+        return f"{listed}, and {usual:g} elsewhere"
+    if usual not in (0, np.inf):
+        return f"from {np.nanmin(values):.6g} to {np.nanmax(values):.6g}, by {table.noun}"
+    low, high = np.nanmin(values[others]), np.nanmax(values[others])
+    span = f"{low:.6g}" if low == high else f"from {low:.6g} to {high:.6g}"
+    return f"{span} on {len(others):,} {table.noun}s, and {usual:g} elsewhere"
+
+
+def _sentence(text: str) -> str:
+    return f"<p>{escape(text)}.</p>"
+
+
+def _is_zero(node: Expression) -> bool:
+    if node._op == "array":
+        return not node._value[0].any()
+    return node._op == "number" and node._value == 0

@@ -1,0 +1,1 @@
+"""Which links a user means, and what value each of them has."""

@@ -1,0 +1,70 @@
+"""Finding the links that another table speaks of."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tapmodels.model.arrays import Ints
+from tapmodels.model.network import Network
+from tapmodels.model.tables import find_labels, labels
+
+
+def match_links(network: Network, links: pd.DataFrame) -> Ints:
+    """The position of each of a table's links, or -1.
+
+    Parallel links are matched by `link_id` where that finds any of them; else by their row labels,
+    if the two tables agree on what those mean; and else in their order.
+    """
+    topology, frame = network._topology, network._table.frame
+    tail, head = (find_nodes(network, links[end]) for end in ("from_node", "to_node"))
+    place = _numbered(topology.tail, topology.head).get_indexer(_numbered(tail, head))
+    if frame.index.is_unique and links.index.is_unique:
+        by_label = labels(frame.index).get_indexer(labels(links.index))
+        same_ends = (topology.tail[by_label] == tail) & (topology.head[by_label] == head)
+        found = (by_label >= 0).sum()
+        if same_ends[by_label >= 0].all() and found == (place >= 0).sum():
+            place = by_label
+    if "link_id" in frame and "link_id" in links:
+        own, distinct = labels(frame["link_id"]).factorize(use_na_sentinel=False)
+        other = find_labels(distinct, links["link_id"])
+        by_id = _numbered(topology.tail, topology.head, own).get_indexer(
+            _numbered(tail, head, other)
+        )
+        known = pd.Series(by_id >= 0).groupby([tail, head]).transform("any")
+        place = np.where(known, by_id, place)
+    return np.where((tail >= 0) & (head >= 0), place, -1)
+
+
+def find_nodes(network: Network, ids: Any) -> Ints:
+    """The number of each node, or -1."""
+    return find_labels(network._topology.ids, ids)
+
+
+def node_labels(network: Network) -> list[Hashable]:
+    """Ids as parts of an index. A tuple would be flattened there, so it becomes text."""
+    return [str(id) if isinstance(id, tuple) else id for id in network._topology.ids.tolist()]
+
+
+def link_labels(network: Network) -> list[tuple[Hashable, ...]]:
+    """(from, to), with a third part, from 2 up, for the later ones of parallel links."""
+    nodes, numbered = (
+        node_labels(network),
+        _numbered(network._topology.tail, network._topology.head),
+    )
+    return [(nodes[i], nodes[j], *([k + 1] if k else [])) for i, j, k in numbered.tolist()]
+
+
+def earlier_parallels(network: Network) -> Ints:
+    """For each link, how many before it join the same nodes."""
+    topology = network._topology
+    return _numbered(topology.tail, topology.head).get_level_values(2).to_numpy()
+
+
+def _numbered(*keys: np.ndarray) -> pd.MultiIndex:
+    """The keys, and how often each combination has come before."""
+    repeat = pd.Series(keys[0]).groupby(list(keys), dropna=False).cumcount()
+    return pd.MultiIndex.from_arrays([*keys, repeat])

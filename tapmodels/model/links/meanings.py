@@ -1,0 +1,43 @@
+"""Names that may mean a user's column or one of our results, such as `toll` in an objective."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from tapmodels.model.algebra.expressions import Expression, col, toll
+from tapmodels.model.algebra.parsing import parse
+from tapmodels.model.assignment import Declaration
+from tapmodels.model.errors import warn
+from tapmodels.model.links.values import filled, link_values
+
+
+def with_results(given: Any, results: Mapping[str, Expression], problem: Declaration) -> Expression:
+    """A user's expression, with our results in the place of the names that mean them.
+
+    `tm.toll` and a bare name in text mean the result. `col(name)` is the user's column, unless
+    there is none or it is empty. Within the problem's own cost, a name is what it was there.
+    """
+    links = problem.network._table
+    bare = {name: col(name) for name in results}
+    expression = (
+        parse(given, bare) if isinstance(given, str) else link_values(links, given, "value")
+    )
+    costs = {repr(cost) for cost in (problem.cost, problem.network.cost) if cost._args}
+
+    def resolved(node: Expression) -> Expression:
+        if node._args:
+            kept = repr(node) in costs
+            return node if kept else Expression(node._op, tuple(map(resolved, node._args)))
+        if node._op != "col" or node._value not in results:
+            return node
+        name = node._value
+        if node is toll or not filled(links, name).any():
+            return results[name]
+        if node is not bare[name]:
+            return node
+        if repr(problem.toll) != name:  # else the two are the same
+            warn(f"in {given!r}, {name} is that of the result; your column is col({name!r})")
+        return results[name]
+
+    return resolved(expression)
