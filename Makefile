@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test bounds lint bench
+.PHONY: demo test bounds lowest lint bench
 
 demo: .venv/.installed
 	$(BIN)/tapmodels solve nguyen-dupuis
@@ -13,6 +13,14 @@ test: .venv/.dev
 bounds: .venv/.dev
 	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=.venv/bounds $(BIN)/pytest tests/tapmodels/kernels \
 		tests/tapmodels/algorithms/test_dsd.py
+
+# The tests, with each dependency at the lowest version that pyproject.toml allows.
+lowest:
+	$(PYTHON) -m venv --clear .venv/lowest
+	grep -oE '[a-z0-9-]+(\[distributed\])?>=[0-9.]+' pyproject.toml | sed 's/\[.*\]//; s/>=/==/' \
+		| grep -v hatchling > .venv/lowest/pins.txt
+	.venv/lowest/bin/python -m pip install --quiet --constraint .venv/lowest/pins.txt --editable ".[dev]"
+	.venv/lowest/bin/pytest --numprocesses 2
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
