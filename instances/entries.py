@@ -66,11 +66,15 @@ class Repository:
 
 @dataclass(frozen=True)
 class File:
-    """`path` is below the folder tntp/ here, and in the repository too unless `remote` differs."""
+    """`path` is below the folder tntp/ here, and in the repository too unless `remote` differs.
+
+    It is known by one of two checksums: that of its content, or git's.
+    """
 
     path: str
-    sha256: str
+    sha256: str | None = None
     remote: str | None = None
+    git_blob: str | None = None
 
 
 @dataclass(frozen=True)
@@ -84,7 +88,8 @@ class Published:
     objective: float | None = None
     toll_factor: float = 0.0
     distance_factor: float = 0.0
-    junctions: tuple[float, float] | None = None  # hours covered, capacity of links that yield
+    junctions: Sequence[float] | None = None  # hours covered, capacity of links that yield
+    has_synthetic_trips: bool = False  # whether made-up trips may stand in for the real ones
 
 
 def require_whole(**options: tuple[Any, int]) -> None:

@@ -26,8 +26,8 @@ def cache_folder() -> Path:
 def locate(entry: Published) -> dict[str, Path]:
     """The path of each of the entry's files that is on disk. The essential ones must be."""
     found = {role: path for role, file in entry.files.items() if (path := _find(file))}
-    for role in ("network", "trips"):
-        if role in entry.files and role not in found:
+    for role in ("network",) if entry.has_synthetic_trips else ("network", "trips"):
+        if role not in found:
             raise CatalogueError(
                 f"{entry.name} is not on this machine. Run `tapmodels fetch {entry.name}`, or "
                 f"point TAPMODELS_DATA at a folder that holds tntp/{entry.files[role].path}"
@@ -37,7 +37,7 @@ def locate(entry: Published) -> dict[str, Path]:
 
 def is_present(entry: Published) -> bool:
     try:
-        return bool(locate(entry))
+        return "trips" in locate(entry)
     except CatalogueError:
         return False
 
@@ -60,7 +60,9 @@ def _find(file: File) -> Path | None:
     places = [cache_folder() / "tntp"]
     if data := os.environ.get("TAPMODELS_DATA"):
         places[:0] = [Path(data).expanduser() / "tntp", Path(data).expanduser()]
-    return next((place / file.path for place in places if (place / file.path).is_file()), None)
+    unpacked = file.path.removesuffix(".zip")
+    paths = (place / f"{unpacked}{ending}" for place in places for ending in ("", ".gz", ".zip"))
+    return next((path for path in paths if path.is_file()), None)
 
 
 def _download(entry: Published, file: File) -> bytes:
@@ -81,6 +83,9 @@ def _download(entry: Published, file: File) -> bytes:
 
 
 def _is_whole(content: bytes, file: File) -> bool:
+    if file.git_blob is not None:
+        header = f"blob {len(content)}\0".encode()
+        return hashlib.sha1(header + content).hexdigest() == file.git_blob
     return hashlib.sha256(content).hexdigest() == file.sha256
 
 

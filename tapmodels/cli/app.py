@@ -55,6 +55,15 @@ def _options(
     pass
 
 
+def _completed(arguments: list[str]) -> list[str]:
+    """Typer has no flag whose value may be left out, so --no-through is given its default here."""
+    following = [*arguments[1:], "--"]
+    return [
+        "--no-through=zones" if word == "--no-through" and after.startswith("--") else word
+        for word, after in zip(arguments, following, strict=False)
+    ]
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. A user's mistake is one line on standard error, never a traceback."""
     gc.freeze()  # collecting among what the libraries imported would cost a fifth of a small solve
@@ -62,7 +71,7 @@ def main(arguments: list[str] | None = None) -> None:
         with warnings.catch_warnings(), compile_note():
             warnings.simplefilter("default", tapmodels.DataWarning)
             warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
-            app(arguments, prog_name="tapmodels")
+            app(_completed(sys.argv[1:] if arguments is None else arguments), prog_name="tapmodels")
     except (Error, instances.CatalogueError) as error:
         say(f"error: {error}")
         sys.exit(BAD_INPUT)

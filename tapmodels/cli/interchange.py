@@ -13,7 +13,7 @@ from solvers_glue.probe import probe
 from tapmodels.cli import options
 from tapmodels.cli.terminal import exit_as, live_progress, print_table, say, show
 from tapmodels.formats.folder import require_writable, write_folder
-from tapmodels.formats.readers import read_flows
+from tapmodels.formats.readers import read_listed_flows
 from tapmodels.model.errors import InputError
 from tapmodels.problems import judging
 
@@ -55,9 +55,7 @@ def compare(
     demand, path = _demand_and_file(files, "the flows")
     require_writable(out)
     problem = declaration.problem(network, demand)
-    theirs = read_flows(
-        path, variable=variable, network=problem.network, decimal=declaration.decimal
-    )
+    theirs = read_listed_flows(path, variable, problem.network, declaration.decimal)
     judging.flows_in_link_order(problem.network, theirs)  # fail before the solve
     with live_progress() as progress:
         result = solving.solve(problem, progress)

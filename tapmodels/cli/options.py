@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -13,10 +14,14 @@ from tapmodels.algorithms.algebraic.external import UsesSolver
 from tapmodels.algorithms.method import Method
 from tapmodels.algorithms.run import Progress
 from tapmodels.cli.terminal import output_to_errors
-from tapmodels.formats.readers import read_demand, read_network
-from tapmodels.formats.tabular import columns, gmns
+from tapmodels.formats.dialects.settings import Folder
+from tapmodels.formats.dialects.trips import file_in
+from tapmodels.formats.files import member
+from tapmodels.formats.readers import read_demand, read_network, with_nodes
+from tapmodels.formats.tabular import columns
 from tapmodels.model.demand import Demand
 from tapmodels.model.errors import InputError
+from tapmodels.model.links.matching import find_nodes
 from tapmodels.model.network import Network
 from tapmodels.problems.catalogue import load
 from tapmodels.problems.equilibrium import Problem, SystemOptimum, UserEquilibrium
@@ -49,31 +54,40 @@ class Reading:
         list[str] | None,
         Option(metavar="OURS=THEIRS", help="Name a column: capacity=Cap_AM. May be repeated."),
     ] = None
-    sheet: Annotated[str | None, Option(help="The workbook's sheet of links.")] = None
+    sheet: Annotated[str | None, Option(help="The sheet, or the map layer, of links.")] = None
     matrix: Annotated[str | None, Option(help="The OMX matrix, or the sheet, of trips.")] = None
     lookup: Annotated[str | None, Option(help="The OMX lookup of zones.")] = None
     decimal: Annotated[str | None, Option(help="The decimal mark, if it is in doubt.")] = None
     length_unit: Annotated[str | None, Option(help="For GMNS: mile, km, metre or foot.")] = None
     speed_unit: Annotated[str | None, Option(help="For GMNS: mph, kph or mps.")] = None
+    no_through: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NODES",
+            help="The nodes that bar through traffic: 1-38,52 or none; or zones, the default if "
+            "nothing follows, for those of the trips.",
+        ),
+    ] = None
+    use: Annotated[str, Option(help="Keep the links that allow this use or mode, or all.")] = "car"
+    zones: Annotated[
+        bool, Option("--zones", help="The trips are between the zones of the GMNS folder.")
+    ] = False
+    crs: Annotated[str | None, Option(help="The system of the coordinates: EPSG:27700.")] = None
 
     def inputs(self, name: str, trips: Path | None) -> tuple[Network, Demand | None]:
         path, renamed = Path(name), dict(map(_assignment, self.column or ()))
         of_trips = {ours: renamed.pop(ours) for ours in columns.TRIPS.required if ours in renamed}
-        is_folder = path.is_dir() and (gmns.member(path, "link") or path.name != name)
         demand = None
-        if is_folder or path.is_file() or path.suffix or path.name != name:
-            units: dict[str, Any] = {"length_unit": self.length_unit, "speed_unit": self.speed_unit}
-            network = read_network(
-                path,
-                nodes=self.nodes,
-                columns=renamed,
-                sheet=self.sheet,
-                decimal=self.decimal,
-                **units,
-            )
-            trips = trips or (gmns.member(path, "demand") if is_folder else None)
+        if path.is_file() or path.suffix or path.name != name or member(path, "link.csv"):
+            network = self._network(path, renamed)
+            if trips is None and (folder := Folder.at(path)) is not None:
+                trips = file_in(folder)
         elif isinstance(loaded := load(name), tuple):
             network, demand = loaded
+            if renamed:
+                raise InputError(f"--column is for files, and {name} is in the catalogue")
+            network = with_nodes(network, self.nodes, self.decimal) if self.nodes else network
+            network = network._with(crs=self.crs)
         else:
             raise InputError(f"{name} is not a network; solve it in Python, with tm.load({name!r})")
         if trips is not None:
@@ -84,8 +98,25 @@ class Reading:
                 columns=of_trips,
                 sheet=self.matrix,
                 decimal=self.decimal,
+                zones=(path if Folder.at(path) else path.parent) if self.zones else None,
             )
+        if self.no_through:
+            network = network._with(no_through=_nodes(",".join(self.no_through), network, demand))
         return network, demand
+
+    def _network(self, path: Path, renamed: dict[str, str]) -> Network:
+        return read_network(
+            path,
+            nodes=self.nodes,
+            columns=renamed,
+            sheet=self.sheet,
+            decimal=self.decimal,
+            length_unit=self.length_unit,
+            speed_unit=self.speed_unit,
+            use=self.use,
+            zones=self.zones,
+            crs=self.crs,
+        )
 
 
 @dataclass(frozen=True)
@@ -170,6 +201,25 @@ class Solving:
                 check=False,
                 progress=progress,
             )
+
+
+def _nodes(text: str, network: Network, demand: Demand | None) -> list[Any]:
+    """Ids, ranges of them, "zones" and "none". A node's own id comes before any other meaning."""
+    ids, found = network._topology.ids, []
+    for word in filter(None, map(str.strip, text.split(","))):
+        span = re.fullmatch(r"(\d+) *(?:-|\.\.|:) *(\d+)", word)
+        if (node := find_nodes(network, [word])[0]) >= 0:
+            found.append(ids[node])
+        elif span:
+            low, high = map(int, span.groups())
+            found += [id for id in ids.tolist() if isinstance(id, int) and low <= id <= high]
+        elif word == "zones" and demand is not None:
+            ends = demand.trips[["origin", "destination"]].melt()["value"].unique()
+            found += [*ids[ids.isin(ends)], *network.no_through]
+        elif word != "none":
+            cause = "needs the trips" if word == "zones" else "is not a node"
+            raise InputError(f"--no-through {word} {cause}; write 1-38,52 or zones or none")
+    return found
 
 
 def _assignment(text: str) -> tuple[str, str]:

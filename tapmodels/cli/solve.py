@@ -14,6 +14,7 @@ from tapmodels.cli import options
 from tapmodels.cli.terminal import BAD_INPUT, exit_as, live_progress, show
 from tapmodels.formats.atomic import write_text
 from tapmodels.formats.folder import require_writable
+from tapmodels.formats.gis.writing import require_drawable
 from tapmodels.formats.tabular.matrices import write_matrix
 from tapmodels.formats.tntp_writer import write_flows
 from tapmodels.model.errors import InputError
@@ -37,7 +38,7 @@ def solve(
     ] = None,
     flows: Annotated[Path | None, Option(metavar="FILE", help="Write a TNTP flow file.")] = None,
     geojson: Annotated[
-        Path | None, Option(metavar="FILE", help="Write the links as lines.")
+        Path | None, Option(metavar="FILE", help="A map layer: .geojson, .gpkg or .shp.")
     ] = None,
     listing: Annotated[
         Path | None, Option(metavar="FILE", help="Write a report in the style of GAMS.")
@@ -55,6 +56,8 @@ def solve(
     if skim is not None and skim.suffix.lower() not in (".csv", ".omx"):
         raise InputError("the name of a skim must end in .csv or .omx", skim)
     problem = declaration.problem(network, demand)
+    if geojson is not None:
+        require_drawable(problem.network, geojson)
     with live_progress() as progress:
         result = solving.solve(problem, progress)
     show(result, json)

@@ -138,6 +138,6 @@ def _unpacked(value: Any, file: zipfile.ZipFile) -> Any:
 
 def _column(values: np.ndarray, dtype: str) -> pd.Series:
     try:
-        return pd.Series(values, dtype=dtype)
+        return pd.Series(values, dtype=object if dtype == "geometry" else dtype)  # shapes are WKT
     except (TypeError, ValueError):  # a type that this pandas does not have
         return pd.Series(values)

@@ -2,32 +2,44 @@
 
 from __future__ import annotations
 
-import math
 import re
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from tapmodels.formats import gams, tntp
+from tapmodels.formats.dialects import gmns, trips
+from tapmodels.formats.dialects import network as from_table
+from tapmodels.formats.dialects import nodes as node_tables
+from tapmodels.formats.dialects.network import NodeTable
+from tapmodels.formats.dialects.settings import Folder
+from tapmodels.formats.dialects.table import Links
+from tapmodels.formats.files import File, file_for, member
+from tapmodels.formats.gis import layers
 from tapmodels.formats.tabular import columns as schemas
-from tapmodels.formats.tabular import gmns, matrices
-from tapmodels.formats.tabular.files import File
+from tapmodels.formats.tabular import omx
 from tapmodels.formats.tabular.spreadsheet import NoHeader, Schema
-from tapmodels.formats.text import FilePath, assume
-from tapmodels.model.algebra.costs import bpr
+from tapmodels.formats.text import FilePath
 from tapmodels.model.demand import Demand
 from tapmodels.model.errors import InputError
 from tapmodels.model.network import Network
 from tapmodels.model.tables import Source, Table
 
 
+class Listed(NamedTuple):
+    """A table, with the file and the lines that it came from."""
+
+    frame: pd.DataFrame
+    source: Source | None
+
+
 def read_network(
-    path: FilePath,
+    path: FilePath | pd.DataFrame,
     *,
-    nodes: FilePath | None = None,
+    nodes: FilePath | pd.DataFrame | None = None,
     no_through: Iterable[Hashable] | None = None,
     columns: Mapping[str, str] | None = None,
     sheet: str | None = None,
@@ -35,52 +47,86 @@ def read_network(
     length_unit: str | None = None,
     speed_unit: str | None = None,
     use: str | None = "car",
+    zones: bool = False,
+    crs: Any = None,
 ) -> Network:
-    """Read a TNTP network, a CSV or Excel table of links, or a GMNS folder.
+    """Read TNTP, a GMNS folder, or a table of links: CSV, Excel, a map layer or a DataFrame.
 
     Args:
-        nodes: A file of node coordinates.
+        nodes: A file or table of nodes, with their coordinates.
         no_through: The nodes that bar through traffic, in place of any that the file gives.
         columns: From our column names to the file's, such as {"capacity": "Cap_AM"}.
-        sheet: In a workbook; by default the one that has the columns needed.
+        sheet: A workbook's sheet or a GeoPackage's layer; by default the one that has the links.
         decimal: "." or ",", where the numbers leave it in doubt.
-        length_unit, speed_unit: For GMNS, in place of those in config.csv.
-        use: For GMNS, keep the links that allow this use; None keeps all.
+        length_unit, speed_unit: For GMNS, in place of those in its settings.
+        use: Keep the links that allow this use or mode; None or "all" keeps all.
+        zones: For GMNS, join every zone that has several nodes to them, for trips from elsewhere.
+        crs: The system of the coordinates, such as "EPSG:27700", in place of the file's.
     """
-    coordinates = (
-        None
-        if nodes is None
-        else _table(File(nodes, None, decimal), "nodes", schemas.NODES, tntp.nodes)
-    )
-    if (folder := gmns.folder_of(path)) is not None:
-        network = gmns.network(folder, columns or {}, decimal, length_unit, speed_unit, use)
-    elif (file := File(path, sheet, decimal)).is_tntp("network"):
-        network = tntp.network(file.text, path, coordinates)
+    points = None if nodes is None else _nodes(nodes, decimal)
+    options = gmns.Options(length_unit, speed_unit, None if use == "all" else use, zones)
+    if isinstance(path, pd.DataFrame):
+        layer = layers.of_table(path)
+        network = from_table.network(layer, columns or {}, points, options, in_folder=False)
+    else:
+        network = _network(path, sheet, decimal, columns or {}, points, options)
+    return network._with(no_through=no_through, crs=crs)
+
+
+def _network(
+    path: FilePath,
+    sheet: str | None,
+    decimal: str | None,
+    renamed: Mapping[str, str],
+    points: NodeTable | None,
+    options: gmns.Options,
+) -> Network:
+    if (folder := Folder.at(path)) is not None:
+        if (found := folder.member("link.csv")) is None:
+            raise InputError("a GMNS folder must hold link.csv", path)
+        path = found
+    file = File(file_for("network", path), sheet, decimal)
+    if layers.ending_of(file.content):
+        layer = layers.read(file, "Line")
+        return from_table.network(layer, renamed, points, options, in_folder=False)
+    if not file.is_tntp("network"):
+        is_link_csv = Path(path).name.lower().startswith("link.csv")
+        in_folder = bool(folder or (is_link_csv and member(Path(path).parent, "node.csv")))
+        try:
+            return from_table.network(file, renamed, points, options, in_folder=in_folder)
+        except NoHeader:
+            if renamed or not file.is_tntp("network", untagged=True):
+                raise
+    if renamed:
+        raise InputError("columns= (--column) is for tables, and this is TNTP", file.path)
+    return _with_points(tntp.network(file.text, file.path), points)
+
+
+def with_nodes(network: Network, nodes: FilePath, decimal: str | None = None) -> Network:
+    return _with_points(network, _nodes(nodes, decimal))
+
+
+def _with_points(network: Network, points: NodeTable | None) -> Network:
+    if points is None:
+        return network
+    links = Links(network.links, points.source, centroids=network.no_through)
+    node_tables.attach(links, *points)
+    return network._with(no_through=links.centroids, nodes=links.nodes, crs=links.crs)
+
+
+def _nodes(given: FilePath | pd.DataFrame, decimal: str | None) -> NodeTable:
+    if isinstance(given, pd.DataFrame):
+        layer = layers.of_table(given, "the table of nodes")
+    elif layers.ending_of((file := File(file_for("nodes", given), None, decimal)).content):
+        layer = layers.read(file, "Point")
     else:
         try:
-            network = _from_links(*file.table(schemas.LINKS, columns), coordinates)
-        except NoHeader:
-            if not file.is_tntp("network", untagged=True):
-                raise
-            network = tntp.network(file.text, path, coordinates)
-    if no_through is None and (folder is None or coordinates is None):
-        return network
-    return Network(
-        network.links,
-        network.no_through if no_through is None else no_through,
-        nodes=network._nodes if coordinates is None else coordinates,
-        cost=network.cost,
-        _source=network._table.source,
-    )
-
-
-def _from_links(links: pd.DataFrame, source: Source, nodes: pd.DataFrame | None) -> Network:
-    usual = {name: value for name, value in (("b", 0.15), ("power", 4)) if name not in links}
-    if usual and {"capacity", "free_flow_time"} <= set(links):
-        taken = " and ".join(f"{name} = {value}" for name, value in usual.items())
-        source = assume(source, f"the default cost, BPR, takes {taken}")
-        return Network(links, nodes=nodes, cost=bpr(**usual), _source=source)
-    return Network(links, nodes=nodes, _source=source)
+            return NodeTable(*_table(file, "nodes", schemas.NODES))
+        except NoHeader as error:  # without x and y, it may still have points or mark centroids
+            if not re.search(r"(?i)geometry|centroid", file.text.partition("\n")[0]):
+                raise error from None
+            return NodeTable(*file.table(schemas.GMNS_NODES))
+    return NodeTable(*layer.table(schemas.GMNS_NODES), layer.crs)
 
 
 def read_demand(
@@ -91,38 +137,31 @@ def read_demand(
     columns: Mapping[str, str] | None = None,
     sheet: str | None = None,
     decimal: str | None = None,
+    zones: FilePath | None = None,
 ) -> Demand:
     """Read TNTP trips, a CSV or Excel list or square matrix, OMX, or a GMNS folder's demand.
 
-    `matrix` and `lookup` choose within an OMX file. The rest are as for `read_network`.
+    Args:
+        matrix, lookup: Within an OMX file.
+        zones: A GMNS folder, if the trips are between its zones and not its nodes.
+        columns, sheet, decimal: As for `read_network`.
     """
-    if isinstance(path, str | Path) and Path(path).is_dir():
-        path = gmns.member(Path(path), "demand") or Path(path, "demand.csv")
-    file = File(path, sheet, decimal)
+    if (folder := Folder.at(path, decimal)) is not None:
+        path = trips.file_in(folder) or Path(path, "demand.csv")
+    of_zones = None if zones is None else Folder.at(zones, decimal)
+    if zones is not None and of_zones is None:
+        raise InputError("zones= (--zones) needs a GMNS folder", zones)
+    file = File(file_for("trips", path), sheet, decimal)
     if file.is_hdf5:
-        return matrices.as_demand(matrices.read_omx(path, matrix, lookup), path)
-    if file.is_tntp("trips", untagged=not file.is_workbook and tntp.has_origins(file.text)):
-        return tntp.demand(file.text, path)
-    return file.from_one_sheet(lambda page: _list_or_square(page, columns))
-
-
-def _list_or_square(file: File, columns: Mapping[str, str] | None) -> Demand:
-    """Zones may have the names of a list's columns, such as D, so a square comes first."""
-
-    def square(above: float) -> Demand | None:
-        found = (
-            None if columns else matrices.from_grids(file.grids(), file.path, file.decimal, above)
-        )
-        return None if found is None else matrices.as_demand(found, file.path)
-
-    try:
-        trips, source = file.table(schemas.TRIPS, columns)
-    except NoHeader:
-        if (demand := square(math.inf)) is None:
-            raise
-        return demand
-    first_row = 0 if source.lines is None else source.lines[0]
-    return square(first_row) or Demand(gmns.zones_as_nodes(trips, file, source), _source=source)
+        found = omx.read_omx(file.content, file.path, matrix, lookup)
+    elif file.is_tntp("trips", untagged=not file.is_workbook and tntp.has_origins(file.text)):
+        demand = tntp.demand(file.text, file.path)
+        if of_zones is None:
+            return demand
+        found = demand.trips, demand._table.source or Source(str(file.path))
+    else:
+        found = file.from_one_sheet(lambda page: trips.list_or_square(page, columns))
+    return trips.demand(*found, of_zones, decimal)
 
 
 def read_flows(
@@ -139,19 +178,18 @@ def read_flows(
         variable: The variable in a listing, or the column in a table, that holds the flows.
         network: Needed for a listing, whose labels are matched to its links.
     """
-    file = File(path, None, decimal)
+    return read_listed_flows(path, variable, network, decimal).frame
+
+
+def read_listed_flows(
+    path: FilePath, variable: str | None, network: Network | None, decimal: str | None = None
+) -> Listed:
+    file = File(file_for("flows", path), None, decimal)
     if not file.is_workbook and gams.is_listing(file.text):
         if network is None:
             raise InputError("pass the network, to read flows from a GAMS listing", path)
-        return gams.flows(file.text, path, variable, network)
-    return _table(
-        file, "flows", schemas.FLOWS, tntp.flows, {"flow": variable} if variable else None
-    )
-
-
-class Listed(NamedTuple):
-    frame: pd.DataFrame
-    source: Source | None
+        return Listed(gams.flows(file.text, file.path, variable, network), Source(str(file.path)))
+    return Listed(*_table(file, "flows", schemas.FLOWS, {"flow": variable} if variable else None))
 
 
 def read_tollable(path: FilePath, decimal: str | None = None) -> Listed:
@@ -167,21 +205,18 @@ def read_tollable(path: FilePath, decimal: str | None = None) -> Listed:
 
 
 def _table(
-    file: File,
-    kind: str,
-    schema: Schema,
-    as_tntp: Callable[[str, FilePath], pd.DataFrame],
-    renamed: Mapping[str, str] | None = None,
-) -> pd.DataFrame:
+    file: File, kind: str, schema: Schema, renamed: Mapping[str, str] | None = None
+) -> tuple[pd.DataFrame, Source]:
     """A table by its header, or as TNTP, whose columns go by position and rows may end in ";"."""
     closed = not (file.is_workbook or renamed) and re.search(r"(?m)^[^;,\n]*\d\s*;\s*$", file.text)
     if not file.is_tntp(kind, untagged=bool(closed)):
         try:
             frame, source = file.table(schema, renamed)
-            checked = Table(frame, "row", schema.required[:2], source)
-            measures = (name for name in schema.required if name not in schema.ids)
-            return frame.assign(**{name: checked.numbers(name) for name in measures})
+            ids = [name for name in schema.required if name in schema.ids]
+            checked = Table(frame, kind.removesuffix("s"), (ids[0], ids[-1]), source)
+            measures = (name for name in schema.required if name not in ids)
+            return frame.assign(**{name: checked.numbers(name) for name in measures}), source
         except NoHeader:
             if renamed or not file.is_tntp(kind, untagged=True):
                 raise
-    return as_tntp(file.text, file.path)
+    return tntp.listed(file.text, file.path, kind)

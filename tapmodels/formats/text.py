@@ -7,7 +7,8 @@ import warnings
 from os import PathLike
 from pathlib import Path
 
-from tapmodels.model.errors import DataWarning, InputError
+from tapmodels.formats import packed
+from tapmodels.model.errors import DataWarning, InputError, warn
 from tapmodels.model.tables import Source
 
 FilePath = str | PathLike[str]
@@ -23,28 +24,39 @@ _MARKS = (
 
 
 def read_bytes(path: FilePath) -> bytes:
-    """The content of a file, or an error that says why not."""
+    """The content of a file, unpacked if need be, or an error that says why not."""
     if not isinstance(path, str | PathLike):
         raise InputError(f"expected the path of a file, not {type(path).__name__}")
-    too_large = InputError(f"the file is larger than the limit of {MAX_BYTES >> 30} GiB", path)
     try:
-        if Path(path).stat().st_size > MAX_BYTES:
-            raise too_large
-        with Path(path).open("rb") as file:
-            content = file.read() if Path(path).is_file() else file.read(MAX_BYTES + 1)
-    except FileNotFoundError:
+        return packed.unpacked(_stored(Path(path)), Path(path), MAX_BYTES)
+    except (FileNotFoundError, NotADirectoryError):
         raise InputError("no such file", path) from None
     except OSError as error:
         raise InputError(f"cannot read the file: {error.strerror}", path) from None
+
+
+def _stored(path: Path) -> bytes:
+    if not path.exists() and (archive := packed.archive_of(path)):
+        return packed.read_member(path, archive, MAX_BYTES)
+    too_large = InputError(f"the file is larger than the limit of {MAX_BYTES >> 30} GiB", path)
+    if path.stat().st_size > MAX_BYTES:
+        raise too_large
+    with path.open("rb") as file:
+        content = file.read() if path.is_file() else file.read(MAX_BYTES + 1)
     if len(content) > MAX_BYTES:
         raise too_large
     return content
 
 
-def assume(source: Source, note: str) -> Source:
-    """State an assumption made in reading: in a warning now, and to `check` later."""
-    warnings.warn(f"{source.file}: {note}", DataWarning, stacklevel=2)
-    return source._replace(notes=(*source.notes, note))
+def assume(source: Source, text: str) -> Source:
+    """State a guess made in reading: in a warning now, and to `check` later."""
+    warn(f"{source.file}: {text}")
+    return source._replace(guesses=(*source.guesses, text))
+
+
+def note(source: Source, text: str) -> Source:
+    """State a reading that is usual for this kind of file: to `check`, and in the summary."""
+    return source._replace(notes=(*source.notes, text))
 
 
 def decode(content: bytes, path: FilePath) -> str:

@@ -10,20 +10,19 @@ from typing import NoReturn
 import numpy as np
 import pandas as pd
 
-from tapmodels.formats.text import FilePath
+from tapmodels.formats.text import FilePath, note
+from tapmodels.formats.tntp_layout import LAYOUTS, LINK_COLUMNS, Layout
 from tapmodels.model.algebra.costs import bpr
-from tapmodels.model.algebra.expressions import Expression, col
+from tapmodels.model.algebra.expressions import Expression, col, walk
 from tapmodels.model.arrays import Floats, Ints
 from tapmodels.model.demand import Demand
 from tapmodels.model.errors import DataWarning, InputError, some
 from tapmodels.model.network import Network
 from tapmodels.model.tables import Source
 
-LINK_COLUMNS = (
-    *("from_node", "to_node", "capacity", "length", "free_flow_time"),
-    *("b", "power", "speed", "toll", "link_type"),
-)
 TOTAL_TOLERANCE = 1e-5
+FACTOR_TAGS = {"toll": "TOLL", "length": "DISTANCE"}
+_MOST_ZONES = 100_000  # the tag is only a hint
 _MAX_ID = 2**53  # beyond this, neighbouring ids are the same float
 
 _END = re.compile(r"<\s*END\s+OF\s+METADATA\s*>.*", re.IGNORECASE)
@@ -65,6 +64,16 @@ class Document:
             raise InputError(f"<{tag}> should be a number, not {value!r}", self.path, line)
         return float(word)
 
+    def header(self) -> str:
+        """The names of the columns: a bare line, or the last comment before the data."""
+        found = ""
+        for line in self.body[:_HEAD].split("\n"):
+            words = _COMMENT.sub("", line).replace(";", " ").split()
+            if words and any(map(_is_number, words)):
+                break
+            found = line if line.strip("~; \t") else found
+        return found
+
     def rows(self) -> tuple[list[list[str]], Ints]:
         """The fields and the line of each row of data, comments and a bare header aside."""
         lines = _COMMENT.sub("", self.body).replace(";", " ").split("\n")
@@ -74,31 +83,34 @@ class Document:
             del kept[0]
         return [fields[i] for i in kept], np.array(kept, dtype=np.int64) + self.first_line
 
-    def table(self, names: tuple[str, ...], needed: int) -> tuple[pd.DataFrame, Ints]:
-        """The rows as numbers, in at least `needed` columns, and their lines."""
+    def table(self, layout: Layout) -> tuple[pd.DataFrame, Ints]:
+        """The rows as numbers, and their lines."""
         rows, lines = self.rows()
         if not rows:
             raise InputError("the file has no rows of data; it may be cut off", self.path)
         widths = np.array([len(row) for row in rows])
-        width = max(needed, int(np.argmax(np.bincount(widths))), widths[0] * (len(rows) == 2))
+        width = max(
+            layout.needed, int(np.argmax(np.bincount(widths))), widths[0] * (len(rows) == 2)
+        )
         for i in np.flatnonzero(widths != width)[:1]:
             cause = "the file may be cut off" if i == len(rows) - 1 else "a field may be blank"
             raise InputError(
                 f"found {widths[i]} fields where {width} are expected"
                 + (f"; {cause}" if widths[i] < width else "")
-                + _other_faults(rows, lines, widths == width, names),
+                + _other_faults(rows, lines, widths == width, layout.names),
                 self.path,
                 int(lines[i]),
             )
-        names = (*names, *(f"column_{k + 1}" for k in range(len(names), width)))
-        try:
-            values = np.array(rows, dtype=np.float64)
-        except ValueError:
-            i, k = next(
-                (i, k) for i, row in enumerate(rows) for k, v in enumerate(row) if not _is_number(v)
-            )
-            raise _not_a_number(names[k], rows[i][k], self.path, lines[i]) from None
-        frame = pd.DataFrame(values, columns=names[:width])
+        names = layout.named(self.header(), width, self.path)
+        frame = pd.DataFrame(index=range(len(rows)))
+        for name, column in zip(names, zip(*rows, strict=True), strict=True):
+            try:
+                frame[name] = np.array(column, dtype=np.float64)
+            except ValueError:
+                if name in layout.names[: layout.used]:
+                    i = next(i for i, word in enumerate(column) if not _is_number(word))
+                    raise _not_a_number(name, column[i], self.path, lines[i]) from None
+                frame[name] = column  # refused only if a cost uses it
         for name in {"from_node", "to_node", "node"}.intersection(names):
             frame[name] = _ids(frame[name].to_numpy(), name, self.path, lines)
         return frame, lines
@@ -107,6 +119,11 @@ class Document:
 def is_tagged(text: str) -> bool:
     """Whether the text has TNTP's metadata, or a header in a comment."""
     return _MARK.search(text, 0, _HEAD) is not None
+
+
+def suits(text: str, expected: str) -> bool:
+    """Whether a file without tags has no header, or one with TNTP's columns in their order."""
+    return expected == "trips" or LAYOUTS[expected].suits(Document.parse(text[:_HEAD], "").header())
 
 
 def has_origins(text: str) -> bool:
@@ -139,13 +156,24 @@ def generalised_cost(toll_factor: float, distance_factor: float) -> Expression:
     return cost
 
 
-def network(text: str, path: FilePath, node_table: pd.DataFrame | None = None) -> Network:
+def weights_of(cost: Expression) -> dict[str, float] | None:
+    """The weights of toll and length in a cost, if it is one that TNTP can express."""
+    found = {
+        node._args[1]._value: node._args[0]._value
+        for node in walk(cost)
+        if node._op == "*" and [arg._op for arg in node._args] == ["number", "col"]
+    }
+    weights = {name: found.get(name, 0.0) for name in FACTOR_TAGS}
+    return weights if repr(generalised_cost(*weights.values())) == repr(cost) else None
+
+
+def network(text: str, path: FilePath) -> Network:
     document = Document.parse(text, path)
-    names: tuple[str, ...] = LINK_COLUMNS
+    layout = LAYOUTS["network"]
     header = " ".join(_COMMENT.findall(text[:_HEAD])[:50])
     if re.search(r"critical[ _]speed.*lanes", header, re.IGNORECASE):
-        names = (*LINK_COLUMNS[:8], "critical_speed", "lanes")
-    links, lines = document.table(names, needed=5)
+        layout = layout._replace(names=(*LINK_COLUMNS[:8], "critical_speed", "lanes"))
+    links, lines = document.table(layout)
     declared = document.number("NUMBER OF LINKS")
     if declared is not None and declared >= 0 and declared != len(links):
         raise InputError(
@@ -159,16 +187,16 @@ def network(text: str, path: FilePath, node_table: pd.DataFrame | None = None) -
     first_through = document.number("FIRST THRU NODE")
     cost = generalised_cost(*(document.number(f"{t} FACTOR") or 0 for t in ("TOLL", "DISTANCE")))
     barred = None if first_through is None or first_through <= 1 else ends[ends < first_through]
-    source = Source(str(path), lines, columns_count=False)  # a toll counts only with its weight
-    return Network(links, barred, nodes=node_table, cost=cost, _source=source)
+    zones = range(1, int(min(document.number("NUMBER OF ZONES") or 0, _MOST_ZONES)) + 1)
+    # A toll counts only with its weight, so the column alone is no cause for a warning.
+    source = Source(str(path), lines, columns_count=False, zones={zone: zone for zone in zones})
+    return Network(links, barred, cost=cost, _source=source)
 
 
-def nodes(text: str, path: FilePath) -> pd.DataFrame:
-    return Document.parse(text, path).table(("node", "x", "y"), needed=3)[0]
-
-
-def flows(text: str, path: FilePath) -> pd.DataFrame:
-    return Document.parse(text, path).table(("from_node", "to_node", "flow", "cost"), needed=3)[0]
+def listed(text: str, path: FilePath, kind: str) -> tuple[pd.DataFrame, Source]:
+    """A file of "nodes" or of "flows"."""
+    frame, lines = Document.parse(text, path).table(LAYOUTS[kind])
+    return frame, Source(str(path), lines)
 
 
 def demand(text: str, path: FilePath) -> Demand:
@@ -190,7 +218,14 @@ def demand(text: str, path: FilePath) -> Demand:
         "destination": _ids(destination, "destination", path, lines),
         "trips": trips,
     }
-    result = Demand(table, _source=Source(str(path), lines))
+    factors = {name: document.number(f"{tag} FACTOR") for name, tag in FACTOR_TAGS.items()}
+    source = Source(str(path), lines, weights={k: v for k, v in factors.items() if v is not None})
+    multiplier = document.number("DEMAND MULTIPLIER")
+    if multiplier not in (None, 1):
+        source = note(
+            source, f"the trips are multiplied by the <DEMAND MULTIPLIER>, {multiplier:g}"
+        )
+    result = Demand(table, _source=source)
     declared = document.number("TOTAL OD FLOW")
     if declared is not None and abs(result.total - declared) > TOTAL_TOLERANCE * declared >= 0:
         raise InputError(
@@ -199,7 +234,7 @@ def demand(text: str, path: FilePath) -> Demand:
             path,
             document.tags["TOTAL OD FLOW"][1],
         )
-    return result
+    return result if multiplier in (None, 1) else result.scaled(float(multiplier or 0))
 
 
 def _origin_block(block: str) -> Floats | None:

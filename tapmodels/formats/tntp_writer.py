@@ -10,9 +10,11 @@ import numpy as np
 import pandas as pd
 
 from tapmodels.formats.atomic import replacing, write_text
+from tapmodels.formats.gis import writing
 from tapmodels.formats.text import FilePath
-from tapmodels.formats.tntp import LINK_COLUMNS, generalised_cost
-from tapmodels.model.algebra.expressions import walk
+from tapmodels.formats.tntp import FACTOR_TAGS, weights_of
+from tapmodels.formats.tntp_layout import LINK_COLUMNS
+from tapmodels.model.algebra.costs import bpr
 from tapmodels.model.arrays import Ints
 from tapmodels.model.demand import Demand
 from tapmodels.model.errors import DataWarning, InputError, some, warn
@@ -24,7 +26,13 @@ _ORIGINAL_NAMES = {"from_node": "init_node", "to_node": "term_node"}
 
 
 def write_network(network: Network, path: FilePath, *, nodes: FilePath | None = None) -> None:
-    """Write a TNTP network file, and a node file too if `nodes` names one."""
+    """Write a TNTP network file, and a node file too if `nodes` names one.
+
+    A name that ends in .geojson, .gpkg or .shp gets a map layer instead.
+    """
+    if writing.is_layer(path):
+        _write_layer(network, path, nodes)
+        return
     table = network._table
     names: tuple[str, ...] = LINK_COLUMNS
     if {"critical_speed", "lanes"} <= set(table.frame) and "toll" not in table.frame:
@@ -57,11 +65,25 @@ def write_network(network: Network, path: FilePath, *, nodes: FilePath | None = 
             draft.write_text(text, encoding="utf-8")
 
 
+def _write_layer(network: Network, path: FilePath, nodes: FilePath | None) -> None:
+    if nodes is not None:
+        raise InputError(
+            "a map layer holds its nodes as the ends of its lines; leave out nodes=", path
+        )
+    writing.write_links(network, network.links, path)
+    lost = ["the nodes that bar through traffic"] * bool(network.no_through)
+    lost += [f"the cost {network.cost!r}"] * (repr(network.cost) != repr(bpr()))
+    if lost:
+        warn(f"{path}: a map layer has no place for {' or '.join(lost)}")
+
+
 def write_demand(demand: Demand, path: FilePath) -> None:
     """Write a TNTP trips file."""
     table = demand._table
     origin, destination = (_whole(table.frame[end]) for end in table.ends)
     tags = {"NUMBER OF ZONES": len(np.union1d(origin, destination)), "TOTAL OD FLOW": demand.total}
+    weights = table.source.weights if table.source else {}
+    tags |= {f"{FACTOR_TAGS[name]} FACTOR": weight for name, weight in weights.items()}
     entries = pd.Series(
         [f"    {d} : {t!r};\n" for d, t in zip(destination, demand.trips["trips"], strict=True)]
     )
@@ -91,14 +113,8 @@ def _node_text(network: Network) -> str:
 
 def _factors(network: Network) -> dict[str, float]:
     """The tags that give the network's own cost, if TNTP can express it."""
-    weights = {
-        node._args[1]._value: node._args[0]._value
-        for node in walk(network.cost)
-        if node._op == "*" and [arg._op for arg in node._args] == ["number", "col"]
-    }
-    toll, distance = weights.get("toll", 0), weights.get("length", 0)
-    if repr(generalised_cost(toll, distance)) == repr(network.cost):
-        return {k: v for k, v in (("TOLL FACTOR", toll), ("DISTANCE FACTOR", distance)) if v}
+    if (weights := weights_of(network.cost)) is not None:
+        return {f"{FACTOR_TAGS[name]} FACTOR": weight for name, weight in weights.items() if weight}
     warnings.warn(
         f"TNTP cannot hold the cost {network.cost!r}; readers of the file will assume BPR",
         DataWarning,

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+import shlex
 from collections.abc import Hashable
 from dataclasses import dataclass, fields
 from functools import cached_property
@@ -35,17 +37,23 @@ class Declaration:
     drop_unreachable: bool
 
     def unused_columns(self) -> dict[str, str]:
-        """A note for each of the columns `toll` and `preload` that has values but no use."""
+        """For "toll" and "preload", a note if the links have such a column and nothing uses it."""
         extra = [] if isinstance(self.demand, Demand) else [k.extra_cost for k in self.demand]
-        used, notes = columns_of(self.cost, self.toll, self.preload, *extra), {}
-        for name, option in (("toll", "tolls"), ("preload", "preload")):
-            is_replaced = repr(getattr(self, name)) != "0"
-            count = int(filled(self.network._table, name).sum())
-            if count and name not in used and not is_replaced:
-                notes[name] = (
-                    f"the column {name} is not used, though it has values on {count:,} link(s). "
-                    f"To use it, pass {option}={name!r} (--{option} {name})"
-                )
+        used = columns_of(self.cost, self.toll, self.preload, *extra)
+        links, notes = self.network._table, {}
+        for role, option in (("toll", "tolls"), ("preload", "preload")):
+            pattern = re.compile(rf"(vdf_?)?{role}(_?(auto|sov|car))?1?", re.IGNORECASE)
+            names = [name for name in links.frame if pattern.fullmatch(str(name))]
+            counts = {name: int(filled(links, name).sum()) for name in names}
+            name = next((name for name in names if counts[name]), None)
+            if name is None or used.intersection(names) or repr(getattr(self, role)) != "0":
+                continue
+            is_flag = links.frame[name].isin(["yes"]).any()
+            value = f"PRICE * ({name} == 'yes')" if is_flag else name
+            notes[role] = (
+                f"the column {name} is not used, though it has values on {counts[name]:,} link(s). "
+                f"To use it, pass {option}={value!r} (--{option} {shlex.quote(value)})"
+            )
         return notes
 
 
@@ -152,6 +160,16 @@ class Assignment:
         """The flows at which the choice cost holds, unless it holds for all."""
         return Domain.of(self.choice_cost)
 
+    def lack_of_trips(self) -> str | None:
+        """Why nothing is loaded, if nothing is."""
+        if self.pairs.trips.any():
+            return None
+        causes = [
+            "some stay within their zone" * any(k.demand._intrazonal for k in self.fleet.classes),
+            "some are unreachable" * bool(len(self.dropped)),
+        ]
+        return f"no trips are loaded: {' and '.join(filter(None, causes)) or 'there are none'}"
+
     def wanted(self, od_cost: Floats) -> Floats:
         """Each pair's trips at these costs."""
         if self.demand_curve is None:
@@ -168,25 +186,36 @@ class Assignment:
         return high
 
 
-def locate_pairs(network: Network, demand: Demand, kind: int = 0) -> Pairs:
-    """The pairs of different nodes that have trips, or may come to, in the network's numbers."""
+def locate_pairs(
+    network: Network, demand: Demand, kind: int = 0, *, lenient: bool = False
+) -> Pairs:
+    """The pairs of different nodes that have trips, or may come to, in the network's numbers.
+
+    If `lenient`, a node that is not in the network is a zone without links, and has the number -1.
+    """
     table, ids = demand._table, network._topology.ids
     trips = table.frame["trips"].to_numpy()
+    within = np.equal(*(table.frame[end].to_numpy() for end in table.ends))
     ends = []
     for name in table.ends:
         codes, named = labels(table.frame[name]).factorize()
         node = ids.get_indexer(named).astype(np.int32)[codes]
-        lost = np.flatnonzero((node < 0) & (trips > 0))
+        lost = np.flatnonzero((node < 0) & (trips > 0) & ~within)
         if lost.size:
             unknown = named[np.unique(codes[lost])].tolist()
             cause = f"unknown {name} {some(map(repr, unknown), len(unknown))}: not in the network"
             if str(unknown[0]) in ids.astype(str):
                 cause += ". One table has its ids as text, and the other as numbers"
-            raise table.error(cause, lost[0])
+                raise table.error(cause, lost[0])
+            if not lenient:
+                advice = (
+                    "If such zones have no links, pass drop_unreachable=True (--drop-unreachable)"
+                )
+                raise table.error(f"{cause}. {advice}", lost[0])
         ends.append(node)
     origin, destination = ends
-    possible = trips > 0 if demand._curve is None else (origin >= 0) & (destination >= 0)
-    rows = np.flatnonzero(possible & (origin != destination))
+    may_come = (origin >= 0) & (destination >= 0) & (demand._curve is not None)
+    rows = np.flatnonzero(((trips > 0) | may_come) & ~within)
     first_seen = labels(origin[rows]).factorize()[0]
     rows = rows[np.argsort(first_seen, kind="stable")]
     return Pairs(

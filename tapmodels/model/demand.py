@@ -30,9 +30,11 @@ class Demand:
     def __init__(self, trips: Any, *, _source: Source | None = None) -> None:
         table = Table(trips, "pair", _COLUMNS, _source)
         count = table.numbers("trips")
-        table.refuse(np.isnan(count), "trips are missing (NaN)")
-        table.refuse(np.isinf(count), "trips are infinite")
-        table.refuse(count < 0, "trips are negative")
+        theirs = table.their_name("trips")
+        named = "trips" if theirs == "trips" else f"trips ({theirs})"
+        table.refuse(np.isnan(count), f"{named} are missing (NaN)")
+        table.refuse(np.isinf(count), f"{named} are infinite")
+        table.refuse(count < 0, f"{named} are negative")
         table.frame["trips"] = count
         self._table = _merged(table)
         self._curve: Expression | None = None
@@ -98,15 +100,15 @@ def _merged(table: Table) -> Table:
     if pair.is_unique:
         return table
     repeated = pair.duplicated()
-    if len(table.frame.columns) > len(_COLUMNS):
-        table.refuse(repeated, "rows with other columns cannot be added up, but a row is repeated")
+    others = table.frame.drop(columns=list(_COLUMNS)).dropna(axis="columns", how="all")
+    if len(others.columns):
+        cause = f"rows with other columns ({others.columns[0]}) cannot be added up"
+        table.refuse(repeated, f"{cause}, but a row is repeated")
     warnings.warn(
         f"added up the repeated rows of {table.describe(np.flatnonzero(repeated))}",
         DataWarning,
         stacklevel=3,
     )
     trips = np.bincount(pair.factorize()[0], weights=table.frame["trips"])
-    source = table.source
-    if source is not None and source.lines is not None:
-        source = source._replace(lines=source.lines[~repeated])
+    source = table.source and table.source.take(np.flatnonzero(~repeated))
     return Table(table.frame[~repeated].assign(trips=trips), "pair", _COLUMNS, source)

@@ -43,6 +43,7 @@ class Network:
         no_through: Nodes that a route may start or end at, but not pass through.
         nodes: A table with a `node` column and any others, such as `x` and `y`.
         cost: The cost that problems use unless they are given another. BPR by default.
+        crs: The system of the coordinates, such as "EPSG:27700". A GeoDataFrame brings its own.
     """
 
     def __init__(
@@ -52,6 +53,7 @@ class Network:
         *,
         nodes: Any = None,
         cost: Any = None,
+        crs: Any = None,
         _source: Source | None = None,
     ) -> None:
         self._table = Table(links, "link", _ENDS, _source)
@@ -60,6 +62,10 @@ class Network:
         self._nodes = None if nodes is None else _node_table(nodes)
         self._topology = _topology(self._table.frame, self._nodes, no_through)
         self._cost = bpr() if cost is None else as_expression(cost)
+        drawn = self._table.frame.get("geometry")
+        self._crs = crs_name(
+            getattr(getattr(drawn, "array", None), "crs", None) if crs is None else crs
+        )
 
     @property
     def links(self) -> pd.DataFrame:
@@ -85,6 +91,24 @@ class Network:
         """The cost that problems on this network use by default."""
         return self._cost
 
+    @property
+    def crs(self) -> str | None:
+        """The system of the coordinates and of the links' `geometry`, if it is known."""
+        return self._crs
+
+    def _with(self, *, no_through: Any = None, nodes: Any = None, crs: Any = None) -> Network:
+        """This network with whichever of these are given."""
+        if no_through is None and nodes is None and crs is None:
+            return self
+        return Network(
+            self._table.frame,
+            self.no_through if no_through is None else no_through,
+            nodes=self._nodes if nodes is None else nodes,
+            cost=self._cost,
+            crs=self._crs if crs is None else crs,
+            _source=self._table.source,
+        )
+
     def assign(self, **columns: Any) -> Network:
         """A network with link columns added or replaced, as by `DataFrame.assign`."""
         try:
@@ -92,7 +116,9 @@ class Network:
         except ValueError as error:
             raise InputError(f"cannot assign {', '.join(columns)}: {error}") from None
         if not columns.keys().isdisjoint(_ENDS):
-            return Network(links, self.no_through, nodes=self._nodes, cost=self._cost)
+            return Network(
+                links, self.no_through, nodes=self._nodes, cost=self._cost, crs=self._crs
+            )
         changed = copy.copy(self)
         changed._table = Table(links, "link", _ENDS)
         return changed
@@ -119,7 +145,7 @@ class Network:
         """A multigraph whose edge keys are link positions, and whose attributes are the columns."""
         import networkx as nx
 
-        graph = nx.MultiDiGraph()
+        graph = nx.MultiDiGraph(**({} if self._crs is None else {"crs": self._crs}))
         nodes = set_aside(self.nodes, ["no_through"]).to_dict("records")
         for node, barred in zip(nodes, self._topology.barred, strict=True):
             graph.add_nodes_from([(node.pop("node"), {**node, "no_through": bool(barred)})])
@@ -150,10 +176,22 @@ class Network:
         nodes = set_aside(nodes.drop(columns="no_through", errors="ignore"), ["node"])
         nodes = nodes.assign(node=labels(graph))
         barred = [node for node, flag in graph.nodes(data="no_through") if flag]
-        return cls(links, barred, nodes=nodes, cost=cost)
+        return cls(links, barred, nodes=nodes, cost=cost, crs=graph.graph.get("crs"))
 
     def __repr__(self) -> str:
         return f"<Network: {len(self._topology.ids):,} nodes, {len(self._table):,} links>"
+
+
+def crs_name(crs: Any) -> str | None:
+    """A coordinate system as text, from text, an EPSG number or pyproj's object."""
+    if crs is None:
+        return None
+    code = crs.to_epsg() if hasattr(crs, "to_epsg") else None
+    name = str(code or crs).strip().removesuffix(".0")
+    if name.upper() in ("OGC:CRS84", "WGS84", "WGS 84"):
+        return "EPSG:4326"
+    name = f"EPSG:{name}" if name.isdigit() else name
+    return name.upper() if name.lower().startswith("epsg:") else name or None
 
 
 def _node_table(nodes: Any) -> pd.DataFrame:
@@ -185,7 +223,10 @@ def _topology(
         found = ids.get_indexer(wanted)
         if (found < 0).any():
             unknown = wanted[found < 0]
-            raise InputError(f"no_through names unknown nodes: {some(unknown, len(unknown))}")
+            raise InputError(
+                f"no_through names unknown nodes: {some(unknown, len(unknown))}. "
+                "A zone without links must be in nodes="
+            )
         barred[found] = True
     tail, head = codes[: 2 * len(links)].astype(np.int32).reshape(2, -1)
     return Topology(ids, tail, head, barred)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Sequence
+import re
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from difflib import get_close_matches
 from typing import Any, NamedTuple
 
@@ -18,8 +19,17 @@ class Source(NamedTuple):
 
     file: str
     lines: Ints | None = None
-    notes: tuple[str, ...] = ()  # the assumptions made in reading it
+    names: Mapping[str, Any] = {}  # the file's name for each of our columns, or one for each row
+    guesses: tuple[str, ...] = ()  # made in reading it, and warned of
+    notes: tuple[str, ...] = ()  # other assumptions, which are usual for such a file
     columns_count: bool = True  # whether the tool that wrote it uses a toll or preload unasked
+    zones: Mapping[Hashable, Hashable] = {}  # for a network: the node of each zone that it declares
+    may_be_zones: bool = False  # for trips: whether their ends may be zones and not nodes
+    weights: Mapping[str, float] = {}  # for trips: what they pay for a unit of some link columns
+
+    def take(self, rows: Ints) -> Source:
+        names = {k: v if isinstance(v, str) else v[rows] for k, v in self.names.items()}
+        return self._replace(lines=None if self.lines is None else self.lines[rows], names=names)
 
 
 class Table:
@@ -36,7 +46,7 @@ class Table:
         for name in required:
             self.column(name)
         for name in self.ends:
-            self.refuse(self.frame[name].isna().to_numpy(), f"{name} is missing")
+            self.refuse(self.frame[name].isna().to_numpy(), f"{self.their_name(name)} is missing")
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -60,13 +70,21 @@ class Table:
             parsed = pd.to_numeric(column.astype(object), errors="coerce")
             text = (parsed.isna() & column.notna()).to_numpy()
             if text.any():
-                self.refuse(text, f"{name} is not a number ({column[text].iloc[0]!r})")
+                cell, theirs = column[text].iloc[0], self.their_name(name, int(text.argmax()))
+                in_doubt = re.fullmatch(r"[-+\d]*[.,][\d.,]+", str(cell)) and self.source
+                hint = "; say which the decimal mark is, with decimal=" if in_doubt else ""
+                self.refuse(text, f"{theirs} is not a number ({cell!r}{hint})")
             column = parsed
         return column.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
 
+    def their_name(self, name: str, row: int = 0) -> str:
+        """The column of the user's file from which a row's value came."""
+        theirs = self.source.names.get(name, name) if self.source else name
+        return (theirs if isinstance(theirs, str) else str(theirs[row])).strip()
+
     def label(self, row: int) -> str:
         """A row as a user would name it: '4 -> 9'."""
-        return " -> ".join(str(self.frame[end].iloc[row]) for end in self.ends)
+        return " -> ".join(str(self.frame[end].iloc[row]) for end in dict.fromkeys(self.ends))
 
     def describe(self, rows: Ints) -> str:
         """Name some rows, each with its line where the table came from a file."""

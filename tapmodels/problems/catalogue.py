@@ -10,12 +10,14 @@ from tapmodels.formats.readers import read_demand, read_network
 from tapmodels.formats.tntp import generalised_cost
 from tapmodels.model.algebra.junctions import priority_junctions
 from tapmodels.model.demand import Demand
-from tapmodels.model.errors import InputError
+from tapmodels.model.errors import InputError, warn
 from tapmodels.model.network import Network
 from tapmodels.model.sets import Orthant, Simplex
 from tapmodels.problems.inequality import VariationalInequality
 from tapmodels.problems.judging import flows_in_link_order
 from tapmodels.problems.routes import RouteModel
+
+_SYNTHETIC_TRIPS = 500_000  # where no published flows give the total
 
 
 def load(name: str, **options: Any) -> Any:
@@ -27,9 +29,7 @@ def load(name: str, **options: Any) -> Any:
     try:
         entry = instances.find(name)
         if isinstance(entry, instances.Published):
-            _require_options(
-                entry.name, options, [] if "trips" in entry.files else ["seed", "trips"]
-            )
+            _require_options(entry.name, options, ["seed", "trips"] * entry.has_synthetic_trips)
             return _published(entry, options)
         _require_options(entry.name, options, list(signature(entry.build).parameters))
         case = entry.build(**options)
@@ -51,16 +51,17 @@ def _published(entry: instances.Published, options: dict[str, Any]) -> tuple[Net
     network._cost = generalised_cost(entry.toll_factor, entry.distance_factor)
     if entry.junctions is not None:
         network._cost = priority_junctions(network, *entry.junctions)
-    if "trips" in files:
+    if "trips" in files and not options:
         return network, read_demand(files["trips"])
     if not options:
-        raise InputError(
-            f"the catalogue has no trip table for {entry.name}. For synthetic gravity demand, call "
-            f"load({entry.name!r}, seed=0, trips=500_000); or read your own trips, with the "
-            f"network in {files['network']}"
+        warn(
+            f"the trips of {entry.name} are not on this machine, so these are SYNTHETIC. For the "
+            f"real ones, run `tapmodels fetch {entry.name}`; to ask for these, pass seed="
         )
     flows = flows_in_link_order(network, files["flows"]) if "flows" in files else None
     trips, seed = options.get("trips"), options.get("seed", 0)
+    if trips is None and flows is None:
+        trips = _SYNTHETIC_TRIPS
     zones = len(network.no_through)
     return network, Demand(instances.synthetic_trips(network.links, zones, flows, trips, seed))
 

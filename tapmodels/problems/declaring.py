@@ -54,10 +54,16 @@ def declare(given: Declaration) -> Assignment:
     )
     limits = bind_limits(given.limits, links, preload)
 
-    located = (locate_pairs(network, kind.demand, k) for k, kind in enumerate(fleet.classes))
+    located = (
+        locate_pairs(network, kind.demand, k, lenient=given.drop_unreachable)
+        for k, kind in enumerate(fleet.classes)
+    )
     pairs = Pairs.join(list(located))
     pairs = replace(pairs, trips=pairs.trips * fleet.pce[pairs.kind])
-    least = Router(network, pairs, surcharge=fleet.surcharge).distances(choice_cost(0 * preload))
+    linked = np.flatnonzero((pairs.origin >= 0) & (pairs.destination >= 0))
+    router = Router(network, pairs.take(linked), surcharge=fleet.surcharge)
+    least = np.full(len(pairs), np.inf)
+    least[linked] = router.distances(choice_cost(0 * preload))
     dropped = pairs.take(np.flatnonzero(np.isinf(least) & (pairs.trips > 0)))
     if len(dropped) and not given.drop_unreachable:
         raise _unreachable(fleet, dropped)

@@ -25,6 +25,7 @@ from tapmodels.model.errors import InputError, warn
 from tapmodels.model.network import Network
 from tapmodels.problems.declaring import declare, demand_or_classes
 from tapmodels.problems.exporting import export_model, method_for_model, pyomo_method, whole_model
+from tapmodels.problems.files import doubts_about_files, with_weights_of_trips
 from tapmodels.problems.loading import read_result
 from tapmodels.problems.methods import require_support, resolve
 from tapmodels.results.certificate import DEFAULT_GAP, certify_flows
@@ -71,12 +72,10 @@ class Problem:
             self._system_optimum,
             drop_unreachable,
         )
-        self._assignment = declare(given)
-        source, chosen = network._table.source, {"toll": tolls, "preload": preload}
-        if source is not None and source.columns_count:
-            for name, note in self._given.unused_columns().items():
-                if chosen[name] is None:
-                    warn(f"{source.file}: {note}")
+        self._assignment = declare(with_weights_of_trips(given, is_own_cost=cost is not None))
+        is_chosen = {"toll": tolls is not None, "preload": preload is not None}
+        for doubt in doubts_about_files(self._assignment, is_chosen):
+            warn(doubt)
         caveat = what_is_minimised(self._assignment)
         if caveat and self._assignment.demand_curve is not None:  # then welfare is reported
             warn(caveat)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,15 +10,21 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from tapmodels.model.arrays import Flags
+from tapmodels.kernels.pool import PathPool, link_flows
+from tapmodels.kernels.routing.router import Router
+from tapmodels.model.arrays import Flags, Floats
+from tapmodels.model.assignment import Assignment
 from tapmodels.model.demand import Demand
-from tapmodels.model.errors import InputError, some
+from tapmodels.model.errors import DataWarning, InputError, some
 from tapmodels.model.links.matching import earlier_parallels
 from tapmodels.model.network import Network
 from tapmodels.problems.equilibrium import UserEquilibrium
+from tapmodels.problems.files import mistaken_zones
 
 Findings = Iterator[tuple[str, str]]
 _LEVELS = ["error", "warning", "assumed", "note"]
+_OVERLOAD = 10  # times capacity
+_CONNECTOR_CAPACITY = 5  # times the median
 
 
 def check(network: Network, demand: Demand | None = None, cost: Any = None) -> pd.DataFrame:
@@ -25,8 +32,9 @@ def check(network: Network, demand: Demand | None = None, cost: Any = None) -> p
     if not isinstance(network, Network) or not isinstance(demand, Demand | None):
         raise InputError("expected a Network, and perhaps a Demand")
     tables = [network._table, *([] if demand is None else [demand._table])]
+    sources = [table.source for table in tables if table.source]
     findings = [
-        *(("assumed", note) for table in tables if table.source for note in table.source.notes),
+        *(("assumed", text) for source in sources for text in (*source.guesses, *source.notes)),
         *_structure(network),
         *_values(network),
         *_trips(network, demand, cost),
@@ -72,7 +80,7 @@ def _values(network: Network) -> Findings:
     for name in ("capacity", "free_flow_time", "length", "b", "power"):
         if name not in frame:
             continue
-        values = pd.to_numeric(frame[name], errors="coerce").to_numpy(np.float64, na_value=np.nan)
+        values = _numbers(frame, name)
         yield from _on_links(
             network, "warning", ~np.isfinite(values), f"{name} is blank or not finite"
         )
@@ -86,6 +94,15 @@ def _values(network: Network) -> Findings:
             yield from _on_links(network, "warning", far, f"{name} is over 1,000 times the median")
         if name == "power":
             yield from _on_links(network, "warning", values > 10, "power is above 10")
+    if {"b", "power"} <= set(frame):
+        b, power = (_numbers(frame, name) for name in ("b", "power"))
+        swapped = (b >= 1) & (power > 0) & (power < 1) & (b > 2 * power)
+        yield from _on_links(network, "warning", swapped, "b and power look swapped")
+
+
+def _numbers(frame: pd.DataFrame, name: str) -> Floats:
+    given = frame.get(name, pd.Series(np.nan, frame.index))
+    return pd.to_numeric(given, errors="coerce").to_numpy(np.float64, na_value=np.nan)
 
 
 def _trips(network: Network, demand: Demand | None, cost: Any) -> Findings:
@@ -94,11 +111,63 @@ def _trips(network: Network, demand: Demand | None, cost: Any) -> Findings:
         yield "note", f"{within:,.6g} trips stay within their zone, and are not loaded"
     for attempt in (cost, 0):  # if the cost is at fault, the trips can still be checked
         try:
-            declared = UserEquilibrium(network, given, attempt, tolls=0, preload=0)._given
+            with warnings.catch_warnings(action="ignore", category=DataWarning):
+                assignment = UserEquilibrium(network, given, attempt)._assignment
             if attempt is cost:
-                yield from (("warning", note) for note in declared.unused_columns().values())
+                yield from _declared(assignment, has_demand=demand is not None)
             return
         except InputError as error:
             yield "error", str(error)
             if "unreachable" in error.cause or error.cause.startswith("unknown"):
                 return
+
+
+def _declared(assignment: Assignment, *, has_demand: bool) -> Findings:
+    doubts = [*assignment.given.unused_columns().values(), *mistaken_zones(assignment)]
+    if has_demand and (lack := assignment.lack_of_trips()):
+        doubts.append(lack)
+    yield from (("warning", doubt) for doubt in doubts)
+    if len(assignment.pairs):
+        free_flow = assignment.choice_cost(np.zeros(assignment.links))
+        _, batches = Router.of(assignment).price(free_flow, PathPool(len(assignment.pairs)))
+        flow = sum((link_flows(paths, assignment.links) for paths in batches), 0 * free_flow)
+        yield from _through_centroids(assignment, flow, free_flow)
+        yield from _overloads(assignment, flow, free_flow)
+
+
+def _through_centroids(assignment: Assignment, flow: Floats, free_flow: Floats) -> Findings:
+    """A zone looks like a centroid if zones are the few lowest ids, or if its links are unreal."""
+    topology, pairs = assignment.network._topology, assignment.pairs
+    count, ends = len(topology.ids), np.append(topology.tail, topology.head)
+    is_zone = np.isin(np.arange(count), [pairs.origin, pairs.destination])
+    capacity = _numbers(assignment.network._table.frame, "capacity")
+    between_junctions = ~is_zone[topology.tail] & ~is_zone[topology.head]
+    usual = np.median(capacity[between_junctions]) if between_junctions.any() else np.inf
+    is_road = (free_flow > 0) & ~(capacity >= _CONNECTOR_CAPACITY * usual)
+    looks_so = np.bincount(ends, np.tile(is_road, 2), count) == 0
+    zones_touch = (is_zone[topology.tail] & is_zone[topology.head]).any()
+    if pd.api.types.is_integer_dtype(topology.ids) and not zones_touch:
+        looks_so |= 2 * (topology.ids <= topology.ids[is_zone].max()).sum() < count
+    arriving = np.bincount(topology.head, flow, count)
+    passing = arriving - np.bincount(pairs.destination, pairs.trips, count)
+    passed = is_zone & looks_so & (passing > 1e-9 * pairs.trips.sum())
+    if passed.any():
+        yield (
+            "warning",
+            f"at free flow, trips pass {passing[passed].sum():,.6g} times through nodes that look "
+            f"like centroids: {some(topology.ids[passed], passed.sum())}. To bar that, pass "
+            "no_through= (--no-through zones)",
+        )
+
+
+def _overloads(assignment: Assignment, flow: Floats, free_flow: Floats) -> Findings:
+    capacity = _numbers(assignment.network._table.frame, "capacity")
+    if (capacity == 1).all():  # it is a placeholder, and the true one is folded into b
+        return
+    is_congestible = ~(assignment.choice_cost(flow) <= 2 * free_flow)
+    overloaded = (flow > _OVERLOAD * capacity) & is_congestible
+    what = (
+        "check the units of trips and capacity: "
+        f"free-flow routes give over {_OVERLOAD} times the capacity"
+    )
+    yield from _on_links(assignment.network, "warning", overloaded, what)

@@ -14,7 +14,7 @@ from tapmodels.algorithms.correspondence import (
     matching_pairs,
 )
 from tapmodels.algorithms.run import Run, number
-from tapmodels.formats.readers import read_flows
+from tapmodels.formats.readers import Listed, read_listed_flows
 from tapmodels.model.algebra.binding import constant
 from tapmodels.model.algebra.expressions import operand
 from tapmodels.model.arrays import Floats, Ints
@@ -23,7 +23,7 @@ from tapmodels.model.errors import InputError
 from tapmodels.model.links.matching import match_links
 from tapmodels.model.links.values import link_values
 from tapmodels.model.network import Network
-from tapmodels.model.tables import Source, Table, labels
+from tapmodels.model.tables import Table, labels
 from tapmodels.problems.equilibrium import Problem
 from tapmodels.results.certificate import DEFAULT_GAP, Certificate, Loading, certify_flows
 from tapmodels.results.comparison import Comparison
@@ -123,9 +123,10 @@ def _loading_of_result(assignment: Assignment, result: Result) -> Loading:
 def flows_in_link_order(network: Network, flows: Any, variable: str | None = None) -> Floats:
     links = network._table
     if isinstance(flows, str | PathLike):
-        frame = read_flows(flows, variable=variable, network=network)
-        unlabelled = frame.set_axis([None] * len(frame))  # a file's rows have no labels
-        table = Table(unlabelled, "link", links.ends, Source(str(flows)))
+        flows = read_listed_flows(flows, variable, network)
+    if isinstance(flows, Listed):
+        unlabelled = flows.frame.set_axis([None] * len(flows.frame))  # a file's rows have no labels
+        table = Table(unlabelled, "link", links.ends, flows.source)
         return _numbers(table, "flow")[_link_order(network, table)]
     if isinstance(flows, pd.DataFrame) and set(links.ends) <= set(flows.columns):
         table = Table(flows, "link", links.ends)
@@ -142,7 +143,7 @@ def flows_in_link_order(network: Network, flows: Any, variable: str | None = Non
 
 def _numbers(table: Table, column: str) -> Floats:
     values = table.numbers(column)
-    table.refuse(~np.isfinite(values), "the flow is not a finite number")
+    table.refuse(~np.isfinite(values), f"the {table.their_name(column)} is not a finite number")
     return values
 
 

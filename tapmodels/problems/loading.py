@@ -64,7 +64,7 @@ def _assignment(stored: dict[str, Any]) -> Assignment:
             demand = demand._with_curve(curve, scale)
         classes.append(VehicleClass(demand=demand, **kind))
     given = Declaration(
-        network=Network(**stored["network"]),
+        network=Network(**stored["network"], crs=stored["crs"]),
         demand=tuple(classes) if stored["named_classes"] else classes[0].demand,
         limits={},
         drop_unreachable=True,

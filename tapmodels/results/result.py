@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tapmodels.formats import geojson
 from tapmodels.formats.archive import write_archive
 from tapmodels.formats.atomic import write_text
 from tapmodels.formats.folder import write_folder
+from tapmodels.formats.gis import writing
 from tapmodels.formats.text import FilePath
 from tapmodels.kernels.pool import select
 from tapmodels.model.assignment import Assignment
@@ -131,8 +131,12 @@ class Result(Report):
         write_text(path, page(self))
 
     def write_geojson(self, path: FilePath) -> None:
-        """Write the link table as lines between the nodes' coordinates."""
-        geojson.write_links(self._assignment.network, self._link_table(), path)
+        """Write the link table as a map layer: GeoJSON, or .gpkg or .shp if `path` ends so."""
+        writing.write_links(self._assignment.network, self._link_table(), path)
+
+    def to_geodataframe(self) -> Any:
+        """The link table with each road's shape, in the network's coordinate system."""
+        return writing.as_geodataframe(self._assignment.network, self._link_table())
 
     def listing(self) -> str:
         """A report in the style of a GAMS listing."""
@@ -175,8 +179,12 @@ class Result(Report):
         }
 
     def _notes(self) -> list[str]:
-        unused = self._assignment.given.unused_columns().values()
-        return [*self._doubts(), *filter(None, [what_is_minimised(self._assignment)]), *unused]
+        assignment = self._assignment
+        tables = [assignment.network._table, *(k.demand._table for k in assignment.fleet.classes)]
+        read = [text for table in tables if table.source for text in table.source.notes]
+        about = [assignment.lack_of_trips(), what_is_minimised(assignment)]
+        unused = assignment.given.unused_columns().values()
+        return [*self._doubts(), *filter(None, about), *unused, *dict.fromkeys(read)]
 
     def _doubts(self) -> list[str]:
         """Why there may be other answers, or better ones."""

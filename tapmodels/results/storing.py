@@ -15,6 +15,7 @@ def as_content(solution: Solution, check: Certificate, log: Log) -> dict[str, An
     assignment, paths = check._assignment, solution.paths
     return {
         **declaration(assignment),
+        "crs": assignment.network.crs,
         "stated_limits": assignment.given.limits,
         "demand_scales": [kind.demand._scale for kind in assignment.fleet.classes],
         "paths": {

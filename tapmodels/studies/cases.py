@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import instances
+from tapmodels.formats.dialects.settings import Folder
 from tapmodels.formats.readers import read_demand, read_network
 from tapmodels.model.algebra.expressions import columns_of, flow, junction_flow, rewritten
 from tapmodels.model.algebra.parsing import as_expression
@@ -77,7 +78,7 @@ class Recipe:
     def _load(self, parameters: dict[str, Any]) -> Any:
         """Takes out of `parameters` those that are options of the catalogue's generator."""
         if isinstance(self.network, Path):
-            if self.demand is None and not self.network.is_dir():
+            if self.demand is None and Folder.at(self.network) is None:
                 raise InputError("a network file needs a demand file", self.network)
             network = _checked_call(read_network, self.network, **self.options)
             return network, _checked_call(

@@ -12,6 +12,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from tapmodels.formats.files import member
 from tapmodels.formats.text import FilePath, decode, read_bytes
 from tapmodels.model.errors import InputError
 from tapmodels.problems.methods import resolve
@@ -65,14 +66,14 @@ def _instance(entry: str | dict[str, Any], folder: Path) -> tuple[str, Recipe]:
     name, trips = given.get("network"), given.get("demand", "")
     if not (isinstance(name, str) and isinstance(trips, str)):
         raise InputError("an instance needs a network, and its files must be named as text")
-    if Path(name).suffix or Path(name).name != name or (folder / name / "link.csv").exists():
+    if Path(name).suffix or Path(name).name != name or member(folder / name, "link.csv"):
         given["network"] = folder / name
     if trips:
         given["demand"] = folder / trips
     links = given.get("tollable")
     if isinstance(links, list):
         given["tollable"] = [tuple(link) if isinstance(link, list) else link for link in links]
-    elif isinstance(links, str) and links.lower().endswith((".csv", ".xlsx")):
+    elif isinstance(links, str) and links.lower().endswith((".csv", ".xlsx", ".gz", ".zip")):
         given["tollable"] = folder / links
     return str(label), Recipe(**given)
 

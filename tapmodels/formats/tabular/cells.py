@@ -18,6 +18,7 @@ _SPELT = re.compile(r"-?\d+E-0\d{3}")
 _WHOLE = re.compile(r"(-?(?:0|[1-9]\d{0,17}))(?:[.,]0+)?")
 _SPACING = re.compile(r"(?<=\d)[ \u00a0\u202f'\u2019](?=\d{3}(?!\d))")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1.234 is one and a bit, or over a thousand
+_TOTAL = re.compile(r"all|\u03a3|((row|col|column|grand|sub)[ _-]?)?(totals?|sum):?", re.IGNORECASE)
 _NUMBER = {
     point: re.compile(
         rf"[-+]?(\d*|[1-9]\d{{0,2}}(\{group}\d{{3}})+)(\{point}\d*)?(?<=[\d\{point}])(e[-+]?\d+)?",
@@ -35,6 +36,11 @@ def decimal_marks(cell: str) -> str:
 
 def is_ambiguous(cell: str) -> bool:
     return _EITHER.fullmatch(cell.strip()) is not None
+
+
+def is_total(cell: str) -> bool:
+    """Whether a row or a column with this label holds sums."""
+    return _TOTAL.fullmatch(cell.strip()) is not None
 
 
 def spelt(value: Any) -> str:
@@ -65,8 +71,8 @@ def ids(cells: Sequence[str]) -> np.ndarray:
     return np.array(values, dtype=np.int64 if plain else object)[codes]
 
 
-def values(cells: Sequence[str], decimal: str) -> np.ndarray:
-    """Numbers, with NaN for blanks. If some cells are not numbers, those stay text."""
+def values(cells: Sequence[str], decimal: str | None) -> np.ndarray:
+    """Numbers, with NaN for blanks. Other cells stay text, as do those in doubt for their mark."""
     if decimal == "." and not any("_" in cell for cell in cells):
         for kind in (np.int64, np.float64):
             try:
@@ -80,7 +86,9 @@ def values(cells: Sequence[str], decimal: str) -> np.ndarray:
     return np.array(parsed)[codes]
 
 
-def _value(cell: str, decimal: str) -> Any:
+def _value(cell: str, decimal: str | None) -> Any:
+    if decimal is None:
+        return text(cell) if "," in cell or "." in cell else _value(cell, ".")
     bare = _SPACING.sub("", cell.translate(_FULL_WIDTH).strip()).replace("\u2212", "-")
     if bare.lower() in _BLANKS:
         return np.nan

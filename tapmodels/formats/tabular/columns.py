@@ -1,5 +1,7 @@
 """The usual names of columns. Case, spaces, punctuation and a unit in brackets do not matter."""
 
+from dataclasses import replace
+
 from tapmodels.formats.tabular.spreadsheet import Schema
 
 _ENDS = {
@@ -23,15 +25,34 @@ LINKS = Schema(
         "toll": "",
         "link_type": "type",
     },
+    rare={"from_node": "origin fnode orig", "to_node": "destination tnode dest"},
+)
+MEASURES = Schema((), (), {k: v for k, v in LINKS.aliases.items() if k not in _IDS})
+GMNS_LINKS = Schema(
+    tuple(_ENDS),
+    _IDS,
+    {
+        **dict.fromkeys(("link_id", "directed", "length", "lanes", "capacity", "free_speed"), ""),
+        "allowed_uses": "allowed_use",
+        "from_node": "from_node_id",
+        "to_node": "to_node_id",
+        "free_flow_time": "vdf_fftt1 vdf_fftt",
+        "link_capacity": "vdf_cap1",
+        "b": "vdf_alpha1 vdf_alpha",
+        "power": "vdf_beta1 vdf_beta",
+    },
 )
 NODES = Schema(
     ("node", "x", "y"),
     ("node", "zone_id"),
     {
-        "node": "node_id id n",
+        "node": "node_id id n osmid",
         "x": "x_coord lon lng longitude easting",
         "y": "y_coord lat latitude northing",
     },
+)
+GMNS_NODES = replace(
+    NODES, required=("node",), aliases={**NODES.aliases, "zone_id": "", "node_type": ""}
 )
 TRIPS = Schema(
     ("origin", "destination", "trips"),
@@ -43,11 +64,16 @@ TRIPS = Schema(
         "to_zone dest to d to_node j",
         "trips": "demand volume flow total od_flow vehicles value ton",
     },
+    rare={
+        "origin": "init_node from_node_id a_node source start_node o_taz origin_taz from_taz",
+        "destination": "term_node to_node_id b_node target end_node d_taz destination_taz to_taz",
+    },
 )
 FLOWS = Schema(
     (*_ENDS, "flow"),
     _IDS,
     {**_ENDS, "flow": "volume flows vol link_flow total_flow level", "cost": ""},
+    rare=LINKS.rare,
 )
 TOLLABLE = Schema(
     tuple(_ENDS),

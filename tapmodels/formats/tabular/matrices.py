@@ -1,9 +1,8 @@
-"""Square matrices by zone, as cells or as OMX."""
+"""Square matrices by zone, as cells."""
 
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Iterable, Mapping
 from itertools import islice
 from pathlib import Path
@@ -13,63 +12,81 @@ import numpy as np
 import pandas as pd
 
 from tapmodels.formats.atomic import replacing
-from tapmodels.formats.extras import optional
 from tapmodels.formats.folder import write_csv
 from tapmodels.formats.tabular import cells
+from tapmodels.formats.tabular.omx import as_trips, write_omx
 from tapmodels.formats.tabular.spreadsheet import HEADER_WITHIN, Grid, body, decimal_mark
-from tapmodels.formats.text import MAX_BYTES, FilePath
-from tapmodels.model.demand import Demand
+from tapmodels.formats.text import FilePath, assume
 from tapmodels.model.errors import InputError, some
 from tapmodels.model.tables import Source, labels
 
-_NO_ZONE = re.compile(r"|all|((row|col|column|grand)[ _]?)?(totals?|sum)", re.IGNORECASE)
-
-
-def as_demand(matrix: pd.DataFrame, path: FilePath) -> Demand:
-    """Rows are origins. The diagonal stays, so that every zone is known."""
-    values = matrix.to_numpy()
-    row, column = np.nonzero(
-        (values != 0) | (matrix.index.to_numpy()[:, None] == matrix.columns.to_numpy())
-    )
-    trips = {
-        "origin": matrix.index[row],
-        "destination": matrix.columns[column],
-        "trips": values[row, column],
-    }
-    return Demand(trips, _source=Source(str(path)))
+_MARGINS = 2  # the most rows, or columns, of totals under names that we do not know
+_ROUNDING = 0.5  # of each cell, which a total may have been spared
 
 
 def from_grids(
     grids: Iterable[Grid], path: FilePath, decimal: str | None, above: float = math.inf
-) -> pd.DataFrame | None:
+) -> tuple[pd.DataFrame, Source] | None:
     """The first table with the same zones in its first column and in a header `above` a line."""
-    short = None
+    fault = None
     for grid in grids:
         rows = list(islice(grid.rows, HEADER_WITHIN))
         rows += islice(grid.rows, 3 + max((len(row) for _, row in rows), default=0))
         if next(grid.rows, None):
             continue  # too long to be square
         for k, (line, header) in enumerate(islice(rows[:-1], HEADER_WITHIN)):
-            if line >= above:
+            if line >= above or (k and _is_data(rows[k - 1][1], len(header))):
                 break
             header = [""] * (len(rows[k + 1][1]) == len(header) + 1) + header  # a missing corner
             across, down = _zones(header[1:]), _zones([row[0] for _, row in rows[k + 1 :]])
-            if len(across) > 1 and down and set(down) <= set(across):
-                if len(down) >= len(across):
-                    return _matrix(Grid(iter(rows[k + 1 :]), grid.decimal), header, path, decimal)
-                if len(down) > 1 and len(set(down)) == len(down):
-                    short = f"found {len(down)} rows for {len(across)} zones; it may be cut off"
-    if short and above == math.inf:
-        raise InputError(short, path)
+            shared = set(across) & set(down)
+            if len(across) < 2 or not shared or _may_be_a_list(header, across, down):
+                continue
+            if len(shared) > 1 and len(down) < len(across):
+                fault = f"found {len(down)} rows for {len(across)} zones; it may be cut off"
+            is_square = set(across) == set(down)
+            if is_square or (
+                len(shared) > 1 and max(len(across), len(down)) - len(shared) <= _MARGINS
+            ):
+                matrix, lines = _matrix(
+                    Grid(iter(rows[k + 1 :]), grid.decimal), header, path, decimal
+                )
+                source = Source(str(path), may_be_zones=True)
+                matrix, source = _without_margins(matrix, source)
+                odd = matrix.index.symmetric_difference(matrix.columns, sort=False).tolist()
+                if not odd:
+                    return as_trips(matrix, source, lines)
+                if not set(down) <= set(across):
+                    fault = (
+                        f"the matrix's rows and columns have other zones: {some(odd, len(odd))}. "
+                        "If those are totals, they do not add up; delete them, or name them Total"
+                    )
+    if fault and above == math.inf:
+        raise InputError(fault, path)
     return None
 
 
+def _is_data(row: list[str], width: int) -> bool:
+    return len(row) == width > 1 and all(map(cells.decimal_marks, row)) and all(map(str.strip, row))
+
+
+def _may_be_a_list(header: list[str], across: list[Any], down: list[Any]) -> bool:
+    """Origin, destination and trips without a header look like the rows of a matrix."""
+    if len(set(across)) < len(across):
+        return True
+    corner = cells.ids(header[:1])[0]
+    is_list_row = len(header) == 3 and isinstance(corner, int | np.integer)
+    return is_list_row and (corner != 0 or corner in across or len(set(down)) < len(down))
+
+
 def _zones(names: list[str]) -> list[Any]:
-    kept = [name for name in names if not _NO_ZONE.fullmatch(name.strip())]
+    kept = [name for name in names if name.strip() and not cells.is_total(name)]
     return cells.ids(kept).tolist() if kept else []
 
 
-def _matrix(grid: Grid, header: list[str], path: FilePath, decimal: str | None) -> pd.DataFrame:
+def _matrix(
+    grid: Grid, header: list[str], path: FilePath, decimal: str | None
+) -> tuple[pd.DataFrame, np.ndarray]:
     lines, columns = body(grid, header, path)
     mark = decimal or decimal_mark(columns[1:], lines, grid.decimal, path)
     rows = [k for k, name in enumerate(columns[0]) if _zones([name])]
@@ -78,48 +95,30 @@ def _matrix(grid: Grid, header: list[str], path: FilePath, decimal: str | None) 
         if _zones([name]):
             filled = ["0" if cell.strip() in ("", "-") else cell for cell in column]
             data.append(cells.values(filled, mark)[rows])
-    return pd.DataFrame(
-        np.column_stack(data), labels(_zones(list(columns[0]))), labels(_zones(header[1:]))
-    )
+    down, across = labels(_zones(list(columns[0]))), labels(_zones(header[1:]))
+    return pd.DataFrame(np.column_stack(data), down, across), lines[rows]
 
 
-def read_omx(path: FilePath, matrix: str | None, lookup: str | None) -> pd.DataFrame:
-    """One matrix, labelled by a lookup; without any, zones count from 1."""
-    h5py = optional("h5py", "OMX files")
-    try:
-        with h5py.File(path, "r") as file:
-            data = _choose(file.get("data") or {}, matrix, "matrix", path)
-            if data.ndim != 2 or data.shape[0] != data.shape[1] or data.size * 8 > MAX_BYTES:
-                raise InputError(
-                    f"the matrix must be square and under 2 GiB; its shape is {data.shape}", path
-                )
-            lookups, zones = file.get("lookup") or {}, np.arange(1, len(data) + 1)
-            if len(lookups) or lookup is not None:
-                listed = _choose(lookups, lookup, "lookup", path)
-                if listed.shape != (len(data),):
-                    raise InputError("the lookup does not have one entry for each row", path)
-                zones = (
-                    cells.ids(listed.asstr("utf-8")[:])
-                    if listed.dtype.kind in "SO"
-                    else listed[:].astype(np.int64)
-                )
-            return pd.DataFrame(data[:].astype(np.float64), labels(zones), labels(zones))
-    except InputError:
-        raise
-    except (OSError, AttributeError, KeyError, TypeError, ValueError) as error:
-        raise InputError(f"cannot read this as OMX: {error}", path) from None
-
-
-def _choose(group: Any, name: str | None, what: str, path: FilePath) -> Any:
-    names = list(group)
-    if name in names or (name is None and len(names) == 1):
-        return group[name or names[0]]
-    fault = (
-        f"choose a {what} with {what}= (--{what})"
-        if name is None
-        else f"there is no {what} {name!r}"
-    )
-    raise InputError(f"{fault}; the file has {some(names, len(names), 30) or 'none'}", path)
+def _without_margins(matrix: pd.DataFrame, source: Source) -> tuple[pd.DataFrame, Source]:
+    """Leave out a last row and a last column that hold the sums of the others."""
+    rows, columns = matrix.index, matrix.columns
+    values = matrix.apply(pd.to_numeric, errors="coerce").fillna(0).to_numpy(np.float64)
+    last_row, last_column = rows[-1] not in columns, columns[-1] not in rows
+    same_name = rows[-1] == columns[-1]
+    if same_name:  # a zone's trips can equal such sums by chance, but hardly in the corner too
+        last_row = last_column = len(rows) > 2 and values[-1, -1] > 0
+    inner = values[: len(rows) - last_row, : len(columns) - last_column]
+    sums = [(values[-1, : inner.shape[1]], inner.sum(axis=0))] * last_row
+    sums += [(values[: len(inner), -1], inner.sum(axis=1))] * last_column
+    sums += [(values[-1, -1], inner.sum())] * same_name
+    slack = 0.0 if same_name else _ROUNDING * len(inner)
+    if not (last_row or last_column) or not all(np.allclose(a, b, 1e-3, slack) for a, b in sums):
+        return matrix, source
+    if same_name:
+        source = assume(source, f"the row and column {rows[-1]} hold totals, and are left out")
+    matrix = matrix.iloc[: len(inner), : inner.shape[1]]
+    down, across = (labels(axis.tolist()) for axis in matrix.axes)
+    return matrix.set_axis(down).set_axis(across, axis="columns"), source
 
 
 def write_matrix(matrices: pd.DataFrame | Mapping[str, pd.DataFrame], path: FilePath) -> None:
@@ -141,19 +140,4 @@ def write_matrix(matrices: pd.DataFrame | Mapping[str, pd.DataFrame], path: File
                 draft,
             )
         else:
-            _write_omx(named, first.index, draft)
-
-
-def _write_omx(named: dict[str, pd.DataFrame], zones: pd.Index, path: Path) -> None:
-    if not all(isinstance(name, str) and name.strip(".") and "/" not in name for name in named):
-        raise InputError("the name of an OMX matrix must be text without a slash")
-    with optional("h5py", "OMX files").File(path, "w") as file:
-        file.attrs["OMX_VERSION"] = np.bytes_("0.2")
-        file.attrs["SHAPE"] = np.array([len(zones)] * 2, np.int32)
-        for name, table in named.items():
-            values = table.reindex(index=zones, columns=zones).to_numpy(np.float64)
-            file.create_dataset(f"data/{name}", data=values, chunks=True, compression="gzip")
-        whole = pd.api.types.is_integer_dtype(zones)
-        file["lookup/zone"] = (
-            zones.to_numpy() if whole else np.array([str(z).encode() for z in zones])
-        )
+            write_omx(named, first.index, draft)

@@ -6,8 +6,9 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import chain, islice
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from tapmodels.formats.tabular import cells
 from tapmodels.formats.text import FilePath
 from tapmodels.model.arrays import Ints
 from tapmodels.model.errors import InputError, some
+from tapmodels.model.tables import Source
 
 HEADER_WITHIN = 50  # rows
 
@@ -39,15 +41,19 @@ class Schema:
     required: tuple[str, ...]
     ids: tuple[str, ...]
     aliases: dict[str, str]
+    rare: dict[str, str] = field(default_factory=dict)  # names that are usual in other tables
+
+    def _spellings(self, name: str) -> list[str]:
+        """A lone letter comes last: beside origin and destination, a and b are coefficients."""
+        names = [*self.aliases.get(name, "").split(), *self.rare.get(name, "").split()]
+        return [name, *sorted(names, key=lambda other: len(other) == 1 and name in self.rare)]
 
     def recognise(self, header: list[str], renamed: Mapping[str, str]) -> dict[str, int]:
         """The position of each of our columns that the header has."""
         spellings = [{bare(cell), bare(re.sub(r"[(\[].*", "", cell))} for cell in header]
         found: dict[str, int] = {}
         for name in {**renamed, **dict.fromkeys(self.required), **self.aliases}:
-            names = (
-                [renamed[name]] if name in renamed else [name, *self.aliases.get(name, "").split()]
-            )
+            names = [renamed[name]] if name in renamed else self._spellings(name)
             free = [k for k in range(len(header)) if k not in found.values()]
             for spelling in names:
                 exact = [k for k in free if header[k].strip() == spelling]
@@ -85,34 +91,44 @@ def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
             yield reader.line_num, row
 
 
-def table(
-    candidates: Iterable[Grid],
-    path: FilePath,
-    schema: Schema,
-    renamed: Mapping[str, str],
-    decimal: str | None = None,
-) -> tuple[pd.DataFrame, Ints, dict[str, str]]:
-    """The first table that has the required columns, its lines, and its names for our columns.
+class Found(NamedTuple):
+    """A header, the rows below it, and the place of each of our columns."""
+
+    grid: Grid
+    header: list[str]
+    places: dict[str, int]
+
+    @property
+    def names(self) -> dict[str, str]:
+        return {name: self.header[place] for name, place in self.places.items()}
+
+
+def find_header(
+    candidates: Iterable[Grid], path: FilePath, schema: Schema, renamed: Mapping[str, str]
+) -> Found:
+    """The first row that names the required columns.
 
     `renamed` maps our names to the file's, where those are not among the usual ones.
     """
     if not isinstance(renamed, Mapping) or not all(isinstance(v, str) for v in renamed.values()):
         raise InputError("columns must map our names to the file's: {'capacity': 'Cap_AM'}")
     needed = list(dict.fromkeys([*schema.required, *renamed]))
-    nearest: tuple[int, int, list[str], list[str]] = (-1, 1, [], needed)
+    nearest: tuple[tuple[int, bool], int, list[str], list[str]] = ((-1, False), 1, [], needed)
     try:
         for grid in candidates:
             for line, header in islice(grid.rows, HEADER_WITHIN):
-                found = schema.recognise(header, renamed)
-                missing = [name for name in needed if name not in found]
+                places = schema.recognise(header, renamed)
+                missing = [name for name in needed if name not in places]
                 if not missing:
-                    names = {name: header[place] for name, place in found.items()}
-                    return *_frame(grid, header, found, schema, path, decimal), names
-                if len(found) > nearest[0]:
-                    nearest = len(found), line, header, missing
+                    return Found(grid, header, places)
+                if (len(places), len(header) > 1) > nearest[0]:
+                    nearest = (len(places), len(header) > 1), line, header, missing
     except csv.Error as error:
         raise InputError(f"cannot read this as a table: {error}", path) from None
     _, line, header, missing = nearest
+    if len(header) > 1 and all(cells.decimal_marks(cell) for cell in header):
+        cause = f"the header is missing: add a first line that names {', '.join(needed)}"
+        raise NoHeader(cause, path, line)
     wanted = " or ".join(repr(renamed.get(name, name)) for name in missing)
     seen = some((repr(cell[:30]) for cell in header), len(header), 15) or "none"
     hint = "Name it with columns= (--column)"
@@ -121,24 +137,27 @@ def table(
     )
 
 
-def _frame(
-    grid: Grid,
-    header: list[str],
-    found: dict[str, int],
-    schema: Schema,
-    path: FilePath,
-    decimal: str | None,
-) -> tuple[pd.DataFrame, Ints]:
-    ours = {place: name for name, place in found.items()}
-    lines, columns = body(grid, header, path)
+def table(
+    found: Found, schema: Schema, path: FilePath, decimal: str | None = None
+) -> tuple[pd.DataFrame, Source]:
+    """The rows below a header, with our names for the columns that we know."""
+    grid, header, places = found
+    ours = {place: name for name, place in places.items()}
+    try:
+        lines, columns = body(grid, header, path)
+    except csv.Error as error:
+        raise InputError(f"cannot read this as a table: {error}", path) from None
     is_id = [
         ours.get(k) in schema.ids or re.search(r"(\b|_)id$", h.strip().lower())
         for k, h in enumerate(header)
     ]
-    if len(lines) > 1 and _has_units(columns, found[schema.required[0]]):
+    keys = [places[name] for name in schema.required if name in schema.ids]
+    if len(lines) > 1 and _has_units(columns, places[schema.required[0]]):
         lines, columns = lines[1:], [column[1:] for column in columns]
-    numeric = [column for column, flag in zip(columns, is_id, strict=False) if not flag]
-    decimal = decimal or decimal_mark(numeric, lines, grid.decimal, path)
+    if (totals := _rows_of_totals(columns, keys)) and len(totals) < len(lines):
+        lines = np.delete(lines, totals)
+        columns = [tuple(np.delete(np.array(column, object), totals)) for column in columns]
+    marks = _marks(columns, is_id, ours, lines, decimal, grid.decimal, path)
     data: dict[str, np.ndarray] = {}
     for k, column in enumerate(columns):
         name = ours.get(k) or cells.text(header[k])
@@ -146,10 +165,59 @@ def _frame(
             continue
         if k not in ours and any(name == header[place].strip() for place in ours):
             raise InputError(f"two columns are named {name!r}", path)
-        if k not in ours and (not name or name in found or name in data):
+        if k not in ours and (not name or name in places or name in data):
             name = f"{name or 'column'}_{k + 1}"
-        data[name] = cells.ids(column) if is_id[k] else cells.values(column, decimal)
-    return pd.DataFrame(data), lines
+        data[name] = cells.ids(column) if is_id[k] else cells.values(column, marks[k])
+    return pd.DataFrame(data), Source(str(path), lines, found.names)
+
+
+def _marks(
+    columns: list[tuple[str, ...]],
+    is_id: list[Any],
+    ours: dict[int, str],
+    lines: Ints,
+    given: str | None,
+    usual: str | None,
+    path: FilePath,
+) -> list[str | None]:
+    """Each column's decimal mark. Doubt that only unknown columns raise matters only to them."""
+    numeric = [k for k in range(len(columns)) if not is_id[k]]
+    try:
+        return [given or decimal_mark([columns[k] for k in numeric], lines, usual, path)] * len(
+            columns
+        )
+    except InputError:
+        known = [columns[k] for k in numeric if k in ours]
+        if any(cells.is_ambiguous(cell) for column in known for cell in column):
+            raise
+        mark = decimal_mark(known, lines, usual, path)
+        return [mark if k in ours else None for k in range(len(columns))]
+
+
+def _rows_of_totals(columns: list[tuple[str, ...]], keys: list[int]) -> list[int]:
+    """Rows that say Total where an id should be, unless ids are words and that may be one."""
+    words = [{cell for cell in set(columns[key]) if cells.is_total(cell)} for key in keys]
+    if not any(words):
+        return _labelled_elsewhere(columns, keys)
+    are_numbers = all(
+        cells.decimal_marks(cell) or cell in totals or not cell.strip()
+        for key, totals in zip(keys, words, strict=True)
+        for cell in set(columns[key])
+    )
+    found = []
+    for row, ids in enumerate(zip(*(columns[key] for key in keys), strict=True)):
+        named = [cell in totals for cell, totals in zip(ids, words, strict=True)]
+        blank = [not cell.strip() for cell in ids]
+        if any(named) and (are_numbers or (len(ids) > 1 and all(map(max, named, blank)))):
+            found.append(row)
+    return found + _labelled_elsewhere(columns, keys)
+
+
+def _labelled_elsewhere(columns: list[tuple[str, ...]], keys: list[int]) -> list[int]:
+    """A last row without ids, which says Total in some other column."""
+    last = [column[-1] for column in columns]
+    is_total = not any(last[key].strip() for key in keys) and any(map(cells.is_total, last))
+    return [len(columns[0]) - 1] * is_total
 
 
 def _has_units(columns: list[tuple[str, ...]], key: int) -> bool:

@@ -153,13 +153,28 @@ def require_finite(expression: Expression, table: Table, bad: Flags, what: str) 
     for node in walk(expression):
         if node._op == "/" and not node._args[1]._varies:
             zero = constant(node._args[1], table) == 0
-            table.refuse(bad & zero, f"{what} divides by {node._args[1]!r}, which is zero")
+            divisor = _named(node._args[1], table, bad & zero)
+            table.refuse(bad & zero, f"{what} divides by {divisor}, which is zero")
         if node._op == "array" or (node._op == "col" and _is_numeric(table, node._value)):
             value = constant(node, table)
-            name = node._value if node._op == "col" else f"an array in {what}"
-            table.refuse(bad & np.isnan(value), f"{name} is missing (NaN)")
-            table.refuse(bad & np.isinf(value), f"{name} is infinite")
+            for rows, fault in ((np.isnan(value), "missing (NaN)"), (np.isinf(value), "infinite")):
+                name = (
+                    _named(node, table, bad & rows) if node._op == "col" else f"an array in {what}"
+                )
+                if fault == "infinite" and _is_derived(node, table):
+                    name = f"{node._value}, which comes from {name},"
+                table.refuse(bad & rows, f"{name} is {fault}")
     table.refuse(bad, f"{what} {expression!r} is not finite")
+
+
+def _named(node: Expression, table: Table, rows: Flags) -> str:
+    """An expression, or a column as the user's file has it on the first of these rows."""
+    return table.their_name(node._value, int(rows.argmax())) if node._op == "col" else repr(node)
+
+
+def _is_derived(node: Expression, table: Table) -> bool:
+    theirs = table.source.names.get(node._value) if table.source and node._op == "col" else None
+    return isinstance(theirs, np.ndarray)
 
 
 def _is_numeric(table: Table, name: str) -> bool:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
+from tapmodels.formats.gis import shapes
 from tapmodels.model.arrays import Floats
 from tapmodels.model.network import Network
 
@@ -12,16 +13,26 @@ _PIVOTS = 60
 _SMALL = 150  # nodes
 
 
-def node_places(network: Network) -> Floats:
-    """The network's coordinates, or else a layout in which distance follows the count of links."""
-    places = network._coordinates()
+def drawing(network: Network) -> tuple[Floats, list[Floats]]:
+    """Where the nodes are, and the points along each link.
+
+    Without coordinates, the nodes are laid out so that distance follows the count of links.
+    """
+    places, topology = network._coordinates(), network._topology
+    lines = shapes.lines(network, places)
     if places is None:
-        return _laid_out(network)
-    if (np.nanmax(np.abs(places), axis=0) <= [180, 90]).all() and np.nanmax(
-        np.ptp(places, axis=0)
-    ) < 3:
-        return places * [np.cos(np.radians(np.nanmean(places[:, 1]))), 1]  # degrees
-    return places
+        places = _laid_out(network)
+        if lines is None:
+            return places, list(np.stack([places[topology.tail], places[topology.head]], axis=1))
+        places[topology.tail] = [line[0] for line in lines]
+        places[topology.head] = [line[-1] for line in lines]
+    assert lines is not None
+    every = np.vstack(lines)
+    is_small = np.ptp(every, axis=0).max() < 3  # a grid of small numbers is not in degrees
+    if network.crs == "EPSG:4326" or (shapes.could_be_degrees(every) and is_small):
+        stretch = np.array([np.cos(np.radians(every[:, 1].mean())), 1])
+        return places * stretch, [line * stretch for line in lines]
+    return places, lines
 
 
 def _laid_out(network: Network) -> Floats:

@@ -11,7 +11,7 @@ import pandas as pd
 from tapmodels.model.arrays import Floats
 from tapmodels.model.errors import InputError
 from tapmodels.model.links.matching import earlier_parallels, match_links
-from tapmodels.results.display.layout import node_places
+from tapmodels.results.display.layout import drawing
 
 _LABELLED = 60  # the most nodes that get their ids drawn
 _FAINT = "#c8ccd2"
@@ -50,27 +50,20 @@ def plot_map(result: Any, show: str = "flow", *, against: Any = None, ax: Any = 
     size, colour, title, palette = _measure(
         result, "difference" if against is not None else show, against
     )
-    places = node_places(network)
-    start, end = places[network._topology.tail], places[network._topology.head]
-    length = np.linalg.norm(end - start, axis=1)
-    side = (end - start)[:, ::-1] * [1, -1] / np.where(length > 0, length, np.inf)[:, None]
-    extent = float(np.ptp(np.vstack([start, end]), axis=0).max()) or 1.0
-    widest = min(0.018 * extent, max(0.45 * float(np.median(length)), 0.004 * extent))
-    band = side * (widest * (0.12 + 0.88 * size / (size.max() or 1)))[:, None]
+    places, lines = drawing(network)
+    extent = float(np.ptp(np.vstack(lines), axis=0).max()) or 1.0
+    usual = float(np.median([np.linalg.norm(line[-1] - line[0]) for line in lines]))
+    widest = min(0.018 * extent, max(0.45 * usual, 0.004 * extent))
+    width = widest * (0.12 + 0.88 * size / (size.max() or 1))
+    gap = (0.06 + 1.2 * earlier_parallels(network)) * widest
     drawn = np.argsort(np.abs(colour))
     drawn = drawn[size[drawn] > 1e-9 * size.max()]
-    earlier = earlier_parallels(network)
-    gap = ((0.06 + 1.2 * earlier) * widest)[:, None] * side
-    shapes = np.stack([start + gap, end + gap, end + gap + band, start + gap + band], axis=1)[drawn]
+    shapes = [_band(lines[link], gap[link], width[link]) for link in drawn]
     palest = 0.0 if palette == "coolwarm" else 0.13  # the first shades would vanish on white
     colours = ListedColormap(colormaps[palette](np.linspace(palest, 1, 256)))
-    bands = PolyCollection(list(shapes), array=colour[drawn], cmap=colours, linewidths=0, zorder=2)
+    bands = PolyCollection(shapes, array=colour[drawn], cmap=colours, linewidths=0, zorder=2)
     bands.set_clim(*_range(colour[drawn], title))
-    ax.add_collection(
-        LineCollection(
-            list(np.stack([start, end], axis=1)), colors=_FAINT, linewidths=0.5, zorder=1
-        )
-    )
+    ax.add_collection(LineCollection(lines, colors=_FAINT, linewidths=0.5, zorder=1))
     ax.add_collection(bands)
     ax.figure.colorbar(bands, ax=ax, label=title, shrink=0.6)
     if len(places) <= _LABELLED:
@@ -83,6 +76,14 @@ def plot_map(result: Any, show: str = "flow", *, against: Any = None, ax: Any = 
     ax.set_aspect("equal")
     ax.set_axis_off()
     return ax
+
+
+def _band(line: Floats, gap: float, width: float) -> Floats:
+    """The outline of a strip that runs along a line, to its right."""
+    along = np.gradient(line, axis=0)
+    length = np.linalg.norm(along, axis=1, keepdims=True)
+    right = along[:, ::-1] * [1, -1] / np.where(length > 0, length, np.inf)
+    return np.vstack([line + gap * right, (line + (gap + width) * right)[::-1]])
 
 
 def _measure(result: Any, show: str, against: Any) -> tuple[Floats, Floats, str, str]:

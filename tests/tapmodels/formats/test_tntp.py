@@ -108,8 +108,8 @@ def test_every_public_file_loads_except_munichs_network(data):
     readers = {
         "network": tntp.network,
         "trips": tntp.demand,
-        "nodes": tntp.nodes,
-        "flows": tntp.flows,
+        "nodes": lambda *file: tntp.listed(*file, "nodes"),
+        "flows": lambda *file: tntp.listed(*file, "flows"),
     }
     for path in sorted(data.glob("tntp/*/*.tntp")):
         content = path.read_text()

@@ -1,0 +1,1 @@
+"""Link tables as each tool means them."""

@@ -1,0 +1,1 @@
+"""Map layers: reading and writing them, and the shapes of roads."""

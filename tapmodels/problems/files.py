@@ -1,0 +1,106 @@
+"""What a network's file and a demand's file mean together, which neither reader can see alone."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from tapmodels.formats.tntp import FACTOR_TAGS, generalised_cost, weights_of
+from tapmodels.model.algebra.expressions import col, columns_of
+from tapmodels.model.algebra.parsing import as_expression
+from tapmodels.model.assignment import Assignment, Declaration
+from tapmodels.model.classes import VehicleClass
+from tapmodels.model.demand import Demand
+from tapmodels.model.errors import some, warn
+from tapmodels.model.links.values import link_values
+
+
+def with_weights_of_trips(given: Declaration, *, is_own_cost: bool) -> Declaration:
+    """In tap-b, a trips file's weights of toll and length replace the network's, for its class."""
+    links, is_plain = given.network._table, isinstance(given.demand, Demand)
+    classes = (
+        (VehicleClass("all", given.demand),) if isinstance(given.demand, Demand) else given.demand
+    )
+    changed = []
+    for kind in classes:
+        source = kind.demand._table.source
+        weights = dict(source.weights) if source else {}
+        if source and weights:
+            usual = None if is_own_cost else weights_of(given.network.cost)
+            if usual is None or not all(name in links.frame for name in weights if weights[name]):
+                _warn_of_weights(given, kind, source.file, weights)
+            elif is_plain:
+                return replace(given, cost=generalised_cost(*(usual | weights).values()))
+            else:
+                extra = link_values(links, kind.extra_cost, "extra_cost", default=0.0)
+                for name in (name for name in weights if weights[name] != usual[name]):
+                    extra = extra + (weights[name] - usual[name]) * col(name)
+                kind = replace(kind, extra_cost=extra)
+        changed.append(kind)
+    return given if is_plain else replace(given, demand=tuple(changed))
+
+
+def _warn_of_weights(
+    given: Declaration, kind: VehicleClass, file: str, weights: dict[str, float]
+) -> None:
+    written = (
+        each
+        for each in (given.cost, given.toll, kind.extra_cost)
+        if isinstance(each, str) or hasattr(each, "_op")
+    )
+    used = columns_of(*map(as_expression, written))
+    for name, weight in weights.items():
+        if weight and name not in used:
+            warn(
+                f"{file}: <{FACTOR_TAGS[name]} FACTOR> is not used with this cost. "
+                f"To use it, add {weight:g} * {name} to cost= (--cost)"
+            )
+
+
+def doubts_about_files(assignment: Assignment, is_chosen: dict[str, bool]) -> Iterator[str]:
+    """`is_chosen` says whether the user has given tolls, and a preload, even if those are 0."""
+    source = assignment.network._table.source
+    if source is not None and source.columns_count:
+        for role, text in assignment.given.unused_columns().items():
+            if not is_chosen[role]:
+                yield f"{source.file}: {text}"
+    yield from mistaken_zones(assignment)
+    yield from _unknown_zones(assignment)
+    files = [kind.demand._table.source for kind in assignment.fleet.classes]
+    if files[0] is not None and (lack := assignment.lack_of_trips()):
+        yield f"{files[0].file}: {lack}"
+
+
+def mistaken_zones(assignment: Assignment) -> Iterator[str]:
+    """Trips that may be between zones, on a network whose zones are at nodes of other numbers."""
+    source = assignment.network._table.source
+    for kind in assignment.fleet.classes:
+        table = kind.demand._table
+        if source is None or table.source is None or not table.source.may_be_zones:
+            continue
+        ends = dict.fromkeys(
+            np.concatenate([table.frame[end].unique() for end in table.ends]).tolist()
+        )
+        moved = [zone for zone in ends if source.zones.get(zone, zone) != zone]
+        if moved and 2 * sum(zone in source.zones for zone in ends) > len(ends):
+            yield (
+                f"{table.source.file}: the trips are taken as between nodes, but the zones "
+                f"{some(moved, len(moved))} are at other nodes. If they are between zones, pass "
+                "zones= to both readers (--zones)"
+            )
+
+
+def _unknown_zones(assignment: Assignment) -> Iterator[str]:
+    """A node that was dropped for having no links may be a slip, unless it is a declared zone."""
+    source, dropped = assignment.network._table.source, assignment.dropped
+    unknown: dict[Hashable, None] = {}
+    for name in ("origin", "destination"):
+        for pair in np.flatnonzero(getattr(dropped, name) < 0):
+            table = assignment.fleet.classes[dropped.kind[pair]].demand._table
+            unknown[table.frame[name].iloc[dropped.row[pair]]] = None
+    slips = [node for node in unknown if source is None or node not in source.zones]
+    if slips:
+        named = some(slips, len(slips))
+        yield f"the nodes {named} are not in the network, so their trips are left out"
