@@ -6,6 +6,7 @@ from collections.abc import Hashable, Iterator
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from tapmodels.formats.tntp import FACTOR_TAGS, generalised_cost, weights_of
 from tapmodels.model.algebra.expressions import col, columns_of
@@ -15,6 +16,9 @@ from tapmodels.model.classes import VehicleClass
 from tapmodels.model.demand import Demand
 from tapmodels.model.errors import some, warn
 from tapmodels.model.links.values import link_values
+
+_NEVER_NEGATIVE = ("capacity", "free_flow_time", "length", "lanes", "power", "speed")
+_CODES = (-99, -999, -9999, -99999)  # what files commonly hold for a missing value
 
 
 def with_weights_of_trips(given: Declaration, *, is_own_cost: bool) -> Declaration:
@@ -66,11 +70,28 @@ def doubts_about_files(assignment: Assignment, is_chosen: dict[str, bool]) -> It
         for role, text in assignment.given.unused_columns().items():
             if not is_chosen[role]:
                 yield f"{source.file}: {text}"
+    yield from _missing_value_codes(assignment.given)
     yield from mistaken_zones(assignment)
     yield from _unknown_zones(assignment)
     files = [kind.demand._table.source for kind in assignment.fleet.classes]
     if files[0] is not None and (lack := assignment.lack_of_trips()):
         yield f"{files[0].file}: {lack}"
+
+
+def _missing_value_codes(given: Declaration) -> Iterator[str]:
+    """Under an even power, a capacity of -1 would pass for 1."""
+    links = given.network._table
+    if links.source is None:
+        return
+    for name in sorted(columns_of(given.cost, given.toll).intersection(links.frame)):
+        values = pd.to_numeric(links.frame[name], errors="coerce")
+        rows = np.flatnonzero(values < 0 if name in _NEVER_NEGATIVE else values.isin(_CODES))
+        if len(rows):
+            yield (
+                f"{links.source.file}: {links.their_name(name, rows[0])} is "
+                f"{values.iloc[rows[0]]:g} on {links.describe(rows)}, and is used as it is. "
+                "If that stands for a missing value, replace it with network.assign"
+            )
 
 
 def mistaken_zones(assignment: Assignment) -> Iterator[str]:

@@ -23,7 +23,7 @@ def test_bad_options_are_named(options):
         tm.load("city", **options)
 
 
-def test_synthetic_demand_is_an_explicit_choice(data):
-    with pytest.raises(tm.InputError, match="synthetic"):
+def test_synthetic_demand_is_asked_for_or_warned_of(data):
+    with pytest.warns(tm.DataWarning, match="SYNTHETIC.*fetch gold-coast"):
         tm.load("gold-coast")
     assert tm.load("gold-coast", trips=1000)[1].total == pytest.approx(1000)

@@ -1,5 +1,7 @@
 import hashlib
+import io
 import threading
+import zipfile
 from functools import partial
 from http.server import HTTPServer, SimpleHTTPRequestHandler
 
@@ -63,8 +65,37 @@ def test_a_bad_download_is_not_kept(served, cli, content, cause):
     assert not list(instances.cache_folder().rglob("*.tntp"))
 
 
+def test_a_file_can_be_known_by_its_git_hash(served):
+    # What `git hash-object` gives for the trips.
+    entry = instances.find("tiny")
+    entry.files["trips"] = File(
+        FILES["trips"][0], git_blob="84eba88dc6cf94b93917e9113a66a3f6a3836c16"
+    )
+    assert instances.fetch(entry)[1].read_bytes() == FILES["trips"][1]
+    entry.files["trips"] = File(FILES["trips"][0], git_blob="0" * 40)
+    with pytest.raises(instances.CatalogueError, match="checksum"):
+        instances.fetch(entry)
+
+
+def test_a_packed_file_is_fetched_and_read(served):
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as archive:
+        archive.writestr("trips.tntp", FILES["trips"][1])
+    (served / "Tiny/trips.tntp.zip").write_bytes(packed.getvalue())
+    entry = instances.find("tiny")
+    checksum = hashlib.sha256(packed.getvalue()).hexdigest()
+    entry.files["trips"] = File("Tiny/trips.tntp.zip", checksum)
+    instances.fetch(entry)
+    assert tm.load("tiny")[1].total == 4
+
+
 def test_the_checksums_are_those_of_the_reference_data(data):
+    blobs = (data / "tntp" / "blobs.csv").read_text()
     for entry in instances.CATALOGUE.values():
         for file in getattr(entry, "files", {}).values():
-            content = (data / "tntp" / file.path).read_bytes()
-            assert hashlib.sha256(content).hexdigest() == file.sha256
+            if file.git_blob:
+                name = file.remote or file.path
+                assert any(name in row and file.git_blob in row for row in blobs.splitlines())
+            else:
+                content = (data / "tntp" / file.path).read_bytes()
+                assert hashlib.sha256(content).hexdigest() == file.sha256

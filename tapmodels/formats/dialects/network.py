@@ -7,7 +7,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from tapmodels.formats.dialects import gmns, nodes, osmnx, plain
@@ -63,7 +62,6 @@ def network(
     else:
         plain.interpret(links, options.use, direction_is_named="direction" in renamed)
     nodes.from_shapes(links)
-    _name_missing_value_codes(links)
     cost = _default_cost(links)
     return Network(
         links.frame,
@@ -96,18 +94,6 @@ def _with_ends(layer: Layer, renamed: Mapping[str, str], points: NodeTable | Non
         ends = nodes.ends_by_place(layer.frame["geometry"], places, layer.path)
         return replace(layer, frame=layer.frame.assign(**ends))
     return layer
-
-
-def _name_missing_value_codes(links: Links) -> None:
-    """Under an even power, a capacity of -1 would pass for 1."""
-    for name in ("capacity", "free_flow_time", "b", "power"):
-        rows = np.flatnonzero(links.numbers(name) < 0)
-        if len(rows):
-            table = links.checked()
-            links.assume(
-                f"{table.their_name(name, rows[0])} is negative on {table.describe(rows)}, and is "
-                "used as it is. If that stands for a missing value, mend it with network.assign"
-            )
 
 
 def _default_cost(links: Links) -> Expression | None:

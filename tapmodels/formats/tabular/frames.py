@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from tapmodels.formats.tabular import cells, spreadsheet
@@ -48,6 +49,8 @@ class Layer:
 
 def _ids(column: pd.Series) -> pd.Series:
     """A GIS often holds ids as real numbers or as text. They must equal those of the trips."""
+    if column.dtype == np.int32:
+        return column.astype(np.int64)
     if not all(isinstance(value, str | float) for value in column.dropna()):
         return column
     spelt = ["" if pd.isna(value) else str(value) for value in column]

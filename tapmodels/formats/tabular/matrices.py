@@ -43,7 +43,11 @@ def from_grids(
             if len(across) < 2 or not shared or _may_be_a_list(header, across, down):
                 continue
             if len(shared) > 1 and len(down) < len(across):
-                fault = f"found {len(down)} rows for {len(across)} zones; it may be cut off"
+                rowless = [zone for zone in across if zone not in shared]
+                fault = (
+                    f"found {len(down)} rows for {len(across)} zones, and none for "
+                    f"{some(rowless, len(rowless))}; it may be cut off"
+                )
             is_square = set(across) == set(down)
             if is_square or (
                 len(shared) > 1 and max(len(across), len(down)) - len(shared) <= _MARGINS
@@ -103,10 +107,11 @@ def _without_margins(matrix: pd.DataFrame, source: Source) -> tuple[pd.DataFrame
     """Leave out a last row and a last column that hold the sums of the others."""
     rows, columns = matrix.index, matrix.columns
     values = matrix.apply(pd.to_numeric, errors="coerce").fillna(0).to_numpy(np.float64)
-    last_row, last_column = rows[-1] not in columns, columns[-1] not in rows
-    same_name = rows[-1] == columns[-1]
+    last_row = rows[-1] not in columns
+    last_column = columns[-1] not in rows
+    same_name = bool(rows[-1] == columns[-1])
     if same_name:  # a zone's trips can equal such sums by chance, but hardly in the corner too
-        last_row = last_column = len(rows) > 2 and values[-1, -1] > 0
+        last_row = last_column = len(rows) > 2 and bool(values[-1, -1] > 0)
     inner = values[: len(rows) - last_row, : len(columns) - last_column]
     sums = [(values[-1, : inner.shape[1]], inner.sum(axis=0))] * last_row
     sums += [(values[: len(inner), -1], inner.sum(axis=1))] * last_column
