@@ -10,12 +10,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from tapmodels.model.algebra.binding import constant, in_row_order
 from tapmodels.model.algebra.costs import bpr
 from tapmodels.model.algebra.expressions import Expression
 from tapmodels.model.algebra.parsing import as_expression
 from tapmodels.model.arrays import Flags, Floats, Ints
 from tapmodels.model.errors import InputError, some
 from tapmodels.model.links.alignment import key_columns, places
+from tapmodels.model.links.values import require_data
 from tapmodels.model.tables import Source, Table, as_frame, labels, set_aside
 
 if TYPE_CHECKING:
@@ -110,7 +112,10 @@ class Network:
         )
 
     def assign(self, **columns: Any) -> Network:
-        """A network with link columns added or replaced, as by `DataFrame.assign`."""
+        """A network with link columns added or replaced, as by `DataFrame.assign`.
+
+        A column may also be an expression of other columns: `capacity=900 * tm.col("lanes")`.
+        """
         try:
             links = self.links.assign(**{k: self._labelled(v) for k, v in columns.items()})
         except ValueError as error:
@@ -125,6 +130,9 @@ class Network:
 
     def _labelled(self, column: Any) -> Any:
         """A column in link order, if it names links in a way that pandas does not know."""
+        if isinstance(column, Expression):
+            require_data(column, "a column")
+            return constant(in_row_order(column, self._table), self._table)
         if isinstance(column, Mapping) and all(isinstance(key, tuple) for key in column):
             column = pd.Series(list(column.values()), labels(column))
         if not isinstance(column, pd.Series) or key_columns(column.index, self._table) is None:

@@ -18,6 +18,7 @@ from tapmodels.model.errors import some, warn
 from tapmodels.model.links.values import link_values
 
 _NEVER_NEGATIVE = ("capacity", "free_flow_time", "length", "lanes", "power", "speed")
+_STRAY_ZONES = 0.02  # so few at other nodes are slips in the node table, and no other numbering
 _CODES = (-99, -999, -9999, -99999)  # what files commonly hold for a missing value
 
 
@@ -105,7 +106,8 @@ def mistaken_zones(assignment: Assignment) -> Iterator[str]:
             np.concatenate([table.frame[end].unique() for end in table.ends]).tolist()
         )
         moved = [zone for zone in ends if source.zones.get(zone, zone) != zone]
-        if moved and 2 * sum(zone in source.zones for zone in ends) > len(ends):
+        are_zones = 2 * sum(zone in source.zones for zone in ends) > len(ends)
+        if are_zones and len(moved) > _STRAY_ZONES * len(ends):
             yield (
                 f"{table.source.file}: the trips are taken as between nodes, but the zones "
                 f"{some(moved, len(moved))} are at other nodes. If they are between zones, pass "

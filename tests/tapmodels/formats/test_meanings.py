@@ -189,3 +189,11 @@ def test_a_packed_file_that_is_cut_off_is_refused(files):
     Path("trips.gz").write_bytes(gzip.compress(TRIPS.encode())[:-9])
     with pytest.raises(tm.InputError, match="cut off"):
         tm.read_demand("trips.gz")
+
+
+def test_a_column_can_be_made_from_others(files):
+    files(links_csv=PLAIN)
+    network = tm.read_network("links.csv").assign(capacity=900 * tm.col("free_flow_time"))
+    assert network.links["capacity"].tolist() == [9000, 3600, 3600]
+    with pytest.raises(tm.InputError, match="not flows"):
+        network.assign(capacity=tm.flow)
