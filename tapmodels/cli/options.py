@@ -218,6 +218,7 @@ def _nodes(text: str, network: Network, demand: Demand | None) -> list[Any]:
             found += [*ids[ids.isin(ends)], *network.no_through]
         elif word != "none":
             cause = "needs the trips" if word == "zones" else "is not a node"
+            cause += ", so put the flag after the files" * Path(word).exists()
             raise InputError(f"--no-through {word} {cause}; write 1-38,52 or zones or none")
     return found
 

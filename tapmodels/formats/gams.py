@@ -101,9 +101,8 @@ def _choose(sections: dict[str, _Section], variable: str | None, path: FilePath)
     if variable is None and len(indexed) == 1:
         return indexed[0]
     fault = f"has no variable {variable}" if variable else "needs the name of its flow variable"
-    raise InputError(
-        f"the listing {fault}; it has {some(indexed, len(indexed), 20) or 'none'}", path
-    )
+    present = indexed or list(sections)
+    raise InputError(f"the listing {fault}; it has {some(present, len(present)) or 'none'}", path)
 
 
 def _require_whole(

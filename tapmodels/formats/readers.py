@@ -123,7 +123,7 @@ def _nodes(given: FilePath | pd.DataFrame, decimal: str | None) -> NodeTable:
         try:
             return NodeTable(*_table(file, "nodes", schemas.NODES))
         except NoHeader as error:  # without x and y, it may still have points or mark centroids
-            if not re.search(r"(?i)geometry|centroid", file.text.partition("\n")[0]):
+            if not re.search(r"(?i)geometry|centroid|node.?type", file.text.partition("\n")[0]):
                 raise error from None
             return NodeTable(*file.table(schemas.GMNS_NODES))
     return NodeTable(*layer.table(schemas.GMNS_NODES), layer.crs)
@@ -185,6 +185,9 @@ def read_listed_flows(
     path: FilePath, variable: str | None, network: Network | None, decimal: str | None = None
 ) -> Listed:
     file = File(file_for("flows", path), None, decimal)
+    if layers.ending_of(file.content):
+        renamed = {"flow": variable} if variable else None
+        return Listed(*layers.read(file, "Line").table(schemas.FLOWS, renamed))
     if not file.is_workbook and gams.is_listing(file.text):
         if network is None:
             raise InputError("pass the network, to read flows from a GAMS listing", path)

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import gzip
 import warnings
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from tapmodels.formats.atomic import replacing, write_text
+from tapmodels.formats.atomic import replacing
 from tapmodels.formats.gis import writing
 from tapmodels.formats.text import FilePath
 from tapmodels.formats.tntp import FACTOR_TAGS, weights_of
@@ -23,6 +25,7 @@ from tapmodels.model.tables import Table
 
 _NEEDED = ("capacity", "free_flow_time", "b", "power")
 _ORIGINAL_NAMES = {"from_node": "init_node", "to_node": "term_node"}
+_OTHER_FORMATS = (".csv", ".xlsx", ".omx", ".zip")
 
 
 def write_network(network: Network, path: FilePath, *, nodes: FilePath | None = None) -> None:
@@ -56,13 +59,20 @@ def write_network(network: Network, path: FilePath, *, nodes: FilePath | None = 
         **_factors(network),
     }
     header = ["~", *(_ORIGINAL_NAMES.get(name, name) for name in names)]
-    texts = [_metadata(tags) + _rows(header, columns)]
+    texts = {path: _metadata(tags) + _rows(header, columns)}
     if nodes is not None:
-        texts.append(_node_text(network))
+        texts[nodes] = _node_text(network)
     _warn_of_lost_columns(table, names)
-    with replacing(path, *([] if nodes is None else [nodes])) as drafts:
-        for draft, text in zip(drafts, texts, strict=True):
-            draft.write_text(text, encoding="utf-8")
+    _write(texts)
+
+
+def _write(texts: dict[FilePath, str]) -> None:
+    with replacing(*texts) as drafts:
+        for draft, (path, text) in zip(drafts, texts.items(), strict=True):
+            ending, content = Path(path).suffix.lower(), text.encode()
+            if ending in _OTHER_FORMATS:
+                warn(f"{path} is written as TNTP, whatever its ending")
+            draft.write_bytes(gzip.compress(content, mtime=0) if ending == ".gz" else content)
 
 
 def _write_layer(network: Network, path: FilePath, nodes: FilePath | None) -> None:
@@ -91,7 +101,7 @@ def write_demand(demand: Demand, path: FilePath) -> None:
     _warn_of_lost_columns(table, (*table.ends, "trips"))
     if demand._curve is not None:
         warn(f"TNTP cannot hold the elastic demand {demand._curve!r}; the column trips is written")
-    write_text(path, _metadata(tags) + "".join(blocks))
+    _write({path: _metadata(tags) + "".join(blocks)})
 
 
 def write_flows(links: Any, path: FilePath) -> None:
@@ -100,7 +110,7 @@ def write_flows(links: Any, path: FilePath) -> None:
     table = Table(given, "link", ("from_node", "to_node", "flow", "cost"))
     ends = [_whole(table.frame[end]) for end in table.ends]
     columns = [*ends, table.numbers("flow"), table.numbers("cost")]
-    write_text(path, _rows(["From", "To", "Volume", "Cost"], columns, end=""))
+    _write({path: _rows(["From", "To", "Volume", "Cost"], columns, end="")})
 
 
 def _node_text(network: Network) -> str:

@@ -15,7 +15,7 @@ from tapmodels.model.algebra.costs import bpr
 from tapmodels.model.algebra.expressions import Expression
 from tapmodels.model.algebra.parsing import as_expression
 from tapmodels.model.arrays import Flags, Floats, Ints
-from tapmodels.model.errors import InputError, some
+from tapmodels.model.errors import InputError, some, warn
 from tapmodels.model.links.alignment import key_columns, places
 from tapmodels.model.links.values import require_data
 from tapmodels.model.tables import Source, Table, as_frame, labels, set_aside
@@ -135,6 +135,8 @@ class Network:
             return constant(in_row_order(column, self._table), self._table)
         if isinstance(column, Mapping) and all(isinstance(key, tuple) for key in column):
             column = pd.Series(list(column.values()), labels(column))
+        elif isinstance(column, Mapping) and "link_id" in self._table.frame:
+            warn("assign reads keys as row labels; for ids, give a Series indexed by link_id")
         if not isinstance(column, pd.Series) or key_columns(column.index, self._table) is None:
             return column
         place = places(column.to_numpy(), column.index, self._table)

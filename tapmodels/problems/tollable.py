@@ -14,7 +14,7 @@ from tapmodels.formats.readers import Listed, read_tollable
 from tapmodels.model.algebra.binding import constant
 from tapmodels.model.algebra.expressions import Expression
 from tapmodels.model.arrays import Floats, Ints
-from tapmodels.model.errors import InputError
+from tapmodels.model.errors import InputError, warn
 from tapmodels.model.links.alignment import is_default, key_columns
 from tapmodels.model.links.matching import link_labels
 from tapmodels.model.links.selection import link_positions, links_of_rows, named_links
@@ -113,7 +113,7 @@ def _link_bounds(
 ) -> Floats:
     """A bound for every link: from the table where it has one, and else from `given`."""
     given = _NO_BOUND[name] if given is None else given
-    if _is_for_links(links, entries, given):
+    if not _is_column_of(table, given) and _is_for_links(links, entries, given):
         expression = link_values(links, given, name, _USUAL_BOUND[name])
         require_data(expression, f"the {name} bound")
         bound = constant(expression, links).copy()
@@ -133,12 +133,22 @@ def _link_bounds(
     return bound
 
 
+def _is_column_of(table: Table | None, given: Any) -> bool:
+    if table is None or not isinstance(given, pd.Series):
+        return False
+    return bool(table.frame.index.equals(given.index))
+
+
 def _is_for_links(links: Table, entries: list[Ints], given: Any) -> bool:
     """Whether bounds are a value for each link, rather than one for each tollable entry."""
     if isinstance(given, str | Expression | Mapping | pd.DataFrame):
         return True
     if not isinstance(given, pd.Series):
         return np.ndim(given) == 1 and len(given) == len(links) != len(entries) and len(given) > 1
+    if is_default(given.index) and len(given) == len(entries) == len(links):
+        if not np.array_equal(_flat(entries), np.arange(len(links))):
+            warn("the bounds are taken in the order of tollable; to say so, give a list")
+        return False
     if len(given) == len(links) or key_columns(given.index, links) is not None:
         return True
     tollable = labels(links.frame.index[_flat(entries)])

@@ -91,6 +91,7 @@ class Report(ABC):
         lines = [
             f"{'Converged' if self.converged else 'NOT CONVERGED'}: {self._account()}",
             *aligned_lines([row for row in figures.items() if row[1] is not None]),
+            *([] if self.converged else [f"Cause: {self._shortfall()}"]),
             *(f"Note: {note}" for note in self._notes()),
         ]
         return "\n".join(lines)

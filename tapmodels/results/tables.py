@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tapmodels.kernels.costs import CEILING
 from tapmodels.kernels.pool import path_sums, select
 from tapmodels.model.arrays import Floats, Ints
 from tapmodels.model.assignment import Fleet, Pairs
@@ -45,7 +46,8 @@ def pairs(check: Certificate) -> pd.DataFrame:
     fleet, loaded = check._assignment.fleet, check._assignment.pairs
     given, order = demand_rows(fleet, loaded)
     trips = check._point.trips / fleet.pce[loaded.kind]
-    found = {"trips": trips[order], "cost": check._point.shortest[order]}
+    cost = np.where(check._point.shortest >= CEILING, np.inf, check._point.shortest)
+    found = {"trips": trips[order], "cost": cost[order]}
     return _beside(given.reset_index(drop=True), ["origin", "destination"], found)
 
 

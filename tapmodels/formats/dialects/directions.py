@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,9 @@ from tapmodels.formats.tabular.spreadsheet import bare
 from tapmodels.model.arrays import Flags
 
 YES, NO = ("1", "true", "t", "yes", "y"), ("0", "false", "f", "no", "n")
-_BACKWARDS = ("-1", "reverse")
+BOTH_WAYS = ("both", "two-way", "two way", "twoway", "bidirectional")
+_ONE_WAY = ("forward", "one-way", "one way", "oneway")
+_BACKWARDS = ("-1", "reverse", "backward")
 _FORWARDS = re.compile(r"(?i)ab_?(.+)|(.+?)_?ab")
 
 
@@ -25,27 +28,34 @@ def by_code(links: Links, column: str) -> None:
     links.frame[column] = 1  # so that a table that we write is not doubled again
 
 
-def by_flag(links: Links, column: str) -> None:
-    """`oneway` or `directed`. Some tools have a row for each direction of a two-way road."""
+def by_flag(links: Links, column: str, *, yes_is_two_way: bool = False) -> None:
+    """`oneway`, `directed` or `two_way`. A two-way road may have a row for each direction."""
     words = links.words(column)
-    two_way, backwards = words.isin(NO).to_numpy(), words.isin(_BACKWARDS).to_numpy()
-    odd = ~two_way & ~backwards & ~words.isin(YES).to_numpy()
+    one, two = (NO, YES) if yes_is_two_way else (YES, NO)
+    two_way = words.isin([*two, *BOTH_WAYS]).to_numpy()
+    backwards = words.isin(_BACKWARDS).to_numpy()
+    odd = ~two_way & ~backwards & ~words.isin([*one, *_ONE_WAY]).to_numpy()
     if odd.any():
         links.assume(
             f"{links.header(column)} is neither yes nor no on "
             f"{links.checked().describe(np.flatnonzero(odd))}, so they are taken as one-way"
         )
-    if _are_listed_twice(links, two_way):
-        two_way = np.zeros(len(links), np.bool_)
-    merge_pairs(links, links.orient(~backwards, two_way | backwards))
+    alone = two_way & ~_are_listed_twice(links, two_way)
+    if alone.any() and (alone != two_way).any():
+        links.assume(
+            "some two-way roads have a row for each direction. The other direction is added to "
+            f"the rest: {links.checked().describe(np.flatnonzero(alone))}"
+        )
+    merge_pairs(links, links.orient(~backwards, alone | backwards))
     if backwards.any():
-        links.frame[column] = links.frame[column].mask(links.words(column).isin(_BACKWARDS), 1)
+        turned = links.words(column).isin(_BACKWARDS)
+        links.frame[column] = links.frame[column].mask(turned, one[0])
 
 
-def _are_listed_twice(links: Links, two_way: Flags) -> bool:
-    ends = list(links.frame.loc[two_way, list(ENDS)].itertuples(index=False, name=None))
-    listed = set(ends)
-    return 2 * sum((head, tail) in listed for tail, head in ends) > len(ends)
+def _are_listed_twice(links: Links, two_way: Flags) -> Flags:
+    ends = list(links.frame[list(ENDS)].itertuples(index=False, name=None))
+    listed = set(compress(ends, two_way))
+    return np.array([(head, tail) in listed for tail, head in ends], np.bool_)
 
 
 def pairs(links: Links) -> dict[str, tuple[str, str]]:

@@ -184,6 +184,7 @@ def _name_what_is_left(links: Links, folder: Folder, tool: str) -> None:
             links.assume(f"{name} is not used. To use it, write it into cost= (--cost)")
     for name, key, what in (
         ("movement", "ib_link_id", "turn penalties and bans; model those as links"),
+        ("segment", "link_id", "values for parts of links; set them with network.assign"),
         ("link_tod", "link_id", "values by time of day; set them with network.assign"),
     ):
         if folder.extra(name, key) is not None:

@@ -103,5 +103,7 @@ def _default_cost(links: Links) -> Expression | None:
     if "capacity" in links.frame:
         taken = " and ".join(f"{name} = {value}" for name, value in usual.items())
         text = f"the default cost, BPR, takes {taken}"
+        if "b" in links.frame and links.find("a"):
+            text += ". If a and b are its factor and power, pass columns={'b': 'a', 'power': 'b'}"
         links.assume(text) if links.source.lines is not None else links.note(text)
     return bpr(**usual)

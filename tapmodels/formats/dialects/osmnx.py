@@ -14,6 +14,8 @@ from tapmodels.formats.tabular.spreadsheet import bare
 from tapmodels.model.arrays import Floats
 from tapmodels.model.tables import set_aside
 
+_TAGS = ("oneway", "lanes", "maxspeed", "speed_kph", "highway", "access")
+_NO_CARS = ("footway", "path", "steps", "cycleway", "pedestrian", "bridleway")
 _KPH = {"mph": 1.609344, "knots": 1.852}
 _AMOUNT = re.compile(r"(?<![\w:.])(\d+(?:\.\d+)?)\s*(mph|knots)?")
 
@@ -26,8 +28,12 @@ def is_dialect(header: list[str]) -> bool:
 
 
 def interpret(links: Links, *, keeps_seconds: bool) -> None:
+    links.frame = links.frame.rename(
+        columns={name: tag for tag in _TAGS for name in links.find(bare(tag))[:1]}
+    )
     if "oneway" in links.frame:
         directions.by_flag(links, "oneway")
+    _name_roads_without_cars(links)
     if "lanes" in links.frame:
         _lanes_each_way(links)
     timed = links.numbers("free_flow_time")
@@ -47,6 +53,15 @@ def interpret(links: Links, *, keeps_seconds: bool) -> None:
         links.frame["free_flow_time"] = timed
 
 
+def _name_roads_without_cars(links: Links) -> None:
+    closed = links.words("highway").isin(_NO_CARS) | (links.words("access") == "no")
+    if closed.any() and not closed.all():
+        links.assume(
+            f"{links.checked().describe(np.flatnonzero(closed))} are paths or have no access, but "
+            "carry traffic. To prevent that, leave them out, or give them to a class's barred="
+        )
+
+
 def _amounts(tag: Any) -> list[float]:
     """The numbers in a tag, such as "30 mph" or "['2', '3']". Speeds are made km/h."""
     return [float(number) * _KPH.get(unit, 1) for number, unit in _AMOUNT.findall(str(tag))]
@@ -57,6 +72,10 @@ def _lanes_each_way(links: Links) -> None:
     lanes = np.array([min(_amounts(tag), default=np.nan) for tag in links.frame["lanes"]])
     two_way = links.words("oneway").isin(directions.NO).to_numpy()
     each_way = np.maximum(np.where(two_way, lanes / 2, lanes), 1.0)
+    against = links.words("reversed").isin(directions.YES).to_numpy()
+    forward, backward = (links.numbers(f"lanes:{way}") for way in ("forward", "backward"))
+    own = np.where(against, backward, forward)
+    each_way = np.where(two_way & (own > 0) & ("reversed" in links.frame), own, each_way)
     links.frame = set_aside(links.frame, ["lanes"]).assign(lanes=np.nan_to_num(each_way, nan=1.0))
     links.note("lanes are those of the link's own direction, and 1 where they are not given")
 

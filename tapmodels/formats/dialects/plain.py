@@ -39,6 +39,10 @@ def _orient(links: Links, *, is_expected: bool) -> None:
         directions.by_code(links, codes[0])
     elif flags:
         directions.by_flag(links, flags[0])
+    elif two_way := links.find("(is)?(twoway|2way|bidirectional|bothways)"):
+        directions.by_flag(links, two_way[0], yes_is_two_way=True)
+    elif codes and links.words(codes[0]).isin(directions.BOTH_WAYS).any():
+        directions.by_flag(links, codes[0])
     elif np.isin(values, (-1, 0, 1)).all() and (values != 1).any():
         links.assume(
             f"each row is taken as one link, whatever its {codes[0]}. If 0 means both ways and -1 "

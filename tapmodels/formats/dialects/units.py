@@ -47,7 +47,9 @@ def of_links(
             links.note(text) if tool in _FIXED else links.assume(text)
         unit = _SPELLINGS.get(bare(str(word or default)), bare(str(word or default)))
         if unit not in known:
-            raise InputError(f"unknown unit {word!r}; use one of {', '.join(known)}", folder.path)
+            file = folder.member("config.csv") or folder.member("settings.yml") or folder.path
+            cause = f"unknown unit {word!r} for {field}; use one of {', '.join(known)}"
+            raise InputError(cause, None if given else file)
         found.append(unit)
     _check_lengths(links, found[0])
     return _METRES[found[0]], _METRES_AN_HOUR[found[1]]

@@ -9,6 +9,7 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
+from tapmodels.formats.dialects.directions import YES
 from tapmodels.formats.dialects.settings import Folder
 from tapmodels.formats.dialects.table import ENDS, Links
 from tapmodels.formats.files import File
@@ -20,6 +21,10 @@ from tapmodels.model.tables import Source, find_labels, labels
 
 Zones = dict[Hashable, list[Hashable]]  # the nodes of each
 
+_CENTROID_MARKS = {
+    "nodetype": ("centroid", "zonecentroid"),
+    **dict.fromkeys(("iscentroid", "centroid", "nothrough"), (*YES, "x")),
+}
 _UNLIMITED = 1e9  # a connector's capacity; its cost is zero at any flow
 
 
@@ -60,11 +65,9 @@ def _is_zone(zone: Hashable) -> bool:
 def marked_centroids(nodes: pd.DataFrame) -> list[Hashable]:
     marked = np.zeros(len(nodes), np.bool_)
     for name in nodes:
-        words = nodes[name].astype(object).map(str).str.lower().str.removesuffix(".0")
-        if bare(str(name)) == "nodetype":
-            marked |= (words == "centroid").to_numpy()
-        elif bare(str(name)) in ("iscentroid", "centroid", "nothrough"):
-            marked |= words.isin(["1", "true", "yes"]).to_numpy()
+        if marks := _CENTROID_MARKS.get(bare(str(name))):
+            words = nodes[name].astype(object).map(lambda cell: bare(str(cell).removesuffix(".0")))
+            marked |= words.isin(marks).to_numpy()
     return nodes["node"][marked].tolist()
 
 
@@ -92,6 +95,10 @@ def add_connectors(links: Links, folder: Folder, *, for_all: bool) -> None:
     zones = zones_of(folder)
     links.source = links.source._replace(zones={zone: node_of(zone, zones) for zone in zones})
     crowded = [zone for zone, members in zones.items() if len(members) > 1]
+    if links.nodes is not None:
+        known = set(links.nodes["node"]).union(*(links.frame[end] for end in ENDS))
+        if unknown := [node for zone in crowded for node in zones[zone] if node not in known]:
+            links.assume(f"zone.csv names unknown nodes: {some(unknown, len(unknown))}")
     if crowded:
         loaded = _zones_with_trips(folder)
         crowded = [zone for zone in crowded if zone in loaded or (for_all and _is_zone(zone))]
@@ -102,6 +109,8 @@ def add_connectors(links: Links, folder: Folder, *, for_all: bool) -> None:
     numeric = links.frame.select_dtypes("number").columns.difference([*ENDS, "link_id"])
     rows = pd.DataFrame(ends, columns=list(ENDS), dtype=object).assign(**dict.fromkeys(numeric, 0))
     rows = rows.assign(free_flow_time=0.0, capacity=_UNLIMITED, b=0.0, power=1.0, is_connector=True)
+    if "directed" in links.frame:
+        rows["directed"] = True
     if "link_id" in links.frame:
         rows["link_id"] = [f"{tail} to {head}" for tail, head in ends]
     links.frame["is_connector"] = False

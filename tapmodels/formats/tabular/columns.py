@@ -33,11 +33,11 @@ GMNS_LINKS = Schema(
     _IDS,
     {
         **dict.fromkeys(("link_id", "directed", "length", "lanes", "capacity", "free_speed"), ""),
-        "allowed_uses": "allowed_use",
+        "allowed_uses": "allowed_use vdf_allowed_uses1",
         "from_node": "from_node_id",
         "to_node": "to_node_id",
         "free_flow_time": "vdf_fftt1 vdf_fftt",
-        "link_capacity": "vdf_cap1",
+        "link_capacity": "vdf_cap1 vdf_cap",
         "b": "vdf_alpha1 vdf_alpha",
         "power": "vdf_beta1 vdf_beta",
     },

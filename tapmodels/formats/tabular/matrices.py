@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterable, Mapping
 from itertools import islice
 from pathlib import Path
@@ -20,6 +21,7 @@ from tapmodels.formats.text import FilePath, assume
 from tapmodels.model.errors import InputError, some
 from tapmodels.model.tables import Source, labels
 
+_DESTINATION = re.compile(r"(?i)dest[a-z]*$|(dest[a-z]*|to|d)\s*[/\\]")
 _MARGINS = 2  # the most rows, or columns, of totals under names that we do not know
 _ROUNDING = 0.5  # of each cell, which a total may have been spared
 
@@ -58,6 +60,9 @@ def from_grids(
                 source = Source(str(path), may_be_zones=True)
                 matrix, source = _without_margins(matrix, source)
                 odd = matrix.index.symmetric_difference(matrix.columns, sort=False).tolist()
+                if _DESTINATION.match(header[0].strip()):
+                    text = f"origins are read from the rows, though the corner says {header[0]!r}"
+                    source = assume(source, text)
                 if not odd:
                     return as_trips(matrix, source, lines)
                 if not set(down) <= set(across):
@@ -119,8 +124,15 @@ def _without_margins(matrix: pd.DataFrame, source: Source) -> tuple[pd.DataFrame
     slack = 0.0 if same_name else _ROUNDING * len(inner)
     if not (last_row or last_column) or not all(np.allclose(a, b, 1e-3, slack) for a, b in sums):
         return matrix, source
-    if same_name:
-        source = assume(source, f"the row and column {rows[-1]} hold totals, and are left out")
+    name = rows[-1] if last_row else columns[-1]
+    numbers = [zone for zone in (*rows, *columns) if zone != name and not isinstance(zone, str)]
+    if numbers and name == max(numbers) + 1:  # the next zone, as likely as a total
+        if same_name:
+            text = f"zone {name} holds the sums of the others; if it is a total, name it Total"
+            source = assume(source, text)
+        return matrix, source
+    if same_name or not (last_row and last_column):
+        source = assume(source, f"{name} holds the sums of the others, and is left out as a total")
     matrix = matrix.iloc[: len(inner), : inner.shape[1]]
     down, across = (labels(axis.tolist()) for axis in matrix.axes)
     return matrix.set_axis(down).set_axis(across, axis="columns"), source

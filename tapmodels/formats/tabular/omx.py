@@ -51,6 +51,10 @@ def read_omx(
         raise
     except (OSError, AttributeError, KeyError, TypeError, ValueError) as error:
         raise InputError(f"cannot read this as OMX: {error}", path) from None
+    for listed in zones:
+        if listed.has_duplicates:
+            twice = listed[listed.duplicated()]
+            raise InputError(f"the lookup repeats the zones {some(twice, len(twice))}", path)
     if not lookups:
         source = note(source, "there is no lookup, so the zones are taken to count from 1")
     missing = _is_missing(values, code)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import chain, islice
@@ -73,7 +74,7 @@ class Schema:
 
 def bare(name: str) -> str:
     """A name without case, spaces or punctuation."""
-    return re.sub(r"[\W_]", "", name.casefold())
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).casefold())
 
 
 def grids(text: str) -> Iterator[Grid]:
@@ -152,7 +153,10 @@ def table(
         for k, h in enumerate(header)
     ]
     keys = [places[name] for name in schema.required if name in schema.ids]
+    names = dict(found.names)
     if len(lines) > 1 and _has_units(columns, places[schema.required[0]]):
+        if "capacity" in places and (unit := columns[places["capacity"]][0].strip()):
+            names["capacity"] += f" ({unit})"  # it may be by the lane
         lines, columns = lines[1:], [column[1:] for column in columns]
     if (totals := _rows_of_totals(columns, keys)) and len(totals) < len(lines):
         lines = np.delete(lines, totals)
@@ -168,7 +172,7 @@ def table(
         if k not in ours and (not name or name in places or name in data):
             name = f"{name or 'column'}_{k + 1}"
         data[name] = cells.ids(column) if is_id[k] else cells.values(column, marks[k])
-    return pd.DataFrame(data), Source(str(path), lines, found.names)
+    return pd.DataFrame(data), Source(str(path), lines, names)
 
 
 def _marks(
@@ -214,10 +218,16 @@ def _rows_of_totals(columns: list[tuple[str, ...]], keys: list[int]) -> list[int
 
 
 def _labelled_elsewhere(columns: list[tuple[str, ...]], keys: list[int]) -> list[int]:
-    """A last row without ids, which says Total in some other column."""
+    """A last row that says Total in some other column, with no ids or with their sums."""
     last = [column[-1] for column in columns]
-    is_total = not any(last[key].strip() for key in keys) and any(map(cells.is_total, last))
-    return [len(columns[0]) - 1] * is_total
+    has_no_ids = all(not last[key].strip() or _ends_in_its_sum(columns[key]) for key in keys)
+    return [len(columns[0]) - 1] * (has_no_ids and any(map(cells.is_total, last)))
+
+
+def _ends_in_its_sum(column: tuple[str, ...]) -> bool:
+    if len(column) < 3 or not all(cell.strip().isdecimal() for cell in column):
+        return False
+    return sum(map(int, column[:-1])) == int(column[-1])
 
 
 def _has_units(columns: list[tuple[str, ...]], key: int) -> bool:

@@ -93,7 +93,10 @@ def _by_row_labels(values: np.ndarray, index: pd.Index, table: Table) -> Ints:
 def _by_some_row_labels(index: pd.Index, table: Table) -> Ints:
     rows = table.frame.index
     if is_default(index):
-        _require_length(len(index), table)
+        raise InputError(
+            f"an array has {len(index):,} values, but there are {len(rows):,} {table.noun}s. "
+            f"For only some {table.noun}s, index a Series by ({', '.join(table.ends)})"
+        )
     if "link_id" in table.frame:
         raise InputError(
             f"a Series has values for only {len(index):,} of the {len(rows):,} links, and its "

@@ -14,7 +14,7 @@ from tapmodels.model.algebra.expressions import Expression, operand
 from tapmodels.model.arrays import Flags, Ints
 from tapmodels.model.errors import InputError, warn
 from tapmodels.model.links.alignment import keys, no_such_row
-from tapmodels.model.links.values import link_values, naming_columns, require_data
+from tapmodels.model.links.values import link_values, naming_columns, own_rows, require_data
 from tapmodels.model.tables import Table, find_labels, labels
 
 
@@ -27,11 +27,13 @@ def named_links(links: Table, chosen: Any) -> list[Ints]:
     if not isinstance(chosen, str | Expression | Iterable):
         raise InputError("name links by a list of ids or node pairs, or by a mask")
     if not isinstance(chosen, str | Expression | Mapping | pd.Series | pd.Index | np.ndarray):
-        chosen = list(chosen)
+        chosen = [None if entry is pd.NA else entry for entry in chosen]
     if _is_mask(links, chosen):
         return list(np.flatnonzero(_marked(links, _mask(links, chosen)))[:, None])
     entries = _entries(chosen)
     _refuse_other_numbers(links, chosen, entries)
+    if isinstance(chosen, pd.Index) and chosen.name != "link_id":
+        _warn_if_row_labels(links, chosen)
     return links_of_entries(links, entries)
 
 
@@ -129,6 +131,12 @@ def _refuse_other_numbers(links: Table, chosen: Any, entries: list[Any]) -> None
         _marked(links, _mask(links, chosen))
 
 
+def _warn_if_row_labels(links: Table, index: pd.Index) -> None:
+    rows = labels(links.frame.index)
+    if labels(index).isin(rows).all() and not rows.equals(_ids(links)):
+        warn("an index is read as values of link_id; for row labels, pass links.loc[index]")
+
+
 def _ids(links: Table) -> pd.Index:
     return labels(links.frame.get("link_id", links.frame.index))
 
@@ -151,8 +159,27 @@ def links_of_rows(links: Table, table: pd.DataFrame) -> list[Ints]:
     if not columns and "link_id" not in table:
         raise InputError("the table must name links by from_node and to_node, or by link_id")
     if len(columns) < 2:
-        return _by_id(links, table["link_id"].tolist())
-    return _by_columns(links, labels(table[columns].itertuples(index=False, name=None)), columns)
+        found = _by_id(links, table["link_id"].tolist())
+    elif (own := own_rows(links, table, columns)) is not None:
+        found = list(own[:, None])
+    else:
+        named = labels(table[columns].itertuples(index=False, name=None))
+        found = _by_columns(links, named, columns)
+    marked = _marked_rows(table.drop(columns=columns))
+    return [rows if is_named else rows[:0] for rows, is_named in zip(found, marked, strict=True)]
+
+
+def _marked_rows(others: pd.DataFrame) -> Flags:
+    """A table with one further column, of true and false, is a mask."""
+    every = np.ones(len(others), np.bool_)
+    if others.shape[1] != 1 or others.columns[0] in ("lower", "upper", "group"):
+        return every
+    column = others.iloc[:, 0]
+    if pd.api.types.infer_dtype(column) == "boolean":
+        return column.astype("boolean").to_numpy(np.bool_, na_value=False)
+    if set(column.tolist()) == {0, 1}:
+        warn(f"every row names a link, whatever its {column.name}; a mask holds True and False")
+    return every
 
 
 def _by_columns(links: Table, wanted: pd.Index, columns: list[Any]) -> list[Ints]:
@@ -173,4 +200,6 @@ def _by_id(links: Table, ids: list[Any]) -> list[Ints]:
         kind = "link_id" if "link_id" in links.frame else "row label"
         raise InputError(f"no link has the {kind} {ids[entry]!r}; a node pair is written (6, 8)")
     rows = pd.Series(codes).groupby(codes).indices if ids else {}
+    if "link_id" not in links.frame and any(len(rows[code]) > 1 for code in found):
+        raise InputError("row labels are repeated, so they cannot name links")
     return [rows[code] for code in found]

@@ -11,10 +11,10 @@ import pandas as pd
 from tapmodels.model.algebra.binding import constant, in_row_order, require_finite
 from tapmodels.model.algebra.expressions import Expression, operand
 from tapmodels.model.algebra.parsing import as_expression
-from tapmodels.model.arrays import Flags, Floats
+from tapmodels.model.arrays import Flags, Floats, Ints
 from tapmodels.model.errors import InputError, some
-from tapmodels.model.links.alignment import aligned
-from tapmodels.model.tables import Table
+from tapmodels.model.links.alignment import aligned, is_default
+from tapmodels.model.tables import Table, labels
 
 
 def link_values(links: Table, given: Any, column: str, default: float | None = None) -> Expression:
@@ -66,6 +66,15 @@ def naming_columns(links: Table, table: pd.DataFrame) -> list[str]:
     return ends + ["link_id"] * ("link_id" in table and "link_id" in links.frame)
 
 
+def own_rows(links: Table, table: pd.DataFrame, names: list[str]) -> Ints | None:
+    """The links of a table cut from the network's own. Its labels tell parallel links apart."""
+    if is_default(table.index) or not links.frame.index.is_unique:
+        return None
+    rows = labels(links.frame.index).get_indexer(labels(table.index))
+    agrees = np.array_equal(links.frame[names].iloc[rows], table[names])
+    return rows if agrees and (rows >= 0).all() else None
+
+
 def _as_series(links: Table, table: pd.DataFrame, column: str) -> pd.Series:
     names = naming_columns(links, table)
     others = [name for name in table.columns if name not in (*links.ends, "link_id")]
@@ -79,5 +88,7 @@ def _as_series(links: Table, table: pd.DataFrame, column: str) -> pd.Series:
             raise InputError("the table must name links by from_node and to_node")
         return series
     if series.index.equals(links.frame.index) and table[names].equals(links.frame[names]):
+        return series
+    if "link_id" not in links.frame and own_rows(links, table, names) is not None:
         return series
     return series.set_axis(pd.MultiIndex.from_frame(table[names]) if names[1:] else table[names[0]])

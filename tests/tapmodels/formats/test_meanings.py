@@ -197,3 +197,34 @@ def test_a_column_can_be_made_from_others(files):
     assert network.links["capacity"].tolist() == [9000, 3600, 3600]
     with pytest.raises(tm.InputError, match="not flows"):
         network.assign(capacity=tm.flow)
+
+
+def test_a_row_of_totals_is_left_out_though_it_adds_up_the_nodes(files):
+    files(links_csv="name,from,to,fft\nx,1,2,3\ny,2,3,4\nTotal,3,5,7\n")
+    assert len(tm.read_network("links.csv").links) == 2
+
+
+def test_each_two_way_road_gets_both_directions_once(files):
+    files(links_csv="from,to,fft,two_way\n1,2,1,yes\n2,1,1,yes\n2,3,1,yes\n3,4,1,no\n")
+    with pytest.warns(tm.DataWarning, match="added to the rest: link 2 -> 3"):
+        ends = tm.read_network("links.csv").links[["from_node", "to_node"]]
+    assert ends.to_numpy().tolist() == [[1, 2], [2, 1], [2, 3], [3, 4], [3, 2]]
+
+
+def test_a_row_of_units_may_put_capacity_by_the_lane(files):
+    files(links_csv="from,to,capacity,lanes\n,,veh/h/lane,\n1,2,900,2\n")
+    assert tm.read_network("links.csv").links["capacity"].tolist() == [1800]
+
+
+@pytest.mark.parametrize(
+    ("matrix", "doubt", "trips"),
+    [
+        (",1,2,3\n1,0,10,10\n2,0,0,0\n3,0,10,10\n", "zone 3 holds the sums", 40),
+        (",1,2,99\n1,0,10,10\n2,0,0,0\n99,0,10,10\n", "left out as a total", 10),
+        ("To/From,1,2\n1,0,10\n2,20,0\n", "origins are read from the rows", 30),
+    ],
+)
+def test_a_matrix_in_doubt_gives_a_warning(files, matrix, doubt, trips):
+    files(trips_csv=matrix)
+    with pytest.warns(tm.DataWarning, match=doubt):
+        assert tm.read_demand("trips.csv").total == trips

@@ -271,3 +271,40 @@ def test_a_scaled_elastic_demand_is_scaled_everywhere(tmp_path):
     assert (figures["trips"], figures["intrazonal_trips"]) == (12, 6)
     again = tm.UserEquilibrium(roads, doubled.elastic("trips - od_cost"), 4).solve()
     assert again.od["trips"].tolist() == [16]
+
+
+class TestTablesOfLinks:
+    links = pd.DataFrame({"from_node": [1, 1, 1, 2], "to_node": [2, 2, 3, 3], "t": [1, 2, 9, 1]})
+    trips = tm.Demand({"origin": [1], "destination": [3], "trips": [1]})
+
+    def problem(self, links=links, **options):
+        return tm.UserEquilibrium(tm.Network(links), self.trips, "t + flow", **options)
+
+    def tolled(self, tollable, links=links, bounds=(1, 1)):
+        design = tm.SecondBestTolls(self.problem(links), tollable=tollable, bounds=bounds)
+        return design.solve().equilibrium.links["toll"].tolist()
+
+    def test_bounds_from_the_tollable_table_stay_with_its_rows(self):
+        table = pd.DataFrame({"from_node": [2, 1, 1], "to_node": [3, 3, 2], "fee": [3, 2, 1]})
+        assert self.tolled(table, self.links[1:], (table["fee"], table["fee"])) == [1, 2, 3]
+
+    def test_a_column_of_true_and_false_is_a_mask(self):
+        table = self.links[2:].assign(t=[False, True])
+        assert self.tolled(table) == [0, 0, 0, 1]
+        assert self.tolled(pd.array([None, None, False, True], "boolean")) == [0, 0, 0, 1]
+        with pytest.warns(tm.DataWarning, match="every row names a link"):
+            self.tolled(table.assign(t=[0, 1]))
+
+    def test_a_row_of_the_networks_table_is_one_of_two_parallel_links(self):
+        row = self.links.query("t == 2").rename(columns={"t": "toll"})
+        assert self.tolled(row) == [0, 1, 0, 0]
+        assert self.problem(tolls=row).solve().links["toll"].tolist() == [0, 2, 0, 0]
+
+    def test_row_labels_are_not_mistaken(self):
+        with pytest.raises(tm.InputError, match="repeated"):
+            self.tolled([0], self.links.set_axis([0, 1, 0, 1]))
+        with_ids = self.links.assign(link_id=[1, 2, 3, 4])
+        with pytest.warns(tm.DataWarning, match="read as values of link_id"):
+            self.tolled(with_ids.index[2:], with_ids)
+        with pytest.warns(tm.DataWarning, match="keys as row labels"):
+            tm.Network(with_ids).assign(toll={1: 5})
