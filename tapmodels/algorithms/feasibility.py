@@ -9,7 +9,6 @@ import numpy as np
 from tapmodels.algorithms.dsd.settings import DSD
 from tapmodels.algorithms.method import Method
 from tapmodels.algorithms.run import Run
-from tapmodels.kernels.pool import link_flows
 from tapmodels.model.algebra.formula import Formula
 from tapmodels.model.arrays import Floats
 from tapmodels.model.assignment import Assignment
@@ -44,7 +43,7 @@ def solve_in_domain(
         run.resume()
         extended = replace(assignment, choice_cost=domain.extended(margin))
         start = solution = method._solve(extended, run, start)
-        room = domain.room(link_flows(solution.paths, assignment.links))
+        room = domain.room(solution.link_flows(assignment))
         if room >= margin or run.stop_reason not in (StopReason.GAP_REACHED, StopReason.STALLED):
             return solution
         if room <= _TOO_TIGHT and not fit_is_checked:
@@ -60,7 +59,7 @@ def _completed(solution: Solution, assignment: Assignment, run: Run) -> Solution
     claims = (StopReason.INFEASIBLE, StopReason.UNBOUNDED, StopReason.SOLVER_FAILED)
     if run.stop_reason in claims and not prove_infeasible(assignment, run):
         run.stop_reason = StopReason.SOLVER_FAILED
-    limits, flow = assignment.limits, link_flows(solution.paths, assignment.links)
+    limits, flow = assignment.limits, solution.link_flows(assignment)
     binding = np.isclose(limits.matrix @ flow, limits.bound, rtol=1e-6).any()
     if run.stop_reason is StopReason.SOLVER_FINISHED and binding and not solution.multipliers.any():
         # Whoever finds the multipliers, the certificate still judges the solver's own flows.

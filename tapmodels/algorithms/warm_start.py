@@ -9,7 +9,8 @@ from tapmodels.algorithms.correspondence import (
     matching_multipliers,
     matching_pairs,
 )
-from tapmodels.kernels.pool import path_sums, select
+from tapmodels.kernels.paths.flat import path_sums, select
+from tapmodels.kernels.paths.pool import PathPool
 from tapmodels.model.arrays import Ints
 from tapmodels.model.assignment import Assignment
 from tapmodels.model.errors import InputError
@@ -23,6 +24,14 @@ def carry_over(solution: Solution, old: Assignment, new: Assignment) -> Solution
 
     A class starts from the old one of its name or, if there is none, from the largest.
     """
+    multipliers = matching_multipliers(solution.multipliers, old, new)
+    if isinstance(solution.routes, PathPool) and _have_the_same_routes(old, new):
+        pool = solution.routes.snapshot()
+        same_kinks = old.cost.shape == new.cost.shape
+        if new.demand_curve is None:
+            pool.scale_to(new.pairs.trips)
+        if new.demand_curve is not None or pool.carried(len(new.pairs)).all():
+            return Solution(pool, multipliers, solution.sides if same_kinks else None)
     same_name = matching_classes(old, new)
     mappings = [same_name]
     largest = np.bincount(old.pairs.kind, old.pairs.trips, len(old.fleet)).argmax()
@@ -32,7 +41,21 @@ def carry_over(solution: Solution, old: Assignment, new: Assignment) -> Solution
     paths = Paths.join(parts)
     if len(new.pairs) and solution.paths.flow.any() and not len(paths.pair):
         raise InputError("the start has no path that this network and demand can use")
-    return Solution(paths, matching_multipliers(solution.multipliers, old, new))
+    return Solution(paths, multipliers)
+
+
+def _have_the_same_routes(old: Assignment, new: Assignment) -> bool:
+    """Whether every path of `old` is open to the pair of `new` that has the same number."""
+    names = [[kind.name for kind in each.fleet.classes] for each in (old, new)]
+    return (
+        old.network._topology is new.network._topology
+        and names[0] == names[1]
+        and np.array_equal(old.fleet.bans, new.fleet.bans)
+        and all(
+            np.array_equal(getattr(old.pairs, name), getattr(new.pairs, name))
+            for name in ("origin", "destination", "kind")
+        )
+    )
 
 
 def _open_paths(paths: Paths, old: Assignment, new: Assignment, kinds: Ints) -> Paths:

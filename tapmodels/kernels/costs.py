@@ -11,14 +11,16 @@ import numba
 import numpy as np
 from scipy import sparse
 
+from tapmodels.kernels.demand import invert
 from tapmodels.kernels.intrinsics import EVALUATOR, evaluate
-from tapmodels.kernels.jit import kernel
+from tapmodels.kernels.jit import kernel, lean
 from tapmodels.model.algebra.formula import NEAR_ZERO, Formula
 from tapmodels.model.algebra.generated import BODY, Shape, generate
 from tapmodels.model.arrays import Flags, Floats, Ints
 
 FLOW, COST, SLOPE, WEIGHTED = range(4)  # a table's lines; the parameters follow the weighted flows
 CEILING = 1e100  # stands in for a cost that overflows, so that flow can still be moved off it
+_FEWEST_TRIPS = 1e-30  # the very first trip may be worth no end
 
 
 class Costs(NamedTuple):
@@ -26,6 +28,7 @@ class Costs(NamedTuple):
 
     Flow on link a enters table[line[k], touched[k]] with weight[k], for each k from touch_start[a]
     up to touch_start[a + 1]. `stale` and `is_stale` are room to list the rows touched.
+    From `first_home` on, the rows are those of pairs, and follow from a demand function's table.
     """
 
     table: Floats
@@ -36,6 +39,10 @@ class Costs(NamedTuple):
     weight: Floats
     stale: Ints
     is_stale: Flags
+    first_home: int
+    demand_table: Floats
+    demand_address: int
+    pairs: Ints
 
 
 class CostTable:
@@ -44,23 +51,28 @@ class CostTable:
     Kernels keep a cost fresh as they shift flow, but for its spread part, which only `load` adds.
     """
 
-    def __init__(self, formula: Formula) -> None:
+    def __init__(self, formula: Formula, demand: Formula | None = None) -> None:
+        """`demand` adds a row for each pair. Its cost is minus the inverse of that function."""
         rows, weights = len(formula), len(formula.weights)
-        self.values = np.vstack((np.zeros((WEIGHTED + weights, rows)), formula.parameters))
+        pairs = 0 if demand is None else len(demand)
+        self.values = np.zeros((WEIGHTED + weights + len(formula.parameters), rows + pairs))
+        self.values[WEIGHTED + weights :, :rows] = formula.parameters
         self.flow, self.cost, self.slope = self.values[:WEIGHTED]
-        self._formula = replace(formula, parameters=self.values[WEIGHTED + weights :])
+        self.home = slice(rows, rows + pairs)
+        self._formula = replace(formula, parameters=self.values[WEIGHTED + weights :, :rows])
         self._rows = np.arange(rows, dtype=np.int32)
-        touch = sparse.vstack([sparse.csr_array((0, rows)), *formula.weights], format="csc")
-        line, touched = np.divmod(touch.indices.astype(np.int32), rows)
-        self.costs = Costs(
+        address = _compiled(formula.shape, weights, len(formula.parameters)).address
+        of_demand = (self.values, address) if demand is None else CostTable(demand).costs[:2]
+        self.costs: Costs = Costs(
             self.values,
-            _compiled(formula.shape, weights, len(formula.parameters)).address,
-            touch_start=touch.indptr.astype(np.int64),
-            line=WEIGHTED + line,
-            touched=touched,
-            weight=touch.data,
+            address,
+            *_touches(formula),
             stale=self._rows.copy(),
             is_stale=np.zeros(rows, np.bool_),
+            first_home=rows,
+            demand_table=of_demand[0],
+            demand_address=of_demand[1],
+            pairs=np.arange(pairs, dtype=np.int32),
         )
         self.load(self.flow)
 
@@ -68,19 +80,43 @@ class CostTable:
         """The cost, with its parameters as they are in the table."""
         return self._formula
 
+    def jacobian(self) -> sparse.csr_array:
+        """The derivative of every row's cost by every row's flow, without the spread part."""
+        own = self._formula.jacobian(np.maximum(self.flow[: self.home.start], 0.0))
+        return sparse.block_diag([own, sparse.diags_array(self.slope[self.home])], "csr")
+
     def load(self, flow: Floats) -> None:
         """Set every flow, and bring the costs and slopes up to date."""
-        self.flow[:] = flow
+        self.flow[:], own = flow, slice(self.home.start)
         for k, matrix in enumerate(self._formula.weights):
-            self.values[WEIGHTED + k] = matrix @ flow
-        _refresh(self.costs.address, self.values, self._rows)
+            self.values[WEIGHTED + k, own] = matrix @ flow[own]
+        _refresh(self.costs, self._rows)
         if self._formula.spread:
-            self.cost += self._formula.spread_part(np.maximum(flow, 0.0))
+            self.cost[own] += self._formula.spread_part(np.maximum(flow[own], 0.0))
+
+
+def _touches(formula: Formula) -> tuple[Ints, Ints, Ints, Floats]:
+    if formula.separable:
+        return np.zeros(1, np.int64), np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0)
+    touch = sparse.vstack(formula.weights, format="csc")
+    line, touched = np.divmod(touch.indices.astype(np.int32), len(formula))
+    return touch.indptr.astype(np.int64), WEIGHTED + line, touched, touch.data.astype(np.float64)
 
 
 @kernel
-def _refresh(address: int, table: Floats, rows: Ints) -> None:
-    evaluate(address, table, rows, 0, len(rows))
+def _refresh(costs: Costs, rows: Ints) -> None:
+    evaluate(costs.address, costs.table, rows, 0, len(rows))
+    for row in range(costs.first_home, costs.table.shape[1]):
+        refresh_home(costs, row)
+
+
+@lean
+def refresh_home(costs: Costs, row: int) -> None:
+    """Bring the row of a pair up to date with its trips."""
+    trips, pair = max(costs.table[FLOW, row], _FEWEST_TRIPS), row - costs.first_home
+    worth, slope = invert(costs.demand_address, costs.demand_table, costs.pairs, pair, trips)
+    costs.table[COST, row] = -worth
+    costs.table[SLOPE, row] = -1 / slope if slope < -1 / CEILING else 0.0
 
 
 @cache  # never evicted: kernels hold the code's address only

@@ -13,6 +13,7 @@ import numpy as np
 from tapmodels.model.algebra.domain import Domain
 from tapmodels.model.algebra.expressions import Expression, columns_of
 from tapmodels.model.algebra.formula import Formula
+from tapmodels.model.algebra.kinks import Kinks
 from tapmodels.model.arrays import Flags, Floats, Ints
 from tapmodels.model.classes import VehicleClass
 from tapmodels.model.demand import Demand
@@ -159,6 +160,11 @@ class Assignment:
     def domain(self) -> Domain | None:
         """The flows at which the choice cost holds, unless it holds for all."""
         return Domain.of(self.choice_cost)
+
+    @cached_property
+    def kinks(self) -> Kinks | None:
+        """Where an optimum's marginal cost may jump."""
+        return Kinks.of(self.cost) if self.system_optimum and self.domain is None else None
 
     def lack_of_trips(self) -> str | None:
         """Why nothing is loaded, if nothing is."""

@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from tapmodels.kernels.pool import PathPool, link_flows
 from tapmodels.kernels.routing.router import Router
 from tapmodels.model.arrays import Flags, Floats
 from tapmodels.model.assignment import Assignment
@@ -129,8 +128,8 @@ def _declared(assignment: Assignment, *, has_demand: bool) -> Findings:
     yield from (("warning", doubt) for doubt in doubts)
     if len(assignment.pairs):
         free_flow = assignment.choice_cost(np.zeros(assignment.links))
-        _, batches = Router.of(assignment).price(free_flow, PathPool(len(assignment.pairs)))
-        flow = sum((link_flows(paths, assignment.links) for paths in batches), 0 * free_flow)
+        shortest = Router.of(assignment).shortest_paths(free_flow)
+        flow = shortest.class_flows(len(assignment.fleet)).sum(axis=0)
         yield from _through_centroids(assignment, flow, free_flow)
         yield from _overloads(assignment, flow, free_flow)
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from tapmodels.kernels.pool import PathPool, link_flows, path_sums
+from tapmodels.kernels.paths.flat import link_flows, path_sums
 from tapmodels.kernels.routing.router import Router
 from tapmodels.model.algebra.binding import bind, require_finite
 from tapmodels.model.algebra.expressions import operand
@@ -49,12 +49,8 @@ def skim(
             every.take(np.flatnonzero(np.isfinite(values[cell]))),
             _link_values(check, along),
         )
-        router, none = Router.of(replace(assignment, pairs=joined)), PathPool(len(joined))
-        for first in range(0, router.blocks, 8):
-            for found in router.price(check._point.paid, none, blocks=(first, first + 8))[1]:
-                values[joined.row[found.pair]] = path_sums(
-                    found, np.arange(len(found.pair)), amounts
-                )
+        shortest = Router.of(replace(assignment, pairs=joined)).shortest_paths(check._point.paid)
+        values[joined.row] = shortest.sums(amounts)
         _average_used(values.reshape(len(nodes), -1), check, paths, amounts, nodes, kind)
     ids = assignment.network._topology.ids[nodes]
     return pd.DataFrame(

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from tapmodels.kernels.costs import CEILING
-from tapmodels.kernels.pool import link_flows
+from tapmodels.kernels.paths.pool import PathPool
 from tapmodels.kernels.routing.router import Router
 from tapmodels.model.algebra.quadrature import integral
-from tapmodels.model.arrays import Flags, Floats, dot
+from tapmodels.model.arrays import Flags, Floats, Ints, dot
 from tapmodels.model.assignment import Assignment
 from tapmodels.model.paths import Paths
 from tapmodels.results.outcome import Solution
@@ -40,7 +40,8 @@ class Certificate:
     Attributes:
         relative_gap: (total - shortest) / shortest, with its sign.
         average_excess_cost: (total - shortest) per trip.
-        complementarity_error: What multipliers charge for unused room, relative like the gap.
+        complementarity_error: What multipliers charge for unused room, or what a marginal cost
+            within its jump misstates of the total cost; relative like the gap.
         demand_residual: How far elastic trips are from those wanted at the least costs.
         conservation_error: The largest imbalance at a node, or flow where it is barred.
         demand_error: The trips that pairs are short of or over; with link flows alone, at a node.
@@ -198,7 +199,8 @@ class Gaps(NamedTuple):
         return max(self.relative(self.excess), *errors, self.demand_residual, key=abs)
 
 
-def measure_gaps(assignment: Assignment, point: Point) -> Gaps:
+def measure_gaps(assignment: Assignment, point: Point, misstated: float = 0.0) -> Gaps:
+    """`misstated` is the error of any sides of kinks, which counts as an idle charge."""
     limits, flow = assignment.limits, point.flows.sum(axis=0)
     with np.errstate(invalid="ignore", over="ignore"):
         total = dot(point.flows, point.paid + assignment.fleet.payable)
@@ -211,21 +213,12 @@ def measure_gaps(assignment: Assignment, point: Point) -> Gaps:
     if len(limits):
         violation = limits.violation(flow, point.trips.sum() or 1.0)
         idle = limits.idle_charge(flow, point.multipliers)
-    return Gaps(total - least, least, violation, idle, float(residual))
+    return Gaps(total - least, least, violation, idle + misstated, float(residual))
 
 
 def feasibility_tolerance(gap: float) -> float:
     """Lost flow lowers the gap, so it must be as small as the gap, short of rounding."""
     return min(max(gap, 1e-12), 1e-6)
-
-
-def class_flows(assignment: Assignment, paths: Paths, threads: int = 1) -> Floats:
-    """The flow of each class on each link."""
-    if len(assignment.fleet) == 1:
-        return link_flows(paths, assignment.links, threads)[None, :]
-    kind = assignment.pairs.kind[paths.pair]
-    parts = (paths._replace(flow=paths.flow * (kind == k)) for k in range(len(assignment.fleet)))
-    return np.array([link_flows(part, assignment.links, threads) for part in parts])
 
 
 class Loading(NamedTuple):
@@ -236,21 +229,33 @@ class Loading(NamedTuple):
     carried: Floats | None = None
     stray: float = 0.0  # trips of pairs that the problem does not have
     least_path_flow: float = 0.0
+    sides: Floats | None = None
 
     @classmethod
-    def of(cls, assignment: Assignment, solution: Solution, threads: int = 1) -> Loading:
-        paths, pairs, topology = solution.paths, assignment.pairs, assignment.network._topology
-        first, last = paths.links[paths.start[:-1]], paths.links[paths.start[1:] - 1]
-        joins_its_pair = (topology.tail[first] == pairs.origin[paths.pair]) & (
-            topology.head[last] == pairs.destination[paths.pair]
-        )
+    def of(cls, assignment: Assignment, solution: Solution) -> Loading:
+        routes, pairs = solution.routes, assignment.pairs
+        pair, joins_its_pair = _ends_of_paths(assignment, routes)
         return cls(
-            flows=class_flows(assignment, paths, threads),
+            flows=solution.class_flows(assignment),
             multipliers=solution.multipliers,
-            carried=paths._replace(flow=paths.flow * joins_its_pair).carried(len(pairs)),
-            stray=float(np.abs(paths.flow[~joins_its_pair]).sum()),
-            least_path_flow=float(paths.flow.min(initial=0.0)),
+            carried=np.bincount(pair, routes.flow * joins_its_pair, len(pairs)).astype(np.float64),
+            stray=float(np.abs(routes.flow[~joins_its_pair]).sum()),
+            least_path_flow=float(routes.flow.min(initial=0.0)),
+            sides=solution.sides,
         )
+
+
+def _ends_of_paths(assignment: Assignment, routes: Paths | PathPool) -> tuple[Ints, Flags]:
+    """Each path's pair, and whether it leads from that pair's origin to its destination."""
+    pairs, topology = assignment.pairs, assignment.network._topology
+    if isinstance(routes, Paths):
+        first, last = routes.links[routes.start[:-1]], routes.links[routes.start[1:] - 1]
+        leaves = topology.tail[first] == pairs.origin[routes.pair]
+        return routes.pair, leaves & (topology.head[last] == pairs.destination[routes.pair])
+    # Give nodes random whole heights. Only a path between the right two climbs the right amount.
+    height = np.random.default_rng(0).integers(2**40, size=len(topology.ids)).astype(np.float64)
+    pair, climbed = routes.pair(), routes.sums(height[topology.head] - height[topology.tail])
+    return pair, climbed == (height[pairs.destination] - height[pairs.origin])[pair]
 
 
 def certify_flows(
@@ -261,9 +266,14 @@ def certify_flows(
     threads: int = 1,
 ) -> Certificate:
     """Rebuild the link flows, evaluate the costs afresh, and measure what is wrong."""
-    loading = Loading.of(assignment, given, threads) if isinstance(given, Solution) else given
+    loading = Loading.of(assignment, given) if isinstance(given, Solution) else given
     flows, multipliers = loading.flows, loading.multipliers
     flow = np.maximum(flows.sum(axis=0), 0)
+    misstated, kinks = 0.0, assignment.kinks
+    if kinks is not None and loading.sides is not None:
+        sides = kinks.allowed(loading.sides, flow)
+        assignment = replace(assignment, choice_cost=kinks.mixed(sides).marginal())
+        misstated = kinks.error(sides, flow)
     outside = _outside(assignment, flow)
     paid = np.where(outside, np.inf, assignment.choice_cost(flow))
     paid += assignment.limits.matrix.T @ multipliers
@@ -278,7 +288,7 @@ def certify_flows(
     negative = flows.min(initial=loading.least_path_flow)
     point, everybody = Point(flows, trips, multipliers, paid, shortest), float(trips.sum()) or 1.0
     imbalance, stranded = np.max([_node_errors(assignment, point, k) for k in range(len(flows))], 0)
-    gaps = measure_gaps(assignment, point)
+    gaps = measure_gaps(assignment, point, misstated)
     return Certificate(
         relative_gap=gaps.relative(gaps.excess),
         average_excess_cost=gaps.excess / everybody,

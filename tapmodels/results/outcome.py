@@ -4,9 +4,15 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from enum import StrEnum
+from functools import cached_property
 from typing import Any
 
+import numpy as np
+
+from tapmodels.kernels.paths.flat import link_flows
+from tapmodels.kernels.paths.pool import PathPool
 from tapmodels.model.arrays import Floats
+from tapmodels.model.assignment import Assignment
 from tapmodels.model.paths import Paths
 
 
@@ -27,10 +33,36 @@ class StopReason(StrEnum):
 
 @dataclass(frozen=True)
 class Solution:
-    """A method's flows, and the multipliers of the limits."""
+    """A method's flows, the multipliers of the limits, and any sides of `Kinks`."""
 
-    paths: Paths
+    routes: Paths | PathPool
     multipliers: Floats
+    sides: Floats | None = None
+
+    @cached_property
+    def paths(self) -> Paths:
+        """The paths link by link, which on a large network takes far more memory than a pool."""
+        return self.routes if isinstance(self.routes, Paths) else self.routes.flat()
+
+    def class_flows(self, assignment: Assignment) -> Floats:
+        """The flow of each class on each link."""
+        routes, classes = self.routes, len(assignment.fleet)
+        if isinstance(routes, PathPool):
+            return routes.class_flows(classes)
+        kind = assignment.pairs.kind[routes.pair]
+        parts = (routes._replace(flow=routes.flow * (kind == k)) for k in range(classes))
+        return np.array([link_flows(part, assignment.links) for part in parts])
+
+    def link_flows(self, assignment: Assignment) -> Floats:
+        return self.class_flows(assignment).sum(axis=0)
+
+    def pool(self, assignment: Assignment, threads: int = 1) -> PathPool:
+        """The paths in a pool that the caller may change."""
+        if isinstance(self.routes, Paths):
+            return PathPool.of(self.routes, assignment.pairs, assignment.links, threads)
+        pool = self.routes.snapshot()
+        pool.threads = threads
+        return pool
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from tapmodels.formats.atomic import write_text
 from tapmodels.formats.folder import write_folder
 from tapmodels.formats.gis import writing
 from tapmodels.formats.text import FilePath
-from tapmodels.kernels.pool import select
+from tapmodels.kernels.paths.flat import select
 from tapmodels.model.assignment import Assignment
 from tapmodels.model.errors import InputError, some
 from tapmodels.results import analysis, tables
@@ -123,7 +123,7 @@ class Result(Report):
     def save(self, path: FilePath) -> None:
         """Store everything, paths included, for `read_result` or `start=`."""
         paths = self._solution.paths
-        used = replace(self._solution, paths=select(paths, np.flatnonzero(paths.flow)))
+        used = replace(self._solution, routes=select(paths, np.flatnonzero(paths.flow)))
         write_archive(as_content(used, self._certificate, self._log), path)
 
     def report(self, path: FilePath) -> None:
@@ -159,7 +159,9 @@ class Result(Report):
         if assignment.demand_curve is not None:
             names, errors = [*names, "consumer_surplus", "welfare"], [*errors, "demand_residual"]
         if len(assignment.limits):
-            errors += ["limit_error", "complementarity_error"]
+            errors.append("limit_error")
+        if len(assignment.limits) or assignment.kinks:
+            errors.append("complementarity_error")
         return {
             "problem": "system optimum" if assignment.system_optimum else "user equilibrium",
             **{name: getattr(self._certificate, name) for name in names},

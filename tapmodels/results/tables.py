@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from tapmodels.kernels.costs import CEILING
-from tapmodels.kernels.pool import path_sums, select
+from tapmodels.kernels.paths.flat import path_sums, select
 from tapmodels.model.arrays import Floats, Ints
 from tapmodels.model.assignment import Fleet, Pairs
 from tapmodels.model.paths import Paths

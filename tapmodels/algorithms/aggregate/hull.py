@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from tapmodels.kernels.costs import CostTable
-from tapmodels.kernels.pool import PathPool
+from tapmodels.kernels.paths.pool import PathPool
 from tapmodels.model.arrays import Floats, Ints
 
 
@@ -21,8 +21,13 @@ class Hull:
         self._paths = [self._present_paths()]
 
     def _present_paths(self) -> tuple[Ints, Floats]:
-        used = np.flatnonzero(self._pool.paths.flow)
-        return used, self._pool.paths.flow[used]
+        used = np.flatnonzero(self._pool.flow)
+        return used, self._pool.flow[used]
+
+    def renumber(self, places: Ints) -> None:
+        """Follow the pool's paths to their new places."""
+        if len(places) < len(self._pool):
+            self._paths = [(places[paths], amounts) for paths, amounts in self._paths]
 
     def add(self, flow: Floats, paths: Ints, trips: Floats) -> None:
         """Add a column with no weight. If full, the present point stands in for the lightest."""
@@ -43,7 +48,7 @@ class Hull:
 
     def commit(self) -> None:
         """Set the pool's path flows to the present mixture."""
-        flow = self._pool.paths.flow
+        flow = self._pool.flow
         flow[:] = 0.0
         for weight, (paths, amounts) in zip(self.weights, self._paths, strict=True):
             flow[paths] += weight * amounts

@@ -12,7 +12,6 @@ from tapmodels.algorithms.dsd.state import State
 from tapmodels.algorithms.inequalities.accpm import ACCPM
 from tapmodels.algorithms.method import NO_OBJECTIVE, Method
 from tapmodels.algorithms.run import Run, whole
-from tapmodels.kernels.pool import cheapest_paths, link_flows, select
 from tapmodels.model.assignment import Assignment
 from tapmodels.model.errors import InputError
 from tapmodels.results.certificate import Gaps
@@ -47,10 +46,11 @@ class Aggregate(Method):
             run.details.update(totals)
             if run.record(gaps.worst(run.gap, run.tolerance), state.solution, **totals):
                 return run.best
-            pool.add(admitted)
-            shortest = cheapest_paths(pool.paths, pool.chains, state.table.cost)
-            loading = select(pool.paths, shortest)._replace(flow=trips)
-            hull.add(link_flows(loading, assignment.links), shortest, trips)
+            hull.renumber(pool.add(admitted))
+            shortest, loading = pool.cheapest(state.table.cost), pool.snapshot()
+            loading.flow[:] = 0.0
+            loading.flow[shortest] = trips
+            hull.add(loading.class_flows(len(assignment.fleet)).sum(axis=0), shortest, trips)
             began = run.seconds
             totals["minor_iterations"] += self._master(hull, gaps, run)
             totals["master_seconds"] += run.seconds - began

@@ -10,8 +10,9 @@ import numpy as np
 from scipy import sparse
 
 from formulations.data import Flows, NodeArc
-from tapmodels.kernels.decomposition import decompose_flow
-from tapmodels.kernels.pool import PathPool, link_flows
+from tapmodels.kernels.paths.decomposition import decompose_flow
+from tapmodels.kernels.paths.flat import link_flows
+from tapmodels.kernels.paths.pool import PathPool
 from tapmodels.kernels.routing.router import Router, plain_layout
 from tapmodels.model.arrays import Flags, Floats, Ints, indicator
 from tapmodels.model.assignment import Assignment
@@ -117,7 +118,7 @@ class Commodities:
     def solution(self, flows: Flows) -> Solution:
         """The flows as paths. What the solver's tolerance lost of a pair's trips is made up."""
         assignment, pairs = self.assignment, self.assignment.pairs
-        graph, pool = plain_layout(assignment.network._topology).graph, PathPool(len(pairs))
+        graph, found = plain_layout(assignment.network._topology).graph, [Paths.empty()]
         trips = np.maximum(flows.trips, 0.0)
         parts = np.split(flows.arc_flow, np.cumsum([len(links) for links in self._links])[:-1])
         for (first, stop), links, part in zip(self._spans, self._links, parts, strict=True):
@@ -125,21 +126,18 @@ class Commodities:
             flow[links] = part
             noise = _NOISE * pairs.trips[first:stop].sum()
             own, origin = np.arange(first, stop), int(pairs.origin[first])
-            pool.add([decompose_flow(graph, flow, origin, own, pairs.destination, trips, noise)])
+            found.append(decompose_flow(graph, flow, origin, own, pairs.destination, trips, noise))
+        pool = PathPool.of(Paths.join(found), pairs, assignment.links)
         return Solution(self._made_up(pool, trips), flows.multipliers)
 
-    def _made_up(self, pool: PathPool, trips: Floats) -> Paths:
+    def _made_up(self, pool: PathPool, trips: Floats) -> PathPool:
         assignment = self.assignment
-        missing = trips - pool.paths.carried(len(trips))
-        if not np.abs(missing).max() <= _REPAIRABLE * assignment.pairs.trips.sum():
-            return pool.paths
-        cost = assignment.choice_cost(link_flows(pool.paths, assignment.links))
-        pool.add(Router.of(assignment).price(cost, pool, floor=np.inf)[1])
-        paths = pool.paths
-        carried = paths.carried(len(trips))
-        return paths._replace(
-            flow=paths.flow * (trips / np.where(carried > 0, carried, 1))[paths.pair]
-        )
+        missing = trips - pool.carried(len(trips))
+        if np.abs(missing).max() <= _REPAIRABLE * assignment.pairs.trips.sum():
+            cost = assignment.choice_cost(pool.class_flows(len(assignment.fleet)).sum(axis=0))
+            pool.add(Router.of(assignment).price(cost, pool, floor=np.inf)[1])
+            pool.scale_to(trips)
+        return pool
 
 
 def _usable(topology: Topology, origin: int, destinations: Ints, is_open: Flags) -> Ints:

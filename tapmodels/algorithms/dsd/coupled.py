@@ -25,16 +25,11 @@ class Coupled:
     def step(self, problem: Restricted, costs: Floats) -> bool:
         """Take the step, or part of it, if that lowers the restricted gap."""
         step = problem.feasible(self._direction(problem, costs))
-        table, excess = problem.table, problem.excess(costs)
-        flow, link_flow, change = problem.flow.copy(), table.flow.copy(), problem.link_change(step)
+        excess = problem.excess(costs)
         for share in _SHARES:
-            problem.flow[:] = np.maximum(flow + share * step, 0.0)
-            table.load(link_flow + share * change)
-            if problem.excess(problem.costs()) < excess:
+            if problem.attempt(share * step, excess):
                 self._damping = max(self._damping * (0.2 if share == 1 else 1), 1e-8)
                 return True
-        problem.flow[:] = flow
-        table.load(link_flow)
         self._damping = min(10 * self._damping, 0.1)
         return False
 
@@ -42,7 +37,7 @@ class Coupled:
         flow, held, table = problem.flow, problem.flow[problem.columns.base], problem.table
         chosen = np.flatnonzero(~problem.is_base & ((flow > 0) | (costs < 0)) & (held > 0))
         part = problem.matrix()[:, chosen]
-        jacobian = table.formula().jacobian(np.maximum(table.flow, 0.0))
+        jacobian = table.jacobian()
         system = sparse.csr_array(part.T @ (jacobian @ part)).toarray()
         lowest, highest = -flow[chosen], held[chosen]
         own = part.power(2).T @ np.abs(table.slope)

@@ -7,9 +7,9 @@ import numpy as np
 from tapmodels.algorithms.dsd.restricted import Master, Restricted
 from tapmodels.algorithms.dsd.state import State
 from tapmodels.algorithms.run import Run
-from tapmodels.kernels.columns import spread
 from tapmodels.kernels.costs import CostTable
-from tapmodels.kernels.shifts import sweep_demand
+from tapmodels.kernels.master.columns import spread
+from tapmodels.kernels.master.shifts import sweep_demand
 
 _MAX_TURNS = 40
 
@@ -23,7 +23,7 @@ def with_elastic_demand(master: Master, state: State) -> Master:
     demand, table = CostTable(state.assignment.demand_curve), state.table
 
     def take_turns(problem: Restricted, tolerance: float, run: Run) -> None:
-        paths, whole = state.pool.paths, state.whole_paths()
+        paths, whole = state.pool, state.whole_paths()
         missed, last, slow_turns = np.inf, whole.flow.copy(), 0
         for _ in range(_MAX_TURNS):
             problem.commit()

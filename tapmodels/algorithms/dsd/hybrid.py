@@ -7,7 +7,7 @@ import numpy as np
 from tapmodels.algorithms.dsd.newton import Newton
 from tapmodels.algorithms.dsd.restricted import Restricted
 from tapmodels.algorithms.run import Run
-from tapmodels.kernels.shifts import sweep
+from tapmodels.kernels.master.shifts import sweep
 
 _MAX_CYCLES = 20
 _SHORT_SWEEPS = 3
@@ -30,25 +30,23 @@ class Hybrid:
         for cycle in range(_MAX_CYCLES):
             wary = self._setbacks >= _MAX_SETBACKS
             short = 2 * _SHORT_SWEEPS if wary else 1 if self._slow else _SHORT_SWEEPS
-            _sweeps(problem, max(tolerance, 0.1 * seen[-1]) if cycle else tolerance, short)
-            costs = problem.costs()
-            before, excess = seen[-1], problem.excess(costs)
+            if problem.can_sweep:
+                _sweeps(problem, max(tolerance, 0.1 * seen[-1]) if cycle else tolerance, short)
+            before, excess = seen[-1], problem.renew()
             if not tolerance < excess < 0.6 * seen[-_STAGNANT] or run.should_stop():
                 return
             seen.append(excess)
-            if problem.blocked(costs) > 0.3 * excess:
-                problem.rebase()
-                continue
             if wary:
                 self._slow = _VERY_SLOW * before < excess and (excess < before or problem.is_small)
             else:
                 self._slow |= excess > _SLOW * before
-            if self._slow:
-                self._newton.step(problem, costs, tolerance)
-                after = problem.excess(problem.costs())
-                if not after > tolerance:
-                    return
-                self._setbacks += not problem.separable and after > 3 * excess
+            if self._slow or not problem.can_sweep:
+                self._newton.run = run
+                costs = problem.costs()
+                # The moves see only a part of the pairs' excess.
+                self._newton.step(problem, costs, tolerance * problem.excess(costs) / excess)
+                if not problem.separable:
+                    self._setbacks += problem.excess(problem.costs()) > 3 * excess
 
 
 def _sweeps(problem: Restricted, tolerance: float, short: int) -> None:

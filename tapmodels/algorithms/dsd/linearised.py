@@ -12,7 +12,7 @@ import numpy as np
 
 from tapmodels.algorithms.dsd.restricted import Restricted
 from tapmodels.algorithms.run import Run
-from tapmodels.kernels.simplices import simplex_step
+from tapmodels.kernels.master.simplices import simplex_step
 from tapmodels.model.arrays import Floats, dot
 
 
@@ -21,7 +21,10 @@ class Linearised(ABC):
 
     max_steps = 200
 
+    run: Run
+
     def __call__(self, problem: Restricted, tolerance: float, run: Run) -> None:
+        self.run = run
         for _ in range(self.max_steps if len(problem.flow) else 0):
             self.prepare(problem)
             costs = problem.costs()

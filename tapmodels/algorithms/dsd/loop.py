@@ -2,38 +2,60 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 from tapmodels.algorithms.dsd.cycling import CycleGuard
 from tapmodels.algorithms.dsd.elastic import with_elastic_demand
 from tapmodels.algorithms.dsd.restricted import Master, Restricted
+from tapmodels.algorithms.dsd.shared import Shared
 from tapmodels.algorithms.dsd.state import State
 from tapmodels.algorithms.run import Run
 from tapmodels.model.assignment import Assignment
 from tapmodels.results.certificate import Gaps
 from tapmodels.results.outcome import Solution, StopReason
 
-_ADMISSION_SHARE = 0.3  # below 1, so that some pair is admitted whenever a new path would help
-_KEPT_MARGIN = 1e-3  # of the mean trip's cost
+
+class _Rules(NamedTuple):
+    admission: float  # below 1, so that some pair is admitted whenever a new path would help
+    kept_margin: float  # of the mean trip's cost
+    aim: float  # of the gap that was asked for
+    spell: int  # rounds without a better gap that are not yet a sign of cycling
+
+
+_USUAL = _Rules(admission=0.3, kept_margin=1e-3, aim=1.0, spell=4)
+# Moving multipliers make the gap uneven and bring old paths back into use, and the error of one
+# limit shows little in the gap.
+_WITH_MULTIPLIERS = _Rules(admission=0.01, kept_margin=0.1, aim=1e-3, spell=16)
 
 
 def column_generation(
-    assignment: Assignment, master: Master, accuracy: float, run: Run, start: Solution | None
+    assignment: Assignment,
+    master: Master,
+    accuracy: float,
+    run: Run,
+    start: Solution | None,
+    *,
+    merge: bool = False,
 ) -> Solution:
-    """Solve each round's master to `accuracy` times that round's excess cost."""
-    state = State(assignment, run.threads)
+    """Solve each round's master to `accuracy` times that round's excess cost.
+
+    With `merge`, the master sees the moves that pairs share, and elastic demand among them.
+    """
+    state = State(assignment, run.threads, merge=merge)
     state.begin(start)
-    if assignment.demand_curve is not None:
+    if assignment.demand_curve is not None and not merge:
         master = with_elastic_demand(master, state)
-    penalties = state.penalties
-    guard = CycleGuard(16 if penalties else 4)  # moving multipliers make the gap uneven
-    aim = run.aim * (1e-3 if penalties else 1)  # one limit's error shows little in the gap
+    rules = _WITH_MULTIPLIERS if state.is_constrained else _USUAL
+    guard, aim = CycleGuard(rules.spell), rules.aim * run.aim
+    all_trips = assignment.pairs.trips.sum() or 1.0
     run.patience *= 1 if assignment.has_objective else 10  # time for the guard's restarts
     run.hold(state.solution())
     while True:
-        gaps, admitted = state.price(_ADMISSION_SHARE, 0.1 * aim)
-        if penalties and penalties.prove_infeasible(state.table):
+        gaps, admitted = state.price(rules.admission, 0.1 * aim)
+        if state.penalties and state.penalties.prove_infeasible(state.table):
             run.stop(StopReason.INFEASIBLE)
         pool, gap = state.pool, gaps.worst(run.gap, run.tolerance)
-        if run.record(gap, state.solution, paths=pool.live, active_pairs=pool.active_pairs()):
+        if run.record(gap, state.solution, paths=len(pool), active_pairs=len(pool.active_pairs())):
             return state.solution() if run.stop_reason is StopReason.INFEASIBLE else run.best
         if not assignment.has_objective and guard.wants_restart(gap):
             run.details["restarts"] = guard.restarts
@@ -41,14 +63,12 @@ def column_generation(
             continue
         pool.add(admitted)
         admitted.clear()  # on a large network the copies count
-        other = penalties.update(state.table, gaps.excess) if penalties else 0.0
-        gaps = gaps._replace(excess=max(gaps.excess, other, gaps.demand_residual * abs(gaps.least)))
-        restricted = Restricted(state, guard.relaxation)
+        imbalance = max(gaps.excess, gaps.demand_residual * abs(gaps.least))
+        gaps = gaps._replace(excess=max(imbalance, state.update_multipliers(imbalance)))
+        restricted = (Shared if merge else Restricted)(state, guard.relaxation)
         master(restricted, _tolerance(gaps, accuracy, aim, run), run)
         restricted.commit()
-        unwanted = restricted.unwanted(
-            _KEPT_MARGIN * abs(gaps.least) / (assignment.pairs.trips.sum() or 1)
-        )
+        unwanted = restricted.unwanted(rules.kept_margin * abs(gaps.least) / all_trips)
         del restricted  # its columns can take as much memory as the pool
         if guard.is_improving:
             pool.drop(unwanted)

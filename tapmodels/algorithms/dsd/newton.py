@@ -3,17 +3,24 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy import sparse
 
 from tapmodels.algorithms.dsd.coupled import Coupled
 from tapmodels.algorithms.dsd.linearised import Linearised
+from tapmodels.algorithms.dsd.penalties import Penalties
 from tapmodels.algorithms.dsd.restricted import Restricted
-from tapmodels.kernels.quadratic import solve_linearised
-from tapmodels.model.arrays import Floats, dot
+from tapmodels.algorithms.dsd.stiff import Box, solve_stiff
+from tapmodels.kernels.costs import CostTable
+from tapmodels.kernels.master.quadratic import solve_linearised
+from tapmodels.model.arrays import Floats, indicator
 
 _MAX_SWEEPS = 60
 _FORCING = 0.01  # the share of its excess that one step sets out to leave
-_STIFFENING = 8.0
-_MAX_STAGES = 16
+# Work is counted in entries that a sweep visits there and back.
+_OVERHEAD = 300_000  # of a step
+_FACTORISATIONS = 15  # in a stiff step
+_CUBE = 300  # a factorisation of n rows is worth n**3 / _CUBE entries
+_MAX_ROWS = 4_000
 _POOR_SHARE = 0.5
 _FORGETTING = 0.3
 
@@ -30,6 +37,7 @@ class Newton(Linearised):
     def __init__(self) -> None:
         self._least_slope: Floats | float = 0.0
         self._stiff = False
+        self._wasted = 0  # the work of sweeps that fell short
         self._coupled = Coupled()
 
     def prepare(self, problem: Restricted) -> None:
@@ -38,46 +46,64 @@ class Newton(Linearised):
     def step(self, problem: Restricted, costs: Floats, tolerance: float) -> bool:
         if not problem.has_objective and problem.is_small and self._coupled.step(problem, costs):
             return True
-        stiff = self._stiff
-        share = problem.advance(self.direction(problem, costs, tolerance))
+        stiff, step = self._stiff, self.direction(problem, costs, tolerance)
+        # Near the end, rounding hides from a line search what a stiff step gains.
+        is_taken = stiff and problem.attempt(step, 0.5 * problem.excess(costs))
+        share = 1.0 if is_taken else problem.advance(step)
         if share < _POOR_SHARE:
             self._least_slope = np.maximum(
                 self._least_slope, 0.3 * max(share, 1e-3) ** 0.5 * problem.far_slope
             )
-            self._stiff = stiff and share > 0
         else:
             self._least_slope = self._least_slope * _FORGETTING
         return share > 0
 
     def direction(self, problem: Restricted, costs: Floats, tolerance: float) -> Floats:
-        slope = np.maximum(np.abs(problem.table.slope), self._least_slope)
+        slope = problem.row_slopes(costs, self._least_slope)
         excess = problem.excess(costs)
         tolerance = max(0.5 * tolerance, _FORCING * excess)
-        step = np.zeros(len(costs))
         if self._stiff and excess > 0:
-            _slide(problem, costs, slope, excess, tolerance, step)
-        rise = slope * problem.link_change(step)
+            return problem.feasible(self._stiff_step(problem, costs, slope, tolerance))
+        step, rise = np.zeros(len(costs)), np.zeros(len(slope))
         left = solve_linearised(problem.columns, costs, slope, tolerance, _MAX_SWEEPS, step, rise)
-        self._stiff = left > tolerance
+        if left > tolerance:
+            self._wasted += _MAX_SWEEPS * len(problem.columns.row) + _OVERHEAD
+            self._stiff = self._wasted > _factorising_work(problem)
         return problem.feasible(step)
 
+    def _stiff_step(
+        self, problem: Restricted, costs: Floats, slope: Floats, tolerance: float
+    ) -> Floats:
+        columns, flow = problem.columns, problem.flow
+        others = np.repeat(np.diff(columns.group) - 1, np.diff(columns.group))
+        upper = flow[columns.base] / others
+        chosen = np.flatnonzero(~problem.is_base & (flow + upper > 0))
+        box = Box(problem.matrix()[:, chosen], costs[chosen], slope, -flow[chosen], upper[chosen])
+        if problem.penalties:
+            box = _with_slack(box, problem.penalties, problem.table)
+        step = np.zeros(len(costs))
+        step[chosen] = solve_stiff(box, tolerance, self.run.should_stop)[: len(chosen)]
+        return step
 
-def _slide(
-    problem: Restricted, costs: Floats, slope: Floats, excess: float, tolerance: float, step: Floats
-) -> None:
-    """Find the part of the step that leaves every steep link's flow as it is.
 
-    Such moves may have to go a long way for a tiny gain, and sweeps crawl along them, since each
-    single shift is stopped by a steep link. So this is the method of multipliers on the equation
-    between path and link flows. With penalty r a link's slope s becomes s r / (s + r), which is
-    at most r, and its multiplier `rise` carries the rest. The penalty starts where a shift can move
-    a whole path's flow, and grows to the true slopes.
-    """
-    columns, rise = problem.columns, np.zeros(len(slope))
-    steep = float(np.median(slope[columns.row]))
-    penalty = max(excess / dot(problem.flow, problem.flow), steep / _STIFFENING**_MAX_STAGES)
-    while penalty < steep:
-        share = slope / (slope + penalty)
-        rise = share * (rise + penalty * problem.link_change(step))
-        solve_linearised(columns, costs, share * penalty, tolerance, _MAX_SWEEPS, step, rise)
-        penalty *= _STIFFENING
+def _factorising_work(problem: Restricted) -> float:
+    rows = np.count_nonzero(np.bincount(problem.columns.row)[: problem.links])
+    return _FACTORISATIONS * (rows**3 / _CUBE + _OVERHEAD) if rows <= _MAX_ROWS else np.inf
+
+
+def _with_slack(box: Box, penalties: Penalties, table: CostTable) -> Box:
+    """A penalty's tangent is flat until its limit is reached. With a slack variable it is exact."""
+    rows, (penalty, slack) = penalties.rows, penalties.slack(table)
+    reach = (abs(box.matrix) @ (box.upper - box.lower))[rows]
+    within = np.flatnonzero(slack < reach)
+    slope = box.slope.copy()
+    slope[rows] = penalty * (slack < reach)
+    own_rows = indicator(rows.start + within, len(slope))
+    return Box(
+        sparse.hstack([box.matrix, own_rows], format="csc"),
+        np.append(box.cost, table.cost[rows][within]),
+        slope,
+        np.append(box.lower, -slack[within]),
+        np.append(box.upper, reach[within]),
+        len(within),
+    )

@@ -9,17 +9,31 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from tapmodels.kernels.columns import Columns
 from tapmodels.kernels.costs import CostTable
+from tapmodels.kernels.master.columns import Columns
 from tapmodels.kernels.routing.router import Router
 from tapmodels.model.algebra.formula import Formula
 from tapmodels.model.arrays import Floats, dot
 from tapmodels.model.assignment import Assignment
 
 _MULTIPLIER, _PENALTY = -4, -3  # their places among the table's parameters
+_FAST = 0.25
 _GROWTH = 3.0
-_MAX_GROWTH = 1e5
+_MAX_GROWTH = 1e7
 _SHAPE = ("maximum", ("+", "p0", ("*", "p1", ("-", "x", "p2"))), "p3")
+
+
+class Stiffening:
+    """Raises each penalty whose miss is not falling fast, unless that miss is only rounding."""
+
+    def __init__(self, first: Floats, size: Floats) -> None:
+        self._most, self._rounding = _MAX_GROWTH * first, 1e-13 * size
+        self._last_miss = np.full(first.shape, np.inf)
+
+    def apply(self, penalty: Floats, miss: Floats) -> None:
+        is_slow = (miss > _FAST * self._last_miss) & (miss > self._rounding)
+        penalty[is_slow] = np.minimum(_GROWTH * penalty, self._most)[is_slow]
+        self._last_miss = miss
 
 
 class Penalties:
@@ -28,6 +42,7 @@ class Penalties:
     def __init__(self, assignment: Assignment) -> None:
         limits, self._trips = assignment.limits, assignment.pairs.trips
         self._limits, self._links = limits, assignment.links
+        self.rows = slice(self._links, self._links + len(limits))
         self._weights = limits.weights()
         self._matrix = sparse.diags_array(1 / self._weights) @ limits.matrix
         self._shift = -self._matrix.minimum(0).sum(axis=1) * self._trips.sum()
@@ -39,16 +54,25 @@ class Penalties:
         self.formula = Formula(_SHAPE, np.array([zero, self._first_penalty, self._bound, zero]))
         self._router = Router(assignment.network, assignment.pairs, surcharge=assignment.fleet.bans)
         self._can_stay_home = assignment.fleet.is_elastic[assignment.pairs.kind]
-        self._last_miss = np.full(len(limits), np.inf)
+        self._stiffening = Stiffening(self._first_penalty, self._bound)
 
     def levels(self, flow: Floats) -> Floats:
         return self._matrix @ flow + self._shift
 
     def multipliers(self, table: CostTable) -> Floats:
-        return table.cost[self._links :] / self._weights
+        return table.cost[self.rows] / self._weights
+
+    def charges(self, table: CostTable) -> Floats:
+        """What the multipliers add to each link's cost."""
+        return self._matrix.T @ table.cost[self.rows]
+
+    def slack(self, table: CostTable) -> tuple[Floats, Floats]:
+        """Each row's penalty, and how far its level may rise before that sets in."""
+        multiplier, penalty = (table.values[k, self.rows] for k in (_MULTIPLIER, _PENALTY))
+        return penalty, np.maximum(self._bound - multiplier / penalty - table.flow[self.rows], 0.0)
 
     def start_from(self, table: CostTable, multipliers: Floats) -> None:
-        table.values[_MULTIPLIER, self._links :] = multipliers * self._weights
+        table.values[_MULTIPLIER, self.rows] = multipliers * self._weights
 
     def extend(self, columns: Columns) -> Columns:
         """The columns with what each does to each limit."""
@@ -58,19 +82,18 @@ class Penalties:
         start, row = whole.indptr.astype(np.int64), whole.indices.astype(np.int32)
         return columns._replace(start=start, row=row, weight=whole.data)
 
-    def update(self, table: CostTable, excess: float) -> float:
+    def update(self, table: CostTable, imbalance: float) -> float:
         """Move the multipliers, once routes are balanced well enough for the levels to be trusted.
 
-        Returns the cost of the limits' own error, in the units of `excess`.
+        Returns the cost of the limits' own error, in the units of `imbalance`.
         """
-        multiplier, penalty = (table.values[k, self._links :] for k in (_MULTIPLIER, _PENALTY))
-        charged = table.cost[self._links :]
+        multiplier, penalty = (table.values[k, self.rows] for k in (_MULTIPLIER, _PENALTY))
+        charged = table.cost[self.rows]
         miss = np.abs(charged - multiplier) / penalty
         error = dot(miss, np.maximum(charged, multiplier))
-        if excess <= 3 * error:
-            slow = (miss > 0.25 * self._last_miss) & (miss > 1e-13 * self._bound)
-            penalty[slow] = np.minimum(_GROWTH * penalty, _MAX_GROWTH * self._first_penalty)[slow]
-            multiplier[:], self._last_miss = charged, miss
+        if imbalance <= error:
+            self._stiffening.apply(penalty, miss)
+            multiplier[:] = charged
             table.load(table.flow)
         return error
 

@@ -10,10 +10,9 @@ from scipy import sparse
 from tapmodels.algorithms.dsd.state import State
 from tapmodels.algorithms.line_search import line_search
 from tapmodels.algorithms.run import Run
-from tapmodels.kernels.columns import column_sums, spread
-from tapmodels.kernels.pool import path_sums
-from tapmodels.kernels.simplices import excess_cost, feasible_step
-from tapmodels.model.arrays import Floats, Ints, dot
+from tapmodels.kernels.master.columns import Columns, column_sums, columns_by_pair, spread
+from tapmodels.kernels.master.simplices import excess_cost, feasible_step
+from tapmodels.model.arrays import Flags, Floats, Ints, dot
 
 
 class Restricted:
@@ -27,12 +26,18 @@ class Restricted:
         self.links, self.has_objective = len(state.flow), state.assignment.has_objective
         self.relaxation = relaxation
         self.separable = state.assignment.choice_cost.separable
+        # Sweeps cannot follow the cross terms of a marginal cost.
+        self.can_sweep = not state.assignment.choice_cost.spread
+        self.penalties = state.penalties
         self.far_slope = np.zeros(len(self.table.flow))  # at the end of the last step tried
         self._identify()
 
     def _identify(self) -> None:
-        self.columns = self._state.columns()
-        self.flow = self.columns.flow
+        self._adopt(self._state.completed(columns_by_pair(self._pool)))
+
+    def _adopt(self, columns: Columns) -> None:
+        self.columns = columns
+        self.flow = columns.flow
         self.is_base = self.columns.base == np.arange(len(self.flow))
 
     @property
@@ -42,12 +47,17 @@ class Restricted:
 
     def commit(self) -> None:
         """Write the flows back to the pool."""
-        self._pool.paths.flow[self.columns.path] = self.flow
+        self._pool.flow[self.columns.path] = self.flow
 
     def rebase(self) -> None:
         """Make each pair's heaviest path its base again."""
         self.commit()
         self._identify()
+
+    def renew(self) -> float:
+        """Make ready for further steps. Returns the excess cost."""
+        self.rebase()
+        return self.excess(self.costs())
 
     def matrix(self) -> sparse.csc_array:
         """How link flows change with each path's flow, as it is taken from the base."""
@@ -70,10 +80,14 @@ class Restricted:
 
         return costs
 
+    def row_slopes(self, costs: Floats, least: Floats | float) -> Floats:
+        """The slopes for a linear model of the rows' costs."""
+        return np.maximum(np.abs(self.table.slope), least)
+
     def path_slopes(self) -> Floats:
         """The diagonal of the Jacobian of whole path costs."""
         slope, links = np.abs(self.table.slope), self.links
-        own = path_sums(self._pool.paths, self.columns.path, slope)
+        own = self._pool.sums(slope[:links])[self.columns.path]
         return (
             own if len(slope) == links else own + self.matrix()[links:].power(2).T @ slope[links:]
         )
@@ -88,11 +102,7 @@ class Restricted:
 
     def excess(self, costs: Floats) -> float:
         """The restricted gap: what is paid above each pair's cheapest stored path."""
-        return excess_cost(self.columns, costs)[0]
-
-    def blocked(self, costs: Floats) -> float:
-        """The part of the excess in pairs whose base is empty, so that no flow can pass by it."""
-        return excess_cost(self.columns, costs)[1]
+        return excess_cost(self.columns, costs)
 
     def feasible(self, step: Floats) -> Floats:
         """The step cut to what each path holds, and shortened where its base holds too little."""
@@ -107,20 +117,31 @@ class Restricted:
         self.flow[:] = np.maximum(self.flow + relaxation * share * step, 0.0)
         return share
 
-    def unwanted(self, margin: float) -> Ints:
-        """The dropping rule: paths without flow that cost `margin` more than their base.
+    def attempt(self, step: Floats, wanted: float) -> bool:
+        """Take the whole of a feasible step, if that brings the excess cost under `wanted`."""
+        flow, link_flow = self.flow.copy(), self.table.flow.copy()
+        self.flow[:] = np.maximum(flow + step, 0.0)
+        self.table.load(link_flow + self.link_change(step))
+        if self.excess(self.costs()) < wanted:
+            return True
+        self.flow[:] = flow
+        self.table.load(link_flow)
+        return False
 
-        A pair with fewer trips than the mean has less margin, since its paths matter less.
-        """
+    def unwanted(self, margin: float) -> Flags:
+        """The dropping rule: empty paths that cost `margin` more than their pair's cheapest."""
+        columns, unwanted = self.columns, np.zeros(len(self._pool), np.bool_)
+        if len(self.flow):
+            costs = self.costs()
+            above = costs - self.per_pair(np.minimum, costs)
+            margins = np.repeat(self._margins(margin, columns.pair), np.diff(columns.group))
+            unwanted[columns.path] = (self.flow <= 0) & (above > margins)
+        return unwanted
+
+    def _margins(self, margin: float, pairs: Ints) -> Floats:
+        """A pair with fewer trips than the mean has less margin, since its paths matter less."""
         trips = self._state.assignment.pairs.trips
-        share = np.minimum(
-            trips[self._pool.paths.pair[self.columns.path]] / (trips.mean() or 1.0), 1.0
-        )
-        costs, empty = self.costs(), self.flow <= 0
-        unwanted = empty & (self.is_base | (costs >= margin * share))
-        if self._state.assignment.demand_curve is not None and len(costs):
-            unwanted &= costs > self.per_pair(np.minimum, costs)  # a pair at home keeps a path
-        return self.columns.path[unwanted]
+        return margin * np.minimum(trips[pairs] / (trips.mean() or 1.0), 1.0)
 
 
 # Brings the restricted problem's excess cost under a tolerance, or does what it can towards that.

@@ -64,10 +64,9 @@ class DSD(UsesSolver):
         return None if self.master in MASTERS else absence(any_adapter(str(self.master)))
 
     def _solve(self, assignment: Assignment, run: Run, start: Solution | None) -> Solution:
-        # Sweeps cannot follow the cross terms of a marginal cost, so Newton's steps work alone.
-        name = self.master or ("newton" if assignment.choice_cost.spread else None)
-        master = MASTERS[name]() if name in MASTERS else self._algebraic(run)
-        return column_generation(assignment, master, self.accuracy, run, start)
+        master = MASTERS[self.master]() if self.master in MASTERS else self._algebraic(run)
+        merge = self.master is None
+        return column_generation(assignment, master, self.accuracy, run, start, merge=merge)
 
     def _algebraic(self, run: Run) -> Master:
         solver, failures = any_adapter(str(self.master)), 0

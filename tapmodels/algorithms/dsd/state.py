@@ -4,104 +4,145 @@ from __future__ import annotations
 
 import numpy as np
 
+from tapmodels.algorithms.dsd.home import Home
+from tapmodels.algorithms.dsd.jumps import Jumps
 from tapmodels.algorithms.dsd.penalties import Penalties
-from tapmodels.kernels.columns import Columns, build_columns, column_sums
 from tapmodels.kernels.costs import CostTable
 from tapmodels.kernels.jit import spans
-from tapmodels.kernels.pool import PathPool, link_flows, select
+from tapmodels.kernels.master.columns import Columns, column_sums
+from tapmodels.kernels.paths.pool import Found
 from tapmodels.kernels.routing.router import Router
-from tapmodels.model.arrays import Floats, offsets
+from tapmodels.model.arrays import Floats
 from tapmodels.model.assignment import Assignment
-from tapmodels.model.paths import Paths
-from tapmodels.results.certificate import Gaps, Point, class_flows, measure_gaps
+from tapmodels.results.certificate import Gaps, Point, measure_gaps
 from tapmodels.results.outcome import Solution
 
 _FIRST_BATCHES = 8
 
 
 class State:
-    """The cost table has a row for each link, and after them one for each limit."""
+    """The cost table has a row for each link, then for each limit, and then any rows of `Home`."""
 
-    def __init__(self, assignment: Assignment, threads: int) -> None:
+    def __init__(self, assignment: Assignment, threads: int, *, merge: bool = False) -> None:
         self.assignment, self._threads = assignment, threads
         self.router = Router.of(assignment, threads)
-        self.pool = PathPool(len(assignment.pairs))
+        self.pool = self.router.new_pool()
         self.penalties = Penalties(assignment) if len(assignment.limits) else None
-        formula = assignment.choice_cost
-        self.table = CostTable(formula.above(self.penalties.formula) if self.penalties else formula)
+        demand = assignment.demand_curve if merge else None
+        self.home = None if demand is None else Home(assignment)
+        self.jumps = Jumps(assignment.kinks) if merge and assignment.kinks else None
+        formula = self.jumps.formula if self.jumps else assignment.choice_cost
+        formula = formula.above(self.penalties.formula) if self.penalties else formula
+        self.table = CostTable(formula, demand)
         self.flow = self.table.flow[: assignment.links]
 
     def begin(self, start: Solution | None, noise: Floats | float = 1.0) -> None:
         """Give every pair a path, a batch of origins at a time, each seeing the load before it."""
         if start is not None:
-            self.pool.add([start.paths])
+            self.pool = start.pool(self.assignment, self._threads)
             if self.penalties:
                 self.penalties.start_from(self.table, start.multipliers)
-        if (self.pool.chains.first >= 0).all():
-            return
-        self.reload()
+            if self.jumps and start.sides is not None:
+                self.jumps.start_from(self.table, start.sides)
+        if not self.pool.counts().all():
+            self._add_first_paths(noise)
+        if self.home is not None:
+            trips = self.pool.carried(len(self.assignment.pairs))
+            self.pool.scale_to(np.clip(trips, self.home.least, self.home.most))
+
+    def _add_first_paths(self, noise: Floats | float) -> None:
+        flow, every = self.reload().sum(axis=0), []
         for blocks in spans(0, self.router.blocks, min(_FIRST_BATCHES, self.router.blocks // 2)):
             own_cost = noise * self.table.cost[: len(self.flow)]
             _, first = self.router.price(own_cost, self.pool, floor=np.inf, blocks=blocks)
-            if blocks[0] == 0:  # the other batches will be much like this one
-                entries = sum(len(paths.links) for paths in first) * self.router.blocks // blocks[1]
-                self.pool.reserve(len(self.assignment.pairs), entries)
-            self.pool.add(first)
-            self._load(sum((link_flows(paths, len(self.flow)) for paths in first), self.flow))
+            every += first
+            if blocks[1] < self.router.blocks:
+                flow += self.pool.link_flows_of(first)
+                self._load(flow, self.table.flow[self.table.home])
+        self.pool.add(every)
 
     def restart(self, seed: int) -> None:
         """Begin again, from the routes that randomly disturbed costs give."""
-        self.pool = PathPool(len(self.assignment.pairs))
+        self.pool = self.router.new_pool()
         self.reload()
         noise = np.random.default_rng(seed).lognormal(0, 0.5, len(self.flow))
-        has_subsidies = min(self.table.cost.min(), self.assignment.fleet.surcharge.min()) < 0
-        self.begin(None, 1.0 if has_subsidies else noise)
+        least = min(
+            self.table.cost[: self.table.home.start].min(), self.assignment.fleet.surcharge.min()
+        )
+        self.begin(
+            None, 1.0 if least < 0 else noise
+        )  # noise could make a cycle of subsidies negative
 
     def reload(self) -> Floats:
         """Rebuild the flows from the paths: rounding in running sums could pass for convergence."""
-        flows = class_flows(self.assignment, self.pool.paths, self._threads)
-        self._load(flows.sum(axis=0))
+        flows = self.pool.class_flows(len(self.assignment.fleet))
+        trips = self.pool.carried(len(self.assignment.pairs)) if self.home else np.zeros(0)
+        self._load(flows.sum(axis=0), trips)
         return flows
 
-    def _load(self, flow: Floats) -> None:
-        self.table.load(np.append(flow, self.penalties.levels(flow)) if self.penalties else flow)
+    def _load(self, flow: Floats, trips: Floats) -> None:
+        levels = self.penalties.levels(flow) if self.penalties else flow[:0]
+        self.table.load(np.concatenate([flow, levels, trips]))
 
     def multipliers(self) -> Floats:
         return self.penalties.multipliers(self.table) if self.penalties else np.zeros(0)
 
-    def price(self, share: float, floor: float) -> tuple[Gaps, list[Paths]]:
-        """The true gaps of the stored flows, and the shortest paths that are worth admitting."""
-        assignment, flows, multipliers = self.assignment, self.reload(), self.multipliers()
-        paid, trips = self.table.cost[: len(self.flow)], assignment.pairs.trips
-        if self.penalties:
-            paid = paid + assignment.limits.matrix.T @ multipliers
-        if assignment.demand_curve is not None:
-            trips = self.pool.paths.carried(len(trips))
-        shortest, admitted = self.router.price(paid, self.pool, share, floor)
-        return measure_gaps(assignment, Point(flows, trips, multipliers, paid, shortest)), admitted
+    def paid(self) -> Floats:
+        """What every class pays on each link."""
+        paid = self.table.cost[: len(self.flow)]
+        return paid + self.penalties.charges(self.table) if self.penalties else paid
 
-    def columns(self) -> Columns:
-        """The active pairs' paths, each against its pair's base."""
-        return self._completed(build_columns(self.pool.paths, self.pool.chains, len(self.flow)))
+    def price(self, share: float, floor: float) -> tuple[Gaps, list[Found]]:
+        """The true gaps of the stored flows, and the shortest paths that are worth admitting."""
+        assignment, flows, trips = self.assignment, self.reload(), self.assignment.pairs.trips
+        if assignment.demand_curve is not None:
+            trips = self.pool.carried(len(trips))
+        paid = self.paid()
+        shortest, admitted = self.router.price(paid, self.pool, share, floor)
+        point = Point(flows, trips, self.multipliers(), paid, shortest)
+        misstated = self.jumps.error(self.table) if self.jumps else 0.0
+        return measure_gaps(assignment, point, misstated), admitted
+
+    @property
+    def is_constrained(self) -> bool:
+        """Whether there are multipliers to find."""
+        return bool(self.penalties or self.jumps)
+
+    def update_multipliers(self, imbalance: float) -> float:
+        """Returns the cost of what is still wrong with them."""
+        methods = (self.penalties, self.jumps)
+        return sum(method.update(self.table, imbalance) for method in methods if method)
+
+    def merits(self) -> Floats:
+        """How fit each path is to be a base: its flow, or if its pair is at home, its cheapness."""
+        pool = self.pool
+        if self.home is None:
+            return pool.flow
+        costs = pool.sums(self.paid() + self.assignment.fleet.payable)
+        is_at_home = pool.carried(len(self.assignment.pairs)) == 0
+        return np.where(np.repeat(is_at_home, pool.counts()), -costs, pool.flow)
 
     def whole_paths(self) -> Columns:
         """Every stored path in full: its column against staying at home."""
-        order = self.pool.in_pair_order()
-        pair, start, links, flow = select(self.pool.paths, order)
-        count, ones = len(self.assignment.pairs), np.ones(len(links), np.int8)
-        every, group = np.arange(count, dtype=np.int32), offsets(pair, count)
-        return self._completed(
-            Columns(every, group, order, order, flow, start, links, ones, 0 * flow)
+        pool, every = self.pool, np.arange(len(self.pool))
+        pairs = np.arange(len(self.assignment.pairs), dtype=np.int32)
+        matrix, flow = pool.differences(every, None), pool.flow.copy()
+        return self.completed(
+            Columns(pairs, pool.stored.first, every, every, flow, *matrix, 0 * flow)
         )
 
-    def _completed(self, columns: Columns) -> Columns:
-        """With each class's own costs, and the rows of the limits."""
+    def completed(self, columns: Columns, homes: int = 0) -> Columns:
+        """With classes' own costs and limits' rows, and pairs' rows for the last `homes` moves."""
         fleet = self.assignment.fleet
         if fleet.payable.any():
-            kind = self.assignment.pairs.kind[self.pool.paths.pair[columns.path]]
+            pair = np.searchsorted(self.pool.stored.first, columns.path, "right") - 1
+            kind = self.assignment.pairs.kind[pair]
             for k, surcharge in enumerate(fleet.payable):
                 columns.offset[kind == k] = column_sums(columns, surcharge)[kind == k]
-        return self.penalties.extend(columns) if self.penalties else columns
+        if self.penalties:
+            columns = self.penalties.extend(columns)
+        return Home.extend(columns, self.table.home.start, homes) if homes else columns
 
     def solution(self) -> Solution:
-        return Solution(self.pool.snapshot(), self.multipliers())
+        sides = self.jumps.sides(self.table) if self.jumps else None
+        return Solution(self.pool.snapshot(), self.multipliers(), sides)

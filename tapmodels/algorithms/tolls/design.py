@@ -16,10 +16,8 @@ from tapmodels.algorithms.method import Method
 from tapmodels.algorithms.run import Run
 from tapmodels.algorithms.tolls.goals import Goal
 from tapmodels.algorithms.tolls.sensitivity import Response
-from tapmodels.kernels.pool import select
 from tapmodels.model.arrays import Floats
 from tapmodels.model.assignment import Assignment
-from tapmodels.results.certificate import class_flows
 from tapmodels.results.outcome import Solution, StopReason
 
 _EQUILIBRIUM_GAP = 1e-11
@@ -80,11 +78,9 @@ class Explorer:
         assignment, run = self.design.tolled(charges), self.run
         inner = run.inner(gap, _MAX_ROUNDS, patience=10, grace=grace)
         found = solve_in_domain(method or DSD(), assignment, inner, start or self._last)
-        self._last = Solution(
-            select(found.paths, np.flatnonzero(found.paths.flow)), found.multipliers
-        )
+        self._last = found
         run.details["equilibria"] = run.details.get("equilibria", 0) + 1
-        flow = class_flows(assignment, found.paths).sum(axis=0)
+        flow = found.link_flows(assignment)
         value = self.design.goal.value(assignment, found, flow, charges)
         exact = (
             inner.best_gap <= 100 * _EQUILIBRIUM_GAP

@@ -50,7 +50,7 @@ class Goal:
             return total
         paid = Router.of(assignment).distances(assignment.choice_cost(flow))
         gained = area_under_demand(assignment.demand_curve, paid, self.reference).sum()
-        return total - float(gained) - dot(solution.paths.carried(len(paid)), paid)
+        return total - float(gained) - dot(solution.routes.carried(len(paid)), paid)
 
     def gradients(
         self, assignment: Assignment, flow: Floats, charges: Floats

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from tapmodels.algorithms.dsd.restricted import Restricted
 from tapmodels.algorithms.dsd.state import State
-from tapmodels.kernels.pool import select
+from tapmodels.kernels.paths.flat import select
 from tapmodels.model.arrays import Floats
 from tapmodels.model.assignment import Assignment
 from tapmodels.model.paths import Paths
@@ -32,7 +32,7 @@ class Response:
         trips = paths.carried(len(assignment.pairs))
         used = select(paths, np.flatnonzero(paths.flow > _USED * trips[paths.pair]))
         state = State(assignment, 1)
-        state.pool.add([used])
+        state.pool = Solution(used, solution.multipliers).pool(assignment)
         state.reload()
         jacobian = assignment.choice_cost.jacobian(state.flow)
         self._moves = moves = _distinct(Restricted(state).matrix())

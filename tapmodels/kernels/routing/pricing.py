@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from tapmodels.kernels.jit import grown, kernel, lean
-from tapmodels.kernels.pool import Chains
+from tapmodels.kernels.paths.pool import Stored
+from tapmodels.kernels.paths.trees import ROOT, Tree, link_key
 from tapmodels.kernels.routing.graph import Graph
-from tapmodels.model.arrays import Floats, Ints
-from tapmodels.model.paths import Paths
+from tapmodels.model.arrays import Flags, Floats, Ints
 
 _ROUNDING = 1e-14  # how far two sums of the same costs, in different orders, may differ
+_TIE = 1e-15  # the same, as it usually is
 
 
 class Origins(NamedTuple):
@@ -25,9 +26,9 @@ class Origins(NamedTuple):
 
 
 class Prices(NamedTuple):
-    """Link costs, and the same made non-negative by node potentials, in order of head node."""
+    """Link costs made non-negative by node potentials, and the same in order of head node."""
 
-    cost: Floats
+    reduced: Floats
     potential: Floats
     reduced_in: Floats
 
@@ -46,12 +47,12 @@ def read_distances(
 
 @kernel
 def choose_pairs(
-    paths: Paths,
-    chains: Chains,
+    stored: Stored,
+    length: Floats,
     origins: Origins,
     first_origin: int,
     stop_origin: int,
-    cost: Floats,
+    distance: Floats,
     shortest: Floats,
     share: float,
     floor: float,
@@ -60,34 +61,38 @@ def choose_pairs(
 
     These are the pairs with no path, and those whose trips would save more than `share` of the
     mean excess cost of a pair here. So where many pairs see the same shortcut, the large ones go
-    first. A saving under `floor`, relative to the cost, never counts.
+    first. A saving under `floor`, relative to the cost, never counts. `length` is the reduced cost
+    of each node of the tree.
     """
     first, stop = origins.start[first_origin], origins.start[stop_origin]
     saving = np.empty(stop - first)
     excess = 0.0
-    for pair in range(first, stop):
-        best, trips, path = np.inf, origins.trips[pair], chains.first[pair]
-        while path >= 0:
-            length = _length(paths.links, paths.start[path], paths.start[path + 1], cost)
-            excess += paths.flow[path] * (length - shortest[pair])
-            best, path = min(best, length), chains.following[path]
-        worthwhile = best - shortest[pair] > floor * abs(shortest[pair])
-        saving[pair - first] = (trips + 1e-100) * (best - shortest[pair]) if worthwhile else 0.0
+    for i in range(first_origin, stop_origin):
+        for pair in range(origins.start[i], origins.start[i + 1]):
+            least, best = distance[origins.destination[pair], i - first_origin], np.inf
+            made = 0.0
+            for path in range(stored.first[pair], stored.first[pair + 1]):
+                made += stored.flow[path]
+                excess += stored.flow[path] * (length[stored.tip[path]] - least)
+                best = min(best, length[stored.tip[path]])
+            worthwhile = best - least > floor * abs(shortest[pair]) + _TIE * abs(least)
+            trips = made if made > 0 else origins.trips[pair] + 1e-100
+            saving[pair - first] = trips * (best - least) * worthwhile
     threshold = max(share * excess / (stop - first), 0.0)
     chosen, count = np.empty(stop - first, np.int32), 0
     for pair in range(first, stop):
-        if chains.first[pair] < 0 or saving[pair - first] > threshold:
+        if stored.first[pair] == stored.first[pair + 1] or saving[pair - first] > threshold:
             chosen[count] = pair
             count += 1
     return chosen[:count]
 
 
-@lean
-def _length(links: Ints, start: int, stop: int, cost: Floats) -> float:
-    total = 0.0
-    for i in range(np.uint64(start), np.uint64(stop)):
-        total += cost[np.uint32(links[i])]
-    return total
+class Known(NamedTuple):
+    """For each node of the graph, a shortest path to it from the origin numbered `owner`."""
+
+    owner: Ints
+    tip: Ints
+    key: Ints
 
 
 @kernel
@@ -98,30 +103,38 @@ def trace_paths(
     reduced_in: Floats,
     distance: Floats,
     chosen: Ints,
-    chains: Chains,
-) -> Paths:
-    """A shortest path for each chosen pair. A pair's first path takes all its trips."""
-    nodes = len(graph.barred)
-    start, flow = np.zeros(len(chosen) + 1, np.int64), np.zeros(len(chosen))
-    links = np.empty(32 * len(chosen), np.int32)
-    # The part of the present origin's tree that is known: nodes whose owner is that origin.
-    owner, entering = np.full(nodes, -1, np.int32), np.empty(nodes, np.int32)
-    parent, depth = np.empty(nodes, np.int32), np.empty(nodes, np.int32)
+    stored: Stored,
+    tree: Tree,
+    length: Floats,
+) -> tuple[Ints, Ints, Ints, Ints]:
+    """A shortest path for each chosen pair: the parents and links of new nodes, tips and keys."""
+    nodes, old_size = len(graph.barred), len(tree.link)
+    parent, link, size = np.empty(nodes, np.int32), np.empty(nodes, np.int32), 0
+    tips, keys = np.empty(len(chosen), np.int32), np.empty(len(chosen), np.int64)
+    known = Known(
+        np.full(nodes, -1, np.int32), np.empty(nodes, np.int32), np.empty(nodes, np.int64)
+    )
+    is_seen = np.zeros(old_size, np.bool_)
     visited, stack = np.full(nodes, -1, np.int32), np.empty(nodes, np.int32)
+    entering = np.empty(nodes, np.int32)
     i, search = first, 0
     for new in range(len(chosen)):
         pair = chosen[new]
         while pair >= origins.start[i + 1]:
             i += 1
         origin, target = origins.node[i], origins.destination[pair]
-        owner[origin], depth[origin] = i, 0
+        known.owner[origin], known.tip[origin], known.key[origin] = i, ROOT, 0
+        for path in range(stored.first[pair], stored.first[pair + 1]):
+            _learn(graph, stored, path, tree, length, distance, i - first, i, known, is_seen)
+        if size + nodes > len(parent):
+            parent, link = grown(parent, size, size + nodes), grown(link, size, size + nodes)
         slack = _ROUNDING
-        while owner[target] != i:
+        while known.owner[target] != i:
             # Search backwards, depth first, over tight links. Following any one tight link
             # could go round a cycle of zero cost for ever.
             search, top = search + 1, 0
             stack[0], visited[target] = target, search
-            while top >= 0 and owner[stack[top]] != i:
+            while top >= 0 and known.owner[stack[top]] != i:
                 node = stack[top]
                 place = _tightest(
                     graph, reduced_in, distance, i - first, node, origin, visited, search, slack
@@ -129,22 +142,48 @@ def trace_paths(
                 if place < 0:
                     top -= 1
                 else:
-                    entering[node], parent[node] = graph.in_link[place], graph.in_tail[place]
+                    entering[top] = graph.in_link[place]
                     top += 1
-                    stack[top], visited[parent[node]] = parent[node], search
+                    stack[top], visited[graph.in_tail[place]] = graph.in_tail[place], search
             for level in range(top - 1, -1, -1):
-                owner[stack[level]], depth[stack[level]] = i, depth[stack[level + 1]] + 1
+                node, before = stack[level], stack[level + 1]
+                parent[size], link[size] = known.tip[before], entering[level]
+                known.owner[node], known.tip[node] = i, old_size + size
+                known.key[node] = known.key[before] + link_key(entering[level])
+                size += 1
             slack *= 16
-        start[new + 1] = start[new] + depth[target]
-        if start[new + 1] > len(links):
-            links = grown(links, start[new], start[new + 1])
-        node = np.uint32(target)
-        for place in range(start[new + 1] - 1, start[new] - 1, -1):
-            links[np.uint64(place)] = entering[node]
-            node = np.uint32(parent[node])
-        if chains.first[pair] < 0:
-            flow[new] = origins.trips[pair]
-    return Paths(chosen, start, links[: start[-1]], flow)
+        tips[new], keys[new] = known.tip[target], known.key[target]
+    return parent[:size], link[:size], tips, keys
+
+
+@lean
+def _learn(
+    graph: Graph,
+    stored: Stored,
+    path: int,
+    tree: Tree,
+    length: Floats,
+    distance: Floats,
+    lane: int,
+    owner: int,
+    known: Known,
+    is_seen: Flags,
+) -> None:
+    """Note the first part of a stored path that is still shortest, for new paths to share."""
+    key, is_shortest = stored.key[path], False
+    node = np.uint32(tree.parent[stored.tip[path]])  # the whole path is known not to be
+    key -= link_key(tree.link[stored.tip[path]])
+    while node != ROOT and not is_seen[node]:
+        is_seen[node] = True
+        link = np.uint32(tree.link[node])
+        head = np.uint32(graph.head[link])
+        if not is_shortest:
+            least = distance[head, np.uint64(lane)]
+            is_shortest = length[node] <= least + _TIE * abs(least)
+        if is_shortest and known.owner[head] != owner:
+            known.owner[head], known.tip[head], known.key[head] = owner, node, key
+        key -= link_key(link)
+        node = np.uint32(tree.parent[node])
 
 
 @lean

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from itertools import pairwise
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -11,7 +10,8 @@ import numpy as np
 
 from tapmodels.kernels.intrinsics import LANES
 from tapmodels.kernels.jit import in_parallel, spans
-from tapmodels.kernels.pool import PathPool
+from tapmodels.kernels.paths.pool import Found, PathPool, blocks_of
+from tapmodels.kernels.paths.trees import Tree, node_sums
 from tapmodels.kernels.routing.graph import Graph, bellman_ford, build_graph, dijkstra
 from tapmodels.kernels.routing.hierarchy import customise, sweep_distances
 from tapmodels.kernels.routing.ordering import Hierarchy, contract
@@ -25,12 +25,12 @@ from tapmodels.kernels.routing.pricing import (
 from tapmodels.model.arrays import Floats, Ints
 from tapmodels.model.assignment import Assignment, Pairs
 from tapmodels.model.network import Network, Topology
-from tapmodels.model.paths import Paths
 
 MAX_TRIANGLES = 60_000_000  # 240 MB
 TRIANGLES_A_LINK = 2_000  # road networks need a few hundred at most
 _DIJKSTRA_IN_TRIANGLES = 10  # what one link costs Dijkstra's method, against one triangle
-_ROUNDING = 2e-15  # a smaller relative saving may be a stored path found again
+_WORK_FOR_THREADS = 5_000  # blocks times links; for less, a thread costs more than it saves
+_ROUNDING = 1e-15  # a smaller relative saving may be a stored path found again
 
 
 class Layout(NamedTuple):
@@ -94,12 +94,7 @@ class Router:
         self._origins = Origins(origin, start, destination, pairs.trips)
         self._links, self._threads = network._table, threads
         self._surcharge = np.zeros((1, len(self._links))) if surcharge is None else surcharge
-        edges = np.searchsorted(pairs.kind[start[:-1]], range(len(self._surcharge) + 1)).tolist()
-        self._blocks = [
-            (kind, first, min(first + LANES, stop))
-            for kind, (begin, stop) in enumerate(pairwise(edges))
-            for first in range(begin, stop, LANES)
-        ]
+        self._pairs, self._blocks = pairs, blocks_of(pairs)
         self.blocks = len(self._blocks)
 
     @classmethod
@@ -118,6 +113,15 @@ class Router:
             for own in cost + self._surcharge
         )
 
+    def new_pool(self) -> PathPool:
+        return PathPool(self._pairs, len(self._links), self._threads)
+
+    def shortest_paths(self, cost: Floats) -> PathPool:
+        """All of each pair's trips on one shortest path. Every pair must have a route."""
+        pool = self.new_pool()
+        pool.add(self.price(cost, pool)[1])
+        return pool
+
     def price(
         self,
         cost: Floats,
@@ -125,38 +129,46 @@ class Router:
         share: float = 0.0,
         floor: float = 0.0,
         blocks: tuple[int, int] | None = None,
-    ) -> tuple[Floats, list[Paths]]:
+    ) -> tuple[Floats, list[Found]]:
         """Each pair's least cost, and the shortest paths that `choose_pairs` admits to `pool`."""
         graph, origins, floor = self._graph, self._origins, max(floor, _ROUNDING)
-        wanted = self._blocks[slice(*blocks)] if blocks else self._blocks
-        kinds = {kind for kind, _, _ in wanted} or {0}
+        begin, end = blocks or (0, self.blocks)
+        kinds = {block.kind for block in self._blocks[begin:end]} or {0}
         prepared = {kind: self._prepare(cost + self._surcharge[kind]) for kind in sorted(kinds)}
-        shortest, stored = np.empty(len(origins.trips)), None if pool is None else pool.paths
+        shortest = np.empty(len(origins.trips))
 
-        def price_blocks(span: tuple[int, int]) -> list[Paths]:
+        def admit(pool: PathPool, block: int, prices: Prices, distance: Floats) -> Found:
+            own, tree, stored = self._blocks[block].origins, pool.trees[block], pool.stored
+            length = node_sums(tree, prices.reduced)
+            chosen = choose_pairs(
+                stored, length, origins, own.start, own.stop, distance, shortest, share, floor
+            )
+            parent, link, tips, keys = trace_paths(
+                graph, origins, own.start, prices.reduced_in, distance, chosen, stored, tree, length
+            )
+            is_first = stored.first[chosen] == stored.first[chosen + 1]
+            flow = is_first * origins.trips[chosen]
+            return Found(block, Tree(parent, link), chosen, tips, keys, flow)
+
+        def price_blocks(span: tuple[int, int]) -> list[Found]:
             distance, found = _aligned_rows(len(graph.barred)), []
-            for kind, first, stop in wanted[slice(*span)]:
+            for block in range(*span):
+                kind, own, _ = self._blocks[block]
                 prices, fill = prepared[kind]
-                fill(origins.node[first:stop], distance)
-                read_distances(origins, first, stop, prices, distance, shortest)
-                if pool is not None and stored is not None:
-                    chains, reduced = pool.chains, prices.reduced_in
-                    chosen = choose_pairs(
-                        stored, chains, origins, first, stop, prices.cost, shortest, share, floor
-                    )
-                    found.append(
-                        trace_paths(graph, origins, first, reduced, distance, chosen, chains)
-                    )
+                fill(origins.node[own], distance)
+                read_distances(origins, own.start, own.stop, prices, distance, shortest)
+                if pool is not None:
+                    found.append(admit(pool, block, prices, distance))
             return found
 
-        found = in_parallel(price_blocks, spans(0, len(wanted), 4 * self._threads), self._threads)
+        threads = self._threads if (end - begin) * len(cost) > _WORK_FOR_THREADS else 1
+        found = in_parallel(price_blocks, spans(begin, end, 8 * threads - 7), threads)
         return shortest, [paths for job in found for paths in job]
 
     def _prepare(self, cost: Floats) -> tuple[Prices, Callable[[Ints, Floats], None]]:
         potential, reduced = self._reduced_costs(cost)
-        return Prices(cost, potential, reduced[self._graph.in_link]), self._distance_routine(
-            reduced
-        )
+        prices = Prices(reduced, potential, reduced[self._graph.in_link])
+        return prices, self._distance_routine(reduced)
 
     def _distance_routine(self, cost: Floats) -> Callable[[Ints, Floats], None]:
         graph, hierarchy = self._graph, self._hierarchy

@@ -92,6 +92,11 @@ def _positive(u: Any, least: Any) -> Any:
     return maximum(u - least, 0) + least * (least / (least + maximum(least - u, 0)))
 
 
+def _substitute(value: Any, *pairs: Any) -> Any:
+    """Each symbol in `pairs` is followed by what takes its place."""
+    return value.xreplace(dict(zip(pairs[::2], pairs[1::2], strict=True)))
+
+
 _OPERATIONS: dict[str, Callable[..., Any]] = {
     "+": operator.add,
     "-": operator.sub,
@@ -105,6 +110,8 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "softplus": softplus,
     "maximum": maximum,
     "where": select,
+    "mix": lambda side, a, b: side * a + (1 - side) * b,
+    "substitute": _substitute,
     "positive": _positive,
     "derivative": _derivative,
 }

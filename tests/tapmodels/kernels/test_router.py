@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from support import distances_from, random_cases
 
 import tapmodels as tm
-from tapmodels.kernels.pool import PathPool, path_sums
+from tapmodels.kernels.paths.flat import path_sums
 from tapmodels.kernels.routing.router import Router, best_layout, contracted_layout, plain_layout
 from tapmodels.model.assignment import locate_pairs
 
@@ -29,9 +29,8 @@ def test_distances_and_paths_agree_with_networkx(layout, case, subsidised):
 
     assert Router(roads, pairs, 2, layout(topology)).distances(cost) == pytest.approx(expected)
     reached = np.flatnonzero(np.isfinite(expected))
-    pairs, pool = pairs.take(reached), PathPool(len(reached))
-    pool.add(Router(roads, pairs, 2, layout(topology)).price(cost, pool)[1])
-    paths = pool.paths
+    pairs = pairs.take(reached)
+    paths = Router(roads, pairs, 2, layout(topology)).shortest_paths(cost).flat()
     assert path_sums(paths, np.arange(len(pairs)), cost) == pytest.approx(expected[reached])
     for pair, links in zip(paths.pair, np.split(paths.links, paths.start[1:-1]), strict=False):
         nodes = [pairs.origin[pair], *topology.head[links]]

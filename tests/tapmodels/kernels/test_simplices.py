@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tapmodels.kernels.simplices import simplex_step
+from tapmodels.kernels.master.simplices import simplex_step
 
 
 @given(st.integers(0, 2**32))

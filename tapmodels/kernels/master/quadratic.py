@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from tapmodels.kernels.columns import Columns, column_sum
 from tapmodels.kernels.jit import kernel
-from tapmodels.model.arrays import Floats
+from tapmodels.kernels.master.columns import Columns, column_sum
+from tapmodels.model.arrays import Floats, Ints
 
 _SWEEPS_A_SURVEY = 8  # how often the columns at rest on a bound are looked at again
+_ROUNDING = 1e-14  # added to a diagonal, so that a singular matrix still has factors
 
 
 @kernel
@@ -69,3 +70,20 @@ def solve_linearised(
 def _extrapolate(value: Floats, last: Floats, momentum: float) -> None:
     for i in range(len(value)):
         value[i], last[i] = value[i] + momentum * (value[i] - last[i]), value[i]
+
+
+@kernel
+def normal_matrix(
+    start: Ints, row: Ints, weight: Floats, response: Floats, slope: Floats
+) -> Floats:
+    """The upper triangle of 1 / slope + A response A', for columns whose rows are in order."""
+    matrix = np.zeros((len(slope), len(slope)))
+    for j in range(len(start) - 1):
+        stop = np.uint64(start[j + 1])
+        for i in range(np.uint64(start[j]), stop):
+            line, factor = matrix[row[i]], weight[i] * response[j]
+            for k in range(i, stop):
+                line[np.uint32(row[k])] += factor * weight[k]
+    for i in range(len(slope)):
+        matrix[i, i] = (1 + _ROUNDING) * matrix[i, i] + 1 / slope[i]
+    return matrix

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from tapmodels.kernels.columns import Columns
 from tapmodels.kernels.jit import kernel
+from tapmodels.kernels.master.columns import Columns
 from tapmodels.model.arrays import Floats, Ints
 
 
@@ -43,19 +43,16 @@ def simplex_step(group: Ints, flow: Floats, cost: Floats, diagonal: Floats) -> F
 
 
 @kernel
-def excess_cost(columns: Columns, costs: Floats) -> tuple[float, float]:
-    """What is paid above each pair's cheapest path: in all, and in pairs whose base is empty."""
-    group, flow = columns.group, columns.flow
-    total = blocked = 0.0
+def excess_cost(columns: Columns, costs: Floats) -> float:
+    """What is paid above each pair's cheapest path."""
+    group, flow, total = columns.group, columns.flow, 0.0
     for k in range(len(group) - 1):
-        least, excess = np.inf, 0.0
+        least = np.inf
         for j in range(group[k], group[k + 1]):
             least = min(least, costs[j])
         for j in range(group[k], group[k + 1]):
-            excess += flow[j] * (costs[j] - least)
-        total += excess
-        blocked += excess if flow[group[k]] <= 0 else 0.0
-    return total, blocked
+            total += flow[j] * (costs[j] - least)
+    return total
 
 
 @kernel

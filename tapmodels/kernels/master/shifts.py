@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from tapmodels.kernels.columns import Columns
-from tapmodels.kernels.costs import COST, FLOW, SLOPE, Costs
+from tapmodels.kernels.costs import COST, FLOW, SLOPE, Costs, refresh_home
 from tapmodels.kernels.intrinsics import evaluate
 from tapmodels.kernels.jit import lean
+from tapmodels.kernels.master.columns import Columns
 from tapmodels.model.arrays import Floats, Ints
 
 _MAX_CORRECTIONS = 60
@@ -135,6 +135,9 @@ def _move(columns: Columns, costs: Costs, j: int, step: float) -> None:
     table, first, stop = costs.table, columns.start[j], columns.start[j + 1]
     for i in range(np.uint64(first), np.uint64(stop)):
         table[FLOW, np.uint32(columns.row[i])] += columns.weight[i] * step
+    if len(costs.pairs) and stop > first and columns.row[stop - 1] >= costs.first_home:
+        stop -= 1
+        refresh_home(costs, columns.row[stop])
     if not len(costs.touched):
         evaluate(costs.address, table, columns.row, first, stop)
         return

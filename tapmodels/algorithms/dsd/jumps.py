@@ -1,0 +1,52 @@
+"""The jumps of a marginal cost, by the method of multipliers.
+
+The master sees each jump as a steep ramp. Between rounds the ramp is moved, until the point on
+it that the flow has chosen lies at the kink itself.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from tapmodels.algorithms.dsd.penalties import Stiffening
+from tapmodels.kernels.costs import CostTable
+from tapmodels.model.algebra.kinks import Kinks
+from tapmodels.model.arrays import Floats
+
+_FIRST_STEEPNESS = 2.0  # a ramp is at first half as wide as the way from an empty link to its kink
+
+
+class Jumps:
+    def __init__(self, kinks: Kinks) -> None:
+        self.kinks, steepness = kinks, _FIRST_STEEPNESS / kinks.scale
+        self.formula = kinks.smoothed(np.full(steepness.shape, 0.5), steepness)
+        self._stiffening = Stiffening(steepness, kinks.scale)
+
+    def _settings(self, table: CostTable) -> list[Floats]:
+        """The table's sides and steepnesses, as views."""
+        first, (count, links) = len(self.kinks.cost.parameters), self.kinks.scale.shape
+        return np.split(table.formula().parameters[first : first + 2 * count, :links], 2)
+
+    def _flow(self, table: CostTable) -> Floats:
+        return np.maximum(table.flow[: len(self.formula)], 0.0)
+
+    def sides(self, table: CostTable) -> Floats:
+        """Where on its ramp each link is."""
+        side, steepness = self._settings(table)
+        return np.clip(side + steepness * self.kinks.leads(self._flow(table)), 0.0, 1.0)
+
+    def start_from(self, table: CostTable, sides: Floats) -> None:
+        self._settings(table)[0][:] = sides
+
+    def error(self, table: CostTable) -> float:
+        return self.kinks.error(self.sides(table), self._flow(table))
+
+    def update(self, table: CostTable, imbalance: float) -> float:
+        """As `Penalties.update`."""
+        error = self.error(table)
+        if imbalance <= error or error == 0:
+            (side, steepness), chosen = self._settings(table), self.sides(table)
+            self._stiffening.apply(steepness, np.abs(chosen - side) / steepness)
+            side[:] = chosen
+            table.load(table.flow)
+        return error

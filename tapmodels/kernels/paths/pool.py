@@ -1,0 +1,289 @@
+"""The paths found so far and their flows, in one prefix tree for each block of origins."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable
+from itertools import pairwise
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from tapmodels.kernels.intrinsics import LANES
+from tapmodels.kernels.jit import in_parallel, kernel, spans
+from tapmodels.kernels.paths import trees
+from tapmodels.kernels.paths.trees import Tree
+from tapmodels.model.arrays import Flags, Floats, Ints, offsets
+from tapmodels.model.assignment import Pairs
+from tapmodels.model.paths import Paths
+
+_NODES_A_JOB = 100_000  # for less, a thread costs more than it saves
+_MAX_JOBS = 8
+_HEADROOM = 2  # room that is never written to takes no memory
+_OVERGROWN = 1.3  # a tree is pruned once it has grown by this factor
+
+_Value = TypeVar("_Value")
+
+
+class Block(NamedTuple):
+    """Up to LANES origins of one class, and their pairs."""
+
+    kind: int
+    origins: slice
+    pairs: slice
+
+
+def blocks_of(pairs: Pairs) -> list[Block]:
+    start = pairs.origin_starts()
+    kind = pairs.kind[start[:-1]]
+    edges = [*np.flatnonzero(np.diff(kind, prepend=-1)).tolist(), len(kind)]
+    cuts = [first for begin, end in pairwise(edges) for first in range(begin, end, LANES)]
+    return [
+        Block(int(kind[first]), slice(first, stop), slice(int(start[first]), int(start[stop])))
+        for first, stop in pairwise([*cuts, len(kind)])
+    ]
+
+
+class Stored(NamedTuple):
+    """The paths of pair k are first[k]:first[k + 1], the newest last."""
+
+    first: Ints
+    tip: Ints
+    key: Ints
+    flow: Floats
+
+
+class Found(NamedTuple):
+    """New paths for one block, in the order of their pairs, and the nodes that its tree gains."""
+
+    block: int
+    nodes: Tree
+    pair: Ints
+    tip: Ints
+    key: Ints
+    flow: Floats
+
+
+class PathPool:
+    """Nothing but flows is ever overwritten, so a snapshot is cheap.
+
+    Work is split by size alone and joined in order, so threads never change an answer.
+    """
+
+    def __init__(self, pairs: Pairs, links: int, threads: int = 1) -> None:
+        self.blocks, self.links, self.threads = blocks_of(pairs), links, threads
+        first = np.zeros(len(pairs) + 1, np.int64)
+        self.stored = Stored(first, np.empty(0, np.int32), np.empty(0, np.int64), np.empty(0))
+        self.trees = [trees.bare_tree() for _ in self.blocks]
+        self._room = list(self.trees)  # the arrays of which the trees are the first part
+        self._pruned_size = [0] * len(self.blocks)
+        self._first_pairs = [*(block.pairs.start for block in self.blocks), len(pairs)]
+
+    @classmethod
+    def of(cls, paths: Paths, pairs: Pairs, links: int, threads: int = 1) -> PathPool:
+        """A pool that holds these paths."""
+        pool, order = cls(pairs, links, threads), np.argsort(paths.pair, kind="stable")
+        first, tips, keys = offsets(paths.pair, len(pairs)), [pool.stored.tip], [pool.stored.key]
+        for k, (begin, end) in enumerate(pairwise(first[pool._first_pairs])):
+            parent, link, tip, key = trees.plant(paths, order[begin:end], links)
+            pool.trees[k] = pool._room[k] = Tree(parent, link)
+            tips.append(tip)
+            keys.append(key)
+        pool.stored = Stored(first, np.concatenate(tips), np.concatenate(keys), paths.flow[order])
+        return pool
+
+    def __len__(self) -> int:
+        return len(self.stored.tip)
+
+    @property
+    def flow(self) -> Floats:
+        return self.stored.flow
+
+    def counts(self) -> Ints:
+        """How many paths each pair has."""
+        return np.diff(self.stored.first)
+
+    def active_pairs(self) -> Ints:
+        """Pair identification: the pairs that have a choice of path."""
+        return np.flatnonzero(self.counts() > 1)
+
+    def pair(self) -> Ints:
+        """The pair of each path."""
+        return np.repeat(np.arange(len(self.stored.first) - 1, dtype=np.int32), self.counts())
+
+    def carried(self, pairs: int) -> Floats:
+        """The trips of each pair."""
+        return np.bincount(self.pair(), self.flow, pairs).astype(np.float64, copy=False)
+
+    def scale_to(self, trips: Floats) -> None:
+        """Make each pair carry these trips, if it has any now."""
+        carried = self.carried(len(trips))
+        self.flow[:] *= np.repeat(trips / np.where(carried > 0, carried, 1), self.counts())
+
+    def snapshot(self) -> PathPool:
+        """A pool of its own, with the paths and flows as they are now."""
+        other = copy.copy(self)
+        other.stored = self.stored._replace(flow=self.flow.copy())
+        other.trees, other._room = list(self.trees), list(self.trees)
+        other._pruned_size = list(self._pruned_size)
+        return other
+
+    def _places(self) -> list[slice]:
+        """Where each block's paths are."""
+        return [slice(*ends) for ends in pairwise(self.stored.first[self._first_pairs].tolist())]
+
+    def _jobs(self) -> list[tuple[int, int]]:
+        nodes = sum(len(tree.link) for tree in self.trees)
+        return spans(0, len(self.trees), min(nodes // _NODES_A_JOB, _MAX_JOBS))
+
+    def _each_block(self, work: Callable[[int], _Value]) -> list[_Value]:
+        threads = min(self.threads, len(self._jobs()))
+        return in_parallel(work, range(len(self.trees)), threads)
+
+    def class_flows(self, classes: int) -> Floats:
+        """The flow of each class on each link."""
+        places, (_, tip, _, flow) = self._places(), self.stored
+
+        def load(job: tuple[int, int]) -> Floats:
+            flows = np.zeros((classes, self.links))
+            for k in range(*job):
+                own = flows[self.blocks[k].kind]
+                trees.load(self.trees[k], tip[places[k]], flow[places[k]], own)
+            return flows
+
+        return sum(in_parallel(load, self._jobs(), self.threads), np.zeros((classes, self.links)))
+
+    def link_flows_of(self, found: list[Found]) -> Floats:
+        """The flow that some paths would add."""
+        flow = np.zeros(self.links)
+        for each in found:
+            tree = Tree(*map(np.concatenate, zip(self.trees[each.block], each.nodes, strict=True)))
+            trees.load(tree, each.tip, each.flow, flow)
+        return flow
+
+    def sums(self, values: Floats) -> Floats:
+        """The sum over each path of a value for each link, or for each class and link."""
+        places, sums = self._places(), np.empty(len(self))
+
+        def add_up(k: int) -> None:
+            own = values if values.ndim == 1 else values[self.blocks[k].kind]
+            sums[places[k]] = trees.node_sums(self.trees[k], own)[self.stored.tip[places[k]]]
+
+        self._each_block(add_up)
+        return sums
+
+    def cheapest(self, values: Floats) -> Ints:
+        """Each pair's path of least sum. Every pair must have a path."""
+        return np.lexsort((self.sums(values), self.pair()))[self.stored.first[:-1]]
+
+    def flat(self) -> Paths:
+        """Every path, link by link."""
+        start = np.append(0, np.cumsum(self.sums(np.ones(self.links)).astype(np.int64)))
+        places, links, tip = self._places(), np.empty(start[-1], np.int32), self.stored.tip
+        self._each_block(
+            lambda k: trees.write_out(self.trees[k], tip[places[k]], start[1:][places[k]], links)
+        )
+        return Paths(self.pair(), start, links, self.flow.copy())
+
+    def differences(self, paths: Ints, others: Ints | None) -> tuple[Ints, Ints, Ints]:
+        """The starts, rows and signs of sparse columns: each path less another of its pair, if any.
+
+        The paths must be in the order of their pairs.
+        """
+        tips = self.stored.tip[paths]
+        other_tips = np.full_like(tips, trees.ROOT) if others is None else self.stored.tip[others]
+        edges = np.searchsorted(paths, self.stored.first[self._first_pairs]).tolist()
+
+        def compare(k: int) -> tuple[Ints, Ints, Ints]:
+            own = slice(edges[k], edges[k + 1])
+            return trees.differences(self.trees[k], tips[own], other_tips[own], self.links)
+
+        starts, rows, signs = [np.zeros(1, np.int64)], [tips[:0]], [np.empty(0, np.int8)]
+        entries = 0
+        for ends, row, sign in self._each_block(compare):
+            starts.append(entries + ends)
+            rows.append(row)
+            signs.append(sign)
+            entries += len(row)
+        return np.concatenate(starts), np.concatenate(rows), np.concatenate(signs)
+
+    def add(self, found: list[Found]) -> Ints:
+        """Take in new paths, block by block in order. Returns the new places of the old ones."""
+        for each in found:
+            self._extend(each.block, each.nodes)
+        if not found:
+            return np.arange(len(self))
+        pair, *new = map(np.concatenate, zip(*(each[2:] for each in found), strict=True))
+        old, size = self.stored, len(self) + len(pair)
+        self.stored = _room_for(len(old.first), size)
+        return _merge(old, pair, Stored(old.first, *new), self.stored)
+
+    def _extend(self, block: int, nodes: Tree) -> None:
+        tree = self.trees[block]
+        old, size = len(tree.link), len(tree.link) + len(nodes.link)
+        if size > len(self._room[block].link):
+            self._room[block] = room = _tree_room(size)
+            room.parent[:old], room.link[:old] = tree
+        room = self._room[block]
+        room.parent[old:size], room.link[old:size] = nodes
+        self.trees[block] = Tree(room.parent[:size], room.link[:size])
+        self._pruned_size[block] = self._pruned_size[block] or size
+
+    def drop(self, unwanted: Flags) -> None:
+        """Drop some paths that carry no flow."""
+        old = self.stored
+        self.stored = _room_for(len(old.first), len(self) - int(unwanted.sum()))
+        _keep(old, unwanted, self.stored)
+        places = self._places()
+
+        def prune(k: int) -> None:
+            if len(self.trees[k].link) > _OVERGROWN * self._pruned_size[k]:
+                self._room[k] = room = _tree_room(len(self.trees[k].link))
+                size = trees.prune(self.trees[k], self.stored.tip[places[k]], room)
+                self.trees[k] = Tree(room.parent[:size], room.link[:size])
+                self._pruned_size[k] = size
+
+        self._each_block(prune)
+
+
+def _tree_room(nodes: int) -> Tree:
+    return Tree(np.empty(_HEADROOM * nodes, np.int32), np.empty(_HEADROOM * nodes, np.int32))
+
+
+def _room_for(firsts: int, paths: int) -> Stored:
+    first = np.zeros(firsts, np.int64)
+    return Stored(first, np.empty(paths, np.int32), np.empty(paths, np.int64), np.empty(paths))
+
+
+@kernel
+def _merge(old: Stored, pairs: Ints, new: Stored, into: Stored) -> Ints:
+    """Put at most one new path behind each pair's old ones."""
+    places = np.empty(len(old.tip), np.int64)
+    added = 0
+    for pair in range(len(old.first) - 1):
+        for path in range(old.first[pair], old.first[pair + 1]):
+            place = places[path] = path + added
+            into.tip[place] = old.tip[path]
+            into.key[place] = old.key[path]
+            into.flow[place] = old.flow[path]
+        if added < len(pairs) and pairs[added] == pair:
+            place = old.first[pair + 1] + added
+            into.tip[place] = new.tip[added]
+            into.key[place] = new.key[added]
+            into.flow[place] = new.flow[added]
+            added += 1
+        into.first[pair + 1] = old.first[pair + 1] + added
+    return places
+
+
+@kernel
+def _keep(old: Stored, unwanted: Flags, into: Stored) -> None:
+    kept = 0
+    for pair in range(len(old.first) - 1):
+        for path in range(old.first[pair], old.first[pair + 1]):
+            if not unwanted[path]:
+                into.tip[kept] = old.tip[path]
+                into.key[kept] = old.key[path]
+                into.flow[kept] = old.flow[path]
+                kept += 1
+        into.first[pair + 1] = kept
