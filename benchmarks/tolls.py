@@ -6,7 +6,7 @@ import numpy as np
 from scale import median_seconds
 
 import tapmodels as tm
-from tapmodels.algorithms.tolls.sensitivity import Response
+from tapmodels.algorithms.ties.response import Response
 
 
 def report(name: str, design: tm.FirstBestTolls | tm.SecondBestTolls) -> None:
@@ -29,7 +29,9 @@ chicago = tm.UserEquilibrium(*tm.load("chicago-sketch"))
 base = chicago.solve(gap=1e-10)
 busiest = (base.links["flow"] / base.links["capacity"]).nlargest(100).index
 report("Chicago Sketch", tm.SecondBestTolls(chicago, busiest, (0, 20)))
-gradient = median_seconds(lambda: Response(base._assignment, base._solution).adjoint(np.ones(2950)))
+gradient = median_seconds(
+    lambda: Response(base._assignment, base._solution, 1e-10).adjoint(np.ones(2950))
+)
 print(f"gradient / cold solve: {gradient / solve_seconds(chicago.network, chicago.demand):.2f}")
 
 for name in ("winnipeg", "chicago-sketch"):

@@ -68,6 +68,7 @@ with _startup.importing():
     from tapmodels.problems.inequality import VariationalInequality
     from tapmodels.problems.judging import certify, compare
     from tapmodels.problems.loading import read_result
+    from tapmodels.problems.result import Result
     from tapmodels.problems.routes import RouteModel
     from tapmodels.problems.tolls import FirstBestTolls, SecondBestTolls, toll_sensitivity
     from tapmodels.results.certificate import Certificate
@@ -75,7 +76,6 @@ with _startup.importing():
     from tapmodels.results.display.plots import plot_convergence, plot_map, plot_trajectory
     from tapmodels.results.inequality import InequalityResult, RouteResult
     from tapmodels.results.outcome import StopReason
-    from tapmodels.results.result import Result
     from tapmodels.results.tolls import TollResult
     from tapmodels.studies.charts import plot_profile
     from tapmodels.studies.study import Study

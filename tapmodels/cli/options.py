@@ -26,8 +26,8 @@ from tapmodels.model.network import Network
 from tapmodels.problems.catalogue import load
 from tapmodels.problems.equilibrium import Problem, SystemOptimum, UserEquilibrium
 from tapmodels.problems.methods import resolve
+from tapmodels.problems.result import Result
 from tapmodels.results.certificate import DEFAULT_GAP
-from tapmodels.results.result import Result
 
 NetworkName = Annotated[
     str,

@@ -12,13 +12,14 @@ from typer import Exit, Option
 
 from tapmodels.cli import options
 from tapmodels.cli.terminal import BAD_INPUT, exit_as, live_progress, show
-from tapmodels.formats.atomic import write_text
-from tapmodels.formats.folder import require_writable
+from tapmodels.formats.atomic import replacing, write_text
+from tapmodels.formats.folder import require_writable, write_csv
 from tapmodels.formats.gis.writing import require_drawable
 from tapmodels.formats.tabular.matrices import write_matrix
 from tapmodels.formats.tntp_writer import write_flows
-from tapmodels.model.errors import InputError
+from tapmodels.model.errors import InputError, warn
 from tapmodels.problems import health
+from tapmodels.problems.result import Result
 
 
 def solve(
@@ -43,6 +44,10 @@ def solve(
     listing: Annotated[
         Path | None, Option(metavar="FILE", help="Write a report in the style of GAMS.")
     ] = None,
+    paths: Annotated[Path | None, Option(metavar="FILE", help="The used paths, as CSV.")] = None,
+    proportional: Annotated[
+        bool, Option("--proportional", help="Give the path flows of greatest entropy.")
+    ] = False,
     json: options.Json = False,
 ) -> None:
     """Solve a network and certify the answer.
@@ -51,7 +56,8 @@ def solve(
     the last two cases too.
     """
     require_writable(
-        out, *(file and file.parent for file in (report, save, skim, flows, geojson, listing))
+        out,
+        *(file and file.parent for file in (report, save, skim, flows, geojson, listing, paths)),
     )
     if skim is not None and skim.suffix.lower() not in (".csv", ".omx"):
         raise InputError("the name of a skim must end in .csv or .omx", skim)
@@ -60,6 +66,8 @@ def solve(
         require_drawable(problem.network, geojson)
     with live_progress() as progress:
         result = solving.solve(problem, progress)
+    if proportional and result.converged:
+        result = _proportional(result, solving.threads)
     show(result, json)
     writers: list[tuple[Path | None, Callable[[Path], None]]] = [
         (out, result.write),
@@ -69,11 +77,28 @@ def solve(
         (skim, lambda path: write_matrix({"cost": result.skim()}, path)),
         (flows, partial(write_flows, result)),
         (geojson, result.write_geojson),
+        (paths, partial(_write_paths, result)),
     ]
     for path, write in writers:
         if path is not None:
             write(path)
     exit_as(result)
+
+
+def _proportional(result: Result, threads: int | None) -> Result:
+    """A long solve is not lost because its routes are too many."""
+    try:
+        return result.proportional(threads=threads)
+    except InputError as error:
+        warn(f"{error}. The path flows are the solver's own, and not proportional")
+        return result
+
+
+def _write_paths(result: Result, path: Path) -> None:
+    table = result.paths
+    joined = {name: [";".join(map(str, row)) for row in table[name]] for name in ("nodes", "links")}
+    with replacing(path) as (draft,):
+        write_csv(table.assign(**joined), draft)
 
 
 def check(

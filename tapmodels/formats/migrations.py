@@ -26,7 +26,7 @@ def _from_version_1(stored: dict[str, Any]) -> None:
         kind["barred"] = barred if is_mask else barred != 0  # any number was a ban
         if kind["elastic"] is not None:
             kind["elastic"] = _as_read_then(kind["elastic"], kind["trips"].index)
-    stored["crs"] = None
+    stored["crs"] = stored["sides"] = None
     stored["stated_limits"] = {}
     stored["demand_scales"] = [1.0] * len(stored["classes"])
 

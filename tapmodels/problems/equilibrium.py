@@ -28,9 +28,10 @@ from tapmodels.problems.exporting import export_model, method_for_model, pyomo_m
 from tapmodels.problems.files import doubts_about_files, with_weights_of_trips
 from tapmodels.problems.loading import read_result
 from tapmodels.problems.methods import require_support, resolve
+from tapmodels.problems.result import Result
 from tapmodels.results.certificate import DEFAULT_GAP, certify_flows
 from tapmodels.results.outcome import Solution
-from tapmodels.results.result import Result, what_is_minimised
+from tapmodels.results.result import what_is_minimised
 from tapmodels.results.tables import demand_rows
 
 

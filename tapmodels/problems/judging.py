@@ -25,9 +25,9 @@ from tapmodels.model.links.values import link_values
 from tapmodels.model.network import Network
 from tapmodels.model.tables import Table, labels
 from tapmodels.problems.equilibrium import Problem
+from tapmodels.problems.result import Result
 from tapmodels.results.certificate import DEFAULT_GAP, Certificate, Loading, certify_flows
 from tapmodels.results.comparison import Comparison
-from tapmodels.results.result import Result
 
 
 def certify(

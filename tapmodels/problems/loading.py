@@ -21,9 +21,9 @@ from tapmodels.model.limits import Limits
 from tapmodels.model.network import Network
 from tapmodels.model.paths import Paths
 from tapmodels.problems.declaring import declare
+from tapmodels.problems.result import Result
 from tapmodels.results.certificate import certify_flows
 from tapmodels.results.outcome import Log, Solution, StopReason
-from tapmodels.results.result import Result
 
 _DAMAGE = (
     zipfile.BadZipFile,
@@ -43,9 +43,8 @@ def read_result(path: FilePath) -> Result:
     try:
         stored = migrated(*read_archive(path))
         assignment = _assignment(stored)
-        solution = Solution(
-            _paths(stored["paths"], assignment), np.maximum(stored["multipliers"], 0.0)
-        )
+        multipliers = np.maximum(stored["multipliers"], 0.0)
+        solution = Solution(_paths(stored["paths"], assignment), multipliers, stored["sides"])
         log = Log(**stored["log"] | {"stop_reason": StopReason(stored["log"]["stop_reason"])})
         return Result(
             solution, certify_flows(assignment, solution, stored["gap"], stored["tolerance"]), log

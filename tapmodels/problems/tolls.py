@@ -15,12 +15,12 @@ from tapmodels.algorithms.dsd.settings import DSD
 from tapmodels.algorithms.feasibility import solve_in_domain
 from tapmodels.algorithms.method import Method
 from tapmodels.algorithms.run import GRACE, Progress, Run
+from tapmodels.algorithms.ties.response import Response
 from tapmodels.algorithms.tolls.design import Design
 from tapmodels.algorithms.tolls.first_best import OBJECTIVES, TollSet
 from tapmodels.algorithms.tolls.goals import Goal
 from tapmodels.algorithms.tolls.relaxation import mpec
 from tapmodels.algorithms.tolls.search import TollMethod
-from tapmodels.algorithms.tolls.sensitivity import Response
 from tapmodels.formats.text import FilePath
 from tapmodels.kernels.routing.router import Router
 from tapmodels.model.algebra.binding import bind, constant, require_finite
@@ -42,9 +42,9 @@ from tapmodels.model.network import Network
 from tapmodels.problems.equilibrium import SystemOptimum, UserEquilibrium
 from tapmodels.problems.exporting import MAX_VARIABLES, export_model
 from tapmodels.problems.methods import SHORTHANDS, of_kind
+from tapmodels.problems.result import Result
 from tapmodels.problems.tollable import scheme
 from tapmodels.results.outcome import Log, Solution, StopReason
-from tapmodels.results.result import Result
 from tapmodels.results.tolls import TollResult
 
 DEFAULT_GAP = 1e-10
@@ -285,7 +285,7 @@ def link_tolls(network: Network, given: Any, what: str) -> Floats:
 def toll_sensitivity(result: Result, links: Any) -> pd.DataFrame:
     """The derivative of every link's flow (rows) by the toll on each of some links (columns).
 
-    It holds while the same paths stay in use. `links` are named as for `SecondBestTolls`.
+    It holds while the same routes stay shortest. `links` are named as for `SecondBestTolls`.
     """
     if not isinstance(result, Result) or result._assignment.system_optimum:
         raise InputError("expected the result of a UserEquilibrium")
@@ -296,7 +296,7 @@ def toll_sensitivity(result: Result, links: Any) -> pd.DataFrame:
     changes[chosen, np.arange(len(chosen))] = 1.0
     names = link_labels(assignment.network)
     columns = pd.Index([names[link] for link in chosen], tupleize_cols=False)
-    response = Response(assignment, result._solution).of_flows(changes)
+    response = Response(assignment, result._solution, result.relative_gap).of_flows(changes)
     return pd.DataFrame(response, assignment.network._table.frame.index, columns)
 
 

@@ -271,9 +271,8 @@ def certify_flows(
     flow = np.maximum(flows.sum(axis=0), 0)
     misstated, kinks = 0.0, assignment.kinks
     if kinks is not None and loading.sides is not None:
-        sides = kinks.allowed(loading.sides, flow)
-        assignment = replace(assignment, choice_cost=kinks.mixed(sides).marginal())
-        misstated = kinks.error(sides, flow)
+        misstated = kinks.error(kinks.allowed(loading.sides, flow), flow)
+    assignment = with_sides(assignment, loading.sides, flow)
     outside = _outside(assignment, flow)
     paid = np.where(outside, np.inf, assignment.choice_cost(flow))
     paid += assignment.limits.matrix.T @ multipliers
@@ -305,6 +304,14 @@ def certify_flows(
         links_outside_domain=int(outside.sum()),
         unchecked="" if loading.carried is not None else _unchecked(assignment),
     )
+
+
+def with_sides(assignment: Assignment, sides: Floats | None, flow: Floats) -> Assignment:
+    """The problem with its marginal cost taken from within any jumps, where `sides` say."""
+    kinks = assignment.kinks
+    if kinks is None or sides is None:
+        return assignment
+    return replace(assignment, choice_cost=kinks.mixed(kinks.allowed(sides, flow)).marginal())
 
 
 def _outside(assignment: Assignment, flow: Floats) -> Flags:

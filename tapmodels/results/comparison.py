@@ -11,7 +11,7 @@ import pandas as pd
 from tapmodels.model.arrays import Floats, dot
 from tapmodels.results.certificate import Loading, certify_flows, feasibility_tolerance
 from tapmodels.results.report import aligned_lines
-from tapmodels.results.result import Result
+from tapmodels.results.result import Solved
 
 _MOST_ALLOWED = 1e-3  # rounding is no excuse for a larger error than this
 
@@ -25,7 +25,7 @@ class Comparison:
         rounding: Half a unit of the last decimal of their flows; 0 if they have all their digits.
     """
 
-    def __init__(self, result: Result, other: Loading, gap: float) -> None:
+    def __init__(self, result: Solved, other: Loading, gap: float) -> None:
         self.result, self._other = result, other.flows.sum(axis=0)
         self.rounding = _rounding(other.flows) if other.carried is None else 0.0
         assignment, ours = result._assignment, result.certificate

@@ -27,8 +27,8 @@ from tapmodels.results.report import Report
 from tapmodels.results.storing import as_content
 
 
-class Result(Report):
-    """Certified flows. Tables are built on first use; editing one changes nothing else."""
+class Solved(Report):
+    """All of a result that can be read from its flows, without further solving."""
 
     def __init__(self, solution: Solution, certificate: Certificate, log: Log) -> None:
         super().__init__(log)
@@ -114,9 +114,9 @@ class Result(Report):
         """The traffic that uses any of these links, named by node pairs, ids or a mask."""
         return analysis.select_link(self._certificate, self._solution.paths, links)
 
-    def difference(self, before: Result) -> pd.DataFrame:
+    def difference(self, before: Solved) -> pd.DataFrame:
         """Flow, cost and toll, before and now, on the links of either scenario."""
-        if not isinstance(before, Result):
+        if not isinstance(before, Solved):
             raise InputError(f"expected a result, not {type(before).__name__}")
         return analysis.difference(self._certificate, before.certificate)
 

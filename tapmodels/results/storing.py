@@ -24,6 +24,7 @@ def as_content(solution: Solution, check: Certificate, log: Log) -> dict[str, An
             **{name: getattr(paths, name) for name in ("start", "links", "flow")},
         },
         "multipliers": solution.multipliers,
+        "sides": solution.sides,
         "gap": check.target_gap,
         "tolerance": check.tolerance,
         "log": asdict(log),

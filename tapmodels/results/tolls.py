@@ -17,7 +17,7 @@ from tapmodels.results import tables
 from tapmodels.results.display.page import page
 from tapmodels.results.outcome import Log, StopReason
 from tapmodels.results.report import Report
-from tapmodels.results.result import Result
+from tapmodels.results.result import Solved
 from tapmodels.results.welfare import area_under_demand
 
 _FINISHED = (StopReason.GAP_REACHED, StopReason.SOLVER_FINISHED, StopReason.LOCAL_OPTIMUM)
@@ -38,9 +38,9 @@ class TollResult(Report):
         log: Log,
         goal: str,
         objective: float,
-        after: Result,
-        before: Result,
-        optimum: Result,
+        after: Solved,
+        before: Solved,
+        optimum: Solved,
         *,
         first_best: bool,
         task: str = "",
@@ -157,7 +157,7 @@ class TollResult(Report):
         return ""
 
 
-def _gain(before: Result, after: Result) -> float:
+def _gain(before: Solved, after: Solved) -> float:
     """From the change of surplus, which is finite even where the surplus is not."""
     gain, curve = before.total_cost - after.total_cost, before._assignment.demand_curve
     if curve is None:

@@ -14,18 +14,28 @@ from tapmodels.model.assignment import Assignment
 from tapmodels.results.certificate import Gaps
 from tapmodels.results.outcome import Solution, StopReason
 
+_PAIRS_A_UNIT_OF_ADMISSION = 100_000
+
 
 class _Rules(NamedTuple):
-    admission: float  # below 1, so that some pair is admitted whenever a new path would help
+    admission: float  # the saving that earns a new path, against the mean excess of a pair
     kept_margin: float  # of the mean trip's cost
-    aim: float  # of the gap that was asked for
+    accuracy: float
+    aim: float
     spell: int  # rounds without a better gap that are not yet a sign of cycling
 
 
-_USUAL = _Rules(admission=0.3, kept_margin=1e-3, aim=1.0, spell=4)
-# Moving multipliers make the gap uneven and bring old paths back into use, and the error of one
-# limit shows little in the gap.
-_WITH_MULTIPLIERS = _Rules(admission=0.01, kept_margin=0.1, aim=1e-3, spell=16)
+def _rules(state: State, accuracy: float, aim: float, *, merge: bool) -> _Rules:
+    if state.is_constrained:
+        # Moving multipliers make the gap uneven and bring old paths back into use, and the error
+        # of one limit shows little in the gap.
+        return _Rules(0.01, 0.1, accuracy, 1e-3 * aim, spell=16)
+    if not merge:
+        return _Rules(0.3, 1e-3, accuracy, aim, spell=4)
+    # A few large pairs can balance a move for all that share it. So the more pairs there are,
+    # the fewer of them need a new path.
+    admission = min(max(len(state.assignment.pairs) / _PAIRS_A_UNIT_OF_ADMISSION, 0.2), 2.0)
+    return _Rules(admission, 3e-3, 6 * accuracy, aim, spell=4)
 
 
 def column_generation(
@@ -37,7 +47,7 @@ def column_generation(
     *,
     merge: bool = False,
 ) -> Solution:
-    """Solve each round's master to `accuracy` times that round's excess cost.
+    """Solve each round's master to a share of that round's excess cost, set by `accuracy`.
 
     With `merge`, the master sees the moves that pairs share, and elastic demand among them.
     """
@@ -45,13 +55,13 @@ def column_generation(
     state.begin(start)
     if assignment.demand_curve is not None and not merge:
         master = with_elastic_demand(master, state)
-    rules = _WITH_MULTIPLIERS if state.is_constrained else _USUAL
-    guard, aim = CycleGuard(rules.spell), rules.aim * run.aim
+    rules = _rules(state, accuracy, run.aim, merge=merge)
+    guard = CycleGuard(rules.spell)
     all_trips = assignment.pairs.trips.sum() or 1.0
     run.patience *= 1 if assignment.has_objective else 10  # time for the guard's restarts
     run.hold(state.solution())
     while True:
-        gaps, admitted = state.price(rules.admission, 0.1 * aim)
+        gaps, admitted = state.price(rules.admission, 0.1 * rules.aim)
         if state.penalties and state.penalties.prove_infeasible(state.table):
             run.stop(StopReason.INFEASIBLE)
         pool, gap = state.pool, gaps.worst(run.gap, run.tolerance)
@@ -65,10 +75,11 @@ def column_generation(
         admitted.clear()  # on a large network the copies count
         imbalance = max(gaps.excess, gaps.demand_residual * abs(gaps.least))
         gaps = gaps._replace(excess=max(imbalance, state.update_multipliers(imbalance)))
-        restricted = (Shared if merge else Restricted)(state, guard.relaxation)
-        master(restricted, _tolerance(gaps, accuracy, aim, run), run)
+        margin = rules.kept_margin * abs(gaps.least) / all_trips
+        restricted = (Shared if merge else Restricted)(state, guard.relaxation, margin)
+        master(restricted, _tolerance(gaps, rules.accuracy, rules.aim, run), run)
         restricted.commit()
-        unwanted = restricted.unwanted(rules.kept_margin * abs(gaps.least) / all_trips)
+        unwanted = restricted.unwanted()
         del restricted  # its columns can take as much memory as the pool
         if guard.is_improving:
             pool.drop(unwanted)

@@ -15,6 +15,7 @@ from tapmodels.kernels.master.quadratic import solve_linearised
 from tapmodels.model.arrays import Floats, indicator
 
 _MAX_SWEEPS = 60
+_AIM = 0.25  # of the tolerance: sweeps measure the excess as they go, and so understate it
 _FORCING = 0.01  # the share of its excess that one step sets out to leave
 # Work is counted in entries that a sweep visits there and back.
 _OVERHEAD = 300_000  # of a step
@@ -61,11 +62,11 @@ class Newton(Linearised):
     def direction(self, problem: Restricted, costs: Floats, tolerance: float) -> Floats:
         slope = problem.row_slopes(costs, self._least_slope)
         excess = problem.excess(costs)
-        tolerance = max(0.5 * tolerance, _FORCING * excess)
+        tolerance = max(_AIM * tolerance, _FORCING * excess)
         if self._stiff and excess > 0:
             return problem.feasible(self._stiff_step(problem, costs, slope, tolerance))
-        step, rise = np.zeros(len(costs)), np.zeros(len(slope))
-        left = solve_linearised(problem.columns, costs, slope, tolerance, _MAX_SWEEPS, step, rise)
+        slope = np.append(slope, 0.0)
+        step, left = solve_linearised(problem.columns, costs, slope, tolerance, _MAX_SWEEPS)
         if left > tolerance:
             self._wasted += _MAX_SWEEPS * len(problem.columns.row) + _OVERHEAD
             self._stiff = self._wasted > _factorising_work(problem)

@@ -21,7 +21,9 @@ class Restricted:
     Costs are measured from each pair's base path, so they keep their digits near equilibrium.
     """
 
-    def __init__(self, state: State, relaxation: float = 1.0) -> None:
+    def __init__(self, state: State, relaxation: float = 1.0, margin: float = 0.0) -> None:
+        """`margin` is that of the dropping rule, for a pair with at least the mean trips."""
+        self._kept_margin = margin
         self.table, self._pool, self._state = state.table, state.pool, state
         self.links, self.has_objective = len(state.flow), state.assignment.has_objective
         self.relaxation = relaxation
@@ -38,6 +40,7 @@ class Restricted:
     def _adopt(self, columns: Columns) -> None:
         self.columns = columns
         self.flow = columns.flow
+        self._priced_at: Floats | None = None
         self.is_base = self.columns.base == np.arange(len(self.flow))
 
     @property
@@ -65,8 +68,11 @@ class Restricted:
         return sparse.csc_array((columns.weight, columns.row, columns.start), shape, float, True)
 
     def costs(self) -> Floats:
-        """How much dearer each path is than its base."""
-        return column_sums(self.columns, self.table.cost) + self.columns.offset
+        """How much more each path costs than its base."""
+        if self._priced_at is None or not np.array_equal(self._priced_at, self.table.cost):
+            self._priced_at = self.table.cost.copy()
+            self._costs = column_sums(self.columns, self.table.cost) + self.columns.offset
+        return self._costs
 
     def cost_map(self) -> Callable[[Floats], Floats]:
         """Path costs, less their pair's mean, as a function of path flows. It loads the table."""
@@ -128,20 +134,20 @@ class Restricted:
         self.table.load(link_flow)
         return False
 
-    def unwanted(self, margin: float) -> Flags:
-        """The dropping rule: empty paths that cost `margin` more than their pair's cheapest."""
+    def unwanted(self) -> Flags:
+        """The dropping rule: empty paths that cost a margin more than their pair's cheapest."""
         columns, unwanted = self.columns, np.zeros(len(self._pool), np.bool_)
         if len(self.flow):
             costs = self.costs()
             above = costs - self.per_pair(np.minimum, costs)
-            margins = np.repeat(self._margins(margin, columns.pair), np.diff(columns.group))
+            margins = np.repeat(self._margins(columns.pair), np.diff(columns.group))
             unwanted[columns.path] = (self.flow <= 0) & (above > margins)
         return unwanted
 
-    def _margins(self, margin: float, pairs: Ints) -> Floats:
+    def _margins(self, pairs: Ints) -> Floats:
         """A pair with fewer trips than the mean has less margin, since its paths matter less."""
         trips = self._state.assignment.pairs.trips
-        return margin * np.minimum(trips[pairs] / (trips.mean() or 1.0), 1.0)
+        return self._kept_margin * np.minimum(trips[pairs] / (trips.mean() or 1.0), 1.0)
 
 
 # Brings the restricted problem's excess cost under a tolerance, or does what it can towards that.

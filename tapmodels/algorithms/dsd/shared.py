@@ -5,10 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from tapmodels.algorithms.dsd.restricted import Restricted
+from tapmodels.kernels.jit import in_parallel, spans
 from tapmodels.kernels.master.columns import Columns, bases, side_by_side
-from tapmodels.kernels.master.merging import Members, find_moves, measure_room, review, share_out
-from tapmodels.model.arrays import Flags, Floats, Ints
+from tapmodels.kernels.master.merging import Members, Review, find_moves, settle
+from tapmodels.model.arrays import Flags, Floats, Ints, dot
 
+_PAIRS_A_JOB = 30_000
+_MAX_JOBS = 4
 _BLOCKED = 0.5  # new bases are chosen once the moves see less than this share of the excess
 _HOME_SHARE = 0.5  # of a base's flow, which is kept free to stay at home
 
@@ -22,62 +25,76 @@ class Shared(Restricted):
     """
 
     def _identify(self) -> None:
-        state, pool = self._state, self._pool
-        active = pool.active_pairs()
-        merit = state.merits()
-        base, pairs = bases(pool.stored, active, merit), state.assignment.pairs
+        state, pool, pairs = self._state, self._pool, self._state.assignment.pairs
+        active, merit = pool.active_pairs(), state.merits()
+        base = bases(pool.stored, active, merit)
         move, sign, path, other = find_moves(pool.stored, active, base, pairs.kind)
-        self._members, self._moves = Members(active, base, move, sign), len(path)
-        self._share = np.empty(len(pool))
-        parts = [_as_pairs(path, *pool.differences(path, other))]
-        if state.home is not None:
+        self._members = Members(active, base, move, sign)
+        self._moves = len(path)
+        self._margin = self._margins(active)
+        columns = _as_pairs(path, *pool.differences(path, other))
+        if state.home is None:
+            self._adopt(state.completed(columns))
+        else:
             self._home_path = bases(pool.stored, np.arange(len(pairs)), merit)
-            whole = _as_pairs(self._home_path, *pool.differences(self._home_path, None))
-            parts.append(whole)
-        self._adopt(
-            state.completed(side_by_side(parts), homes=len(parts[-1].pair) * len(parts[1:]))
-        )
-        self._measure_room()
+            homes = _as_pairs(self._home_path, *pool.differences(self._home_path, None))
+            self._adopt(state.completed(side_by_side(columns, homes), homes=len(pairs)))
+        self._share = np.zeros(len(pool))
+        self._unwanted = np.zeros(len(pool), np.bool_)
+        self._room = np.zeros((len(self.flow) // 2, 2))
+        self._settle()
 
-    def _measure_room(self) -> None:
-        costs, stored, home = self.costs()[1::2], self._pool.stored, self._state.home
+    def _settle(self) -> None:
+        """Share out the steps so far, and find the room for more."""
+        (amount, used), costs = self._steps(), self.costs()[1::2].copy()
+        pool, home, moves = self._pool, self._state.home, self._moves
         lent = 1.0 if home is None else 1 - _HOME_SHARE
-        room = measure_room(stored, self._members, costs[: self._moves], lent, self._share)
         if home is not None:
-            free = stored.flow[self._home_path]
-            free[self._members.pair] *= _HOME_SHARE
-            room = np.vstack([room, home.room(self.table, costs[self._moves :], free)])
-        self._room = room
-        self.flow[:] = room.ravel()
+            flow = pool.flow[self._home_path] + amount[moves:]
+            pool.flow[self._home_path] = np.maximum(flow, 0.0)
 
-    def commit(self) -> None:
+        def settle_some(job: tuple[int, int]) -> tuple[Floats, float]:
+            review = Review(self._share, np.zeros((moves, 2)), self._unwanted)
+            (first, stop), members, margin = job, self._members, self._margin
+            excess = settle(pool.stored, members, first, stop, used, costs, lent, margin, review)
+            return review.room, excess
+
+        active = self._members.pair
+        jobs = spans(0, len(active), min(len(active) // _PAIRS_A_JOB, _MAX_JOBS))
+        parts = in_parallel(settle_some, jobs, pool.threads)
+        self._room = sum((room for room, _ in parts), np.zeros((moves, 2)))
+        self._excess = sum(excess for _, excess in parts)
+        if home is not None:
+            free = pool.flow[self._home_path]
+            free[active] *= _HOME_SHARE
+            self._room = np.vstack([self._room, home.room(self.table, costs[moves:], free)])
+        self.flow[:] = self._room.ravel()
+
+    def _steps(self) -> tuple[Floats, Floats]:
+        """Each move's step since it was last settled, and the part of its room that this took."""
         (could_make, could_undo), (can_make, can_undo) = self._room.T, self.flow.reshape(-1, 2).T
-        # Each is taken from the side that shrank, so that a side that is used up gives exactly 1.
+        # A step is read from the side that shrank, so that one which is used up gives exactly 1.
         is_made = (can_undo > could_undo) | (can_make < could_make)
         amount = np.where(is_made, could_make - can_make, can_undo - could_undo)
         room = np.where(is_made, could_make, could_undo)
-        used = np.clip(amount / np.where(room > 0, room, 1.0), -1.0, 1.0)
-        stored = self._pool.stored
-        share_out(stored, self._members, self._share, used)
-        if self._state.home is not None:
-            flow = stored.flow[self._home_path] + amount[self._moves :]
-            stored.flow[self._home_path] = np.maximum(flow, 0.0)
-        self._room = self.flow.reshape(-1, 2).copy()
+        return amount, np.clip(amount / np.where(room > 0, room, 1.0), -1.0, 1.0)
+
+    def commit(self) -> None:
+        if not np.array_equal(self.flow, self._room.ravel()):
+            self._settle()
 
     def renew(self) -> float:
-        """Share out the steps so far, and find the room for more. Returns the pairs' excess."""
         self.commit()
-        self._measure_room()
-        costs = self.costs()
-        by_pair, _ = self._review(costs, 0.0)
-        paid = self.flow * np.maximum(costs - costs.reshape(-1, 2)[:, ::-1].ravel(), 0.0)
-        by_move, at_home = paid[: 2 * self._moves].sum(), paid[2 * self._moves :].sum()
-        if by_move + at_home < _BLOCKED * (by_pair + at_home):
+        excess, home = self._excess, self._state.home
+        seen = self.excess(self.costs())
+        at_home = 0.0
+        if home is not None:
+            loss, (more, fewer) = self.costs()[1::2][self._moves :], self._room[self._moves :].T
+            at_home = dot(loss, np.where(loss > 0, fewer, -more))
+            missed = home.missed(self.table, loss)
+        if seen < _BLOCKED * (excess + at_home):
             self._identify()
-            costs = self.costs()
-        if (home := self._state.home) is not None:
-            at_home = max(at_home, home.missed(self.table, costs[1::2][self._moves :]))
-        return by_pair + at_home
+        return excess if home is None else excess + max(at_home, missed)
 
     def row_slopes(self, costs: Floats, least: Floats | float) -> Floats:
         slopes, home = super().row_slopes(costs, least), self._state.home
@@ -85,14 +102,8 @@ class Shared(Restricted):
             slopes[self.table.home] = home.slopes(self.table, costs[1::2][self._moves :])
         return slopes
 
-    def unwanted(self, margin: float) -> Flags:
-        return self._review(self.costs(), self._margins(margin, self._members.pair))[1]
-
-    def _review(self, costs: Floats, margin: Floats | float) -> tuple[float, Flags]:
-        unwanted = np.zeros(len(self._pool), np.bool_)
-        margin = np.zeros(len(self._members.pair)) + margin
-        excess = review(self._pool.stored, self._members, costs[1::2].copy(), margin, unwanted)
-        return excess, unwanted
+    def unwanted(self) -> Flags:
+        return self._unwanted
 
 
 def _as_pairs(path: Ints, start: Ints, row: Ints, weight: Ints) -> Columns:

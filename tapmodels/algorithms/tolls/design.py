@@ -14,8 +14,8 @@ from tapmodels.algorithms.dsd.settings import DSD
 from tapmodels.algorithms.feasibility import solve_in_domain
 from tapmodels.algorithms.method import Method
 from tapmodels.algorithms.run import Run
+from tapmodels.algorithms.ties.response import Response
 from tapmodels.algorithms.tolls.goals import Goal
-from tapmodels.algorithms.tolls.sensitivity import Response
 from tapmodels.model.arrays import Floats
 from tapmodels.model.assignment import Assignment
 from tapmodels.results.outcome import Solution, StopReason
@@ -106,7 +106,8 @@ class Explorer:
         by_flow, by_charge = self.design.goal.gradients(
             trial.assignment, trial.flow, matrix @ trial.tolls
         )
-        return matrix.T @ (by_charge + Response(trial.assignment, trial.solution).adjoint(by_flow))
+        response = Response(trial.assignment, trial.solution, _EQUILIBRIUM_GAP, self.run.threads)
+        return matrix.T @ (by_charge + response.adjoint(by_flow))
 
     def report(self) -> bool:
         """Note an iteration. Returns whether to stop."""

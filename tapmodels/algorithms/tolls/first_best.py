@@ -13,7 +13,7 @@ from tapmodels.algorithms.algebraic.node_arc import Commodities
 from tapmodels.algorithms.run import GRACE, Run
 from tapmodels.model.arrays import Floats, indicator
 from tapmodels.results.outcome import StopReason
-from tapmodels.results.result import Result
+from tapmodels.results.result import Solved
 
 OBJECTIVES = {
     "marginal": "each link's external cost",
@@ -29,7 +29,7 @@ _NEGLIGIBLE = 1e-9  # of a typical cost
 class TollSet(UsesSolver):
     name = "highs"
 
-    def _tolls(self, optimum: Result, objective: str, run: Run) -> Floats:
+    def _tolls(self, optimum: Solved, objective: str, run: Run) -> Floats:
         """The best tolls found. If the solver finds none, the marginal ones are valid too."""
         assignment, flow = optimum._assignment, optimum._flow
         marginal = assignment.choice_cost(flow) - assignment.cost(flow)
@@ -77,7 +77,7 @@ class TollSet(UsesSolver):
         return tolls
 
 
-def _optimum(result: Result, commodities: Commodities) -> toll_set.Optimum:
+def _optimum(result: Solved, commodities: Commodities) -> toll_set.Optimum:
     assignment, point, data = result._assignment, result.certificate._point, commodities.data
     distance = commodities.distances(point.paid)
     error = data.summation.T @ point.paid + data.arc_cost - data.incidence.T @ distance

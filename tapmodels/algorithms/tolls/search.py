@@ -20,7 +20,7 @@ from tapmodels.model.arrays import Floats
 from tapmodels.model.assignment import Assignment
 from tapmodels.results.certificate import certify_flows
 from tapmodels.results.outcome import StopReason
-from tapmodels.results.result import Result
+from tapmodels.results.result import Solved
 
 _MAX_IDEAL = 50_000  # variables
 _FAR = (1e2, 1e4, 1e6)  # tolls, in the explorer's unit, by which a goal is seen to have no bound
@@ -146,7 +146,7 @@ def _ideal_charges(explorer: Explorer) -> Floats | None:
     found = solve_in_domain(DSD(), wished, inner, None)
     if run.should_stop():
         return None
-    ideal = Result(found, certify_flows(wished, found, inner.gap), inner.log("dsd"))
+    ideal = Solved(found, certify_flows(wished, found, inner.gap), inner.log("dsd"))
     return TollSet()._tolls(ideal, "min-revenue", run.inner(run.gap, None))
 
 

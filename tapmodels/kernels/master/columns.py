@@ -43,17 +43,13 @@ def columns_by_pair(pool: PathPool) -> Columns:
     return Columns(pair, group, path, base, pool.flow[path], *matrix, np.zeros(len(path)))
 
 
-def side_by_side(parts: list[Columns]) -> Columns:
-    """One set of columns from several."""
-    whole = parts[0]
-    for part in parts[1:]:
-        shifted = part._replace(
-            group=part.group[1:] + len(whole.flow),
-            base=part.base + len(whole.flow),
-            start=part.start[1:] + len(whole.row),
-        )
-        whole = Columns(*map(np.concatenate, zip(whole, shifted, strict=True)))
-    return whole
+def side_by_side(left: Columns, right: Columns) -> Columns:
+    shifted = right._replace(
+        group=right.group[1:] + len(left.flow),
+        base=right.base + len(left.flow),
+        start=right.start[1:] + len(left.row),
+    )
+    return Columns(*map(np.concatenate, zip(left, shifted, strict=True)))
 
 
 @kernel
@@ -69,7 +65,7 @@ def bases(stored: Stored, pairs: Ints, merit: Floats) -> Ints:
 
 
 @lean
-def column_sum(start: Ints, row: Ints, weight: Floats, j: int, values: Floats) -> float:
+def column_sum(start: Ints, row: Ints, weight: Floats, j: Any, values: Floats) -> float:
     """Column j times a value for each link."""
     total = 0.0
     for i in range(np.uint64(start[j]), np.uint64(start[j + 1])):

@@ -12,8 +12,10 @@ from tapmodels.model.arrays import Flags, Floats, Ints
 
 _ROUNDING = 1e-14  # of a base's flow: what may be left of it once all its shares are taken
 _CLASS_KEY = 0x5851F42D4C957F2D  # keeps apart the moves of classes whose costs differ
-# A base's flow is shared out among its pair's other paths, by these weights.
-_CHEAPER, _IN_USE, _IDLE = 2.0, 1.0, 0.2
+# A base's flow is shared out among its pair's other paths, by the sums of these weights.
+_IDLE = 0.2
+_IN_USE = 0.8
+_CHEAPER = 1.5
 
 
 class Members(NamedTuple):
@@ -67,65 +69,66 @@ def find_moves(
     return move, sign, path_of[:moves], base_of[:moves]
 
 
-@kernel
-def measure_room(
-    stored: Stored, members: Members, costs: Floats, lent: float, share: Floats
-) -> Floats:
-    """The flow that can make each move, and the flow that can undo it, in two columns.
+class Review(NamedTuple):
+    """What `settle` finds.
 
-    No two paths may count on the same flow of their base, so each gets a `share` of what is `lent`.
+    No two paths may count on the same flow of their base, so each has a `share` of it. A move's
+    `room` is the flow that can make it, and then the flow that can undo it.
     """
-    room = np.zeros((len(costs), 2))
-    for k in range(len(members.pair)):
-        pair, base = members.pair[k], members.base[k]
-        total = 0.0
-        for path in range(stored.first[pair], stored.first[pair + 1]):
-            if path != base:
-                is_cheaper = members.sign[path] * costs[members.move[path]] < 0
-                in_use = stored.flow[path] > 0
-                share[path] = _CHEAPER if is_cheaper else _IN_USE if in_use else _IDLE
-                total += share[path]
-        for path in range(stored.first[pair], stored.first[pair + 1]):
-            if path != base:
-                share[path] *= lent * stored.flow[base] / total
-                undoes = np.int64(members.sign[path] < 0)
-                room[members.move[path], undoes] += share[path]
-                room[members.move[path], 1 - undoes] += stored.flow[path]
-    return room
+
+    share: Floats
+    room: Floats
+    unwanted: Flags
 
 
 @kernel
-def share_out(stored: Stored, members: Members, share: Floats, used: Floats) -> None:
-    """Move each path's part of the room that was `used`: from -1, undoing all, to 1, making all."""
-    for k in range(len(members.pair)):
-        pair, base = members.pair[k], members.base[k]
-        taken = 0.0
-        for path in range(stored.first[pair], stored.first[pair + 1]):
-            if path != base:
-                part = members.sign[path] * used[members.move[path]]
-                step = part * (share[path] if part > 0 else stored.flow[path])
-                stored.flow[path] += step
-                taken += step
-        left = stored.flow[base] - taken
-        stored.flow[base] = left if left > _ROUNDING * stored.flow[base] else 0.0
-
-
-@kernel
-def review(
-    stored: Stored, members: Members, costs: Floats, margin: Floats, unwanted: Flags
+def settle(
+    stored: Stored,
+    members: Members,
+    first: int,
+    stop: int,
+    used: Floats,
+    costs: Floats,
+    lent: float,
+    margin: Floats,
+    review: Review,
 ) -> float:
-    """What is paid above each pair's cheapest path. Marks the empty paths that cost `margin` more.
+    """Share out the steps of the moves among some active pairs, and review their paths.
 
-    A pair's cheapest path is never marked, so that even one without trips keeps a path.
+    Args:
+        used: The part of each move's room that its step took: from -1, all undone, to 1.
+        costs: Of the moves.
+        lent: The part of a base's flow that is open to the other paths.
+        margin: An empty path is unwanted if it costs this much more than its pair's cheapest.
+
+    Returns:
+        What the pairs pay above their cheapest paths.
     """
+    flow, (share, room, unwanted) = stored.flow, review
     excess = 0.0
-    for k in range(len(members.pair)):
-        paths = range(stored.first[members.pair[k]], stored.first[members.pair[k] + 1])
-        least = 0.0
+    for k in range(first, stop):
+        pair, base = members.pair[k], np.uint64(members.base[k])
+        paths = range(np.uint64(stored.first[pair]), np.uint64(stored.first[pair + 1]))
+        taken = least = weights = 0.0
+        for path in paths:  # the base's sign is 0, so it takes part without effect
+            move, sign = np.uint32(members.move[path]), members.sign[path]
+            part, cost = sign * used[move], sign * costs[move]
+            step = max(part, 0.0) * share[path] + min(part, 0.0) * flow[path]
+            flow[path] += step
+            taken += step
+            least = min(least, cost)
+            share[path] = abs(sign) * (_IDLE + _IN_USE * (flow[path] > 0) + _CHEAPER * (cost < 0))
+            weights += share[path]
+        left = flow[base] - taken
+        flow[base] = left if left > _ROUNDING * flow[base] else 0.0
+        unit = lent * flow[base] / weights
         for path in paths:
-            least = min(least, members.sign[path] * costs[members.move[path]])
-        for path in paths:
-            above = members.sign[path] * costs[members.move[path]] - least
-            excess += stored.flow[path] * above
-            unwanted[path] = stored.flow[path] <= 0 and above > margin[k]
+            move, sign = np.uint32(members.move[path]), members.sign[path]
+            share[path] *= unit
+            undoes = np.uint64(sign < 0)
+            room[move, undoes] += share[path]
+            room[move, np.uint64(1) - undoes] += abs(sign) * flow[path]
+            above = sign * costs[move] - least
+            excess += flow[path] * above
+            unwanted[path] = (flow[path] <= 0) & (above > margin[k])
     return excess

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from typing import Any, NamedTuple
+
 import numpy as np
 
-from tapmodels.kernels.jit import kernel
+from tapmodels.kernels.jit import kernel, lean
 from tapmodels.kernels.master.columns import Columns, column_sum
 from tapmodels.model.arrays import Floats, Ints
 
@@ -12,31 +14,31 @@ _SWEEPS_A_SURVEY = 8  # how often the columns at rest on a bound are looked at a
 _ROUNDING = 1e-14  # added to a diagonal, so that a singular matrix still has factors
 
 
+class _Packed(NamedTuple):
+    """Columns with entries of 1 and -1 two to a line, which makes a sweep almost twice as fast.
+
+    The shorter side is padded with a spare row. Columns with other entries are left as they are.
+    """
+
+    start: Ints
+    rows: Ints
+    curvature: Floats
+
+
 @kernel
 def solve_linearised(
-    columns: Columns,
-    costs: Floats,
-    slope: Floats,
-    tolerance: float,
-    max_sweeps: int,
-    step: Floats,
-    rise: Floats,
-) -> float:
-    """Improve `step` until the excess cost is under `tolerance`, and return that excess.
+    columns: Columns, costs: Floats, slope: Floats, tolerance: float, max_sweeps: int
+) -> tuple[Floats, float]:
+    """A step that brings the excess cost under `tolerance`, and the excess that it leaves.
 
     Column j costs costs[j] + column j times `rise`, and `rise` grows by slope times the change of
     link flows. No matrix is inverted, so the problem may be singular. Momentum, as in Nesterov's
-    method, takes the square root of the number of sweeps needed.
+    method, takes the square root of the number of sweeps needed. `slope` ends with a spare 0.
     """
     flow, base = columns.flow, columns.base
-    start, row, weight = columns.start, columns.row, columns.weight
-    curvature = np.empty(len(flow))
-    for j in range(len(flow)):
-        total = 1e-100
-        for i in range(np.uint64(start[j]), np.uint64(start[j + 1])):
-            total += weight[i] * weight[i] * slope[np.uint32(row[i])]
-        curvature[j] = total
-    last_step, last_rise = step.copy(), rise.copy()
+    packed = _pack(columns, slope)
+    step, last_step = np.zeros(len(flow)), np.zeros(len(flow))
+    rise, last_rise = np.zeros(len(slope)), np.zeros(len(slope))
     moving, count, excess = np.empty(len(flow), np.int64), 0, 0.0
     for sweep in range(2 * max_sweeps):
         backwards, survey = sweep % 2 == 1, sweep % (2 * _SWEEPS_A_SURVEY) == 0
@@ -45,25 +47,74 @@ def solve_linearised(
             _extrapolate(rise, last_rise, sweep / (sweep + 6))
         size, count, excess = (len(flow), 0, 0.0) if survey else (count, count, 0.0)
         for k in range(size):
-            j = k if survey else moving[size - 1 - k] if backwards else moving[k]
-            if base[j] == j:
+            j = np.uint64(k if survey else moving[size - 1 - k] if backwards else moving[k])
+            own_base = np.uint64(base[j])
+            if own_base == j:
                 continue
-            difference = costs[j] + column_sum(start, row, weight, j, rise)
-            own, other = flow[j] + step[j], flow[base[j]] + step[base[j]]
+            difference = costs[j] + _rise_of(columns, packed, j, rise)
+            own, other = flow[j] + step[j], flow[own_base] + step[own_base]
             excess += abs(difference * (own if difference > 0 else other))
-            move = max(min(-difference / curvature[j], other), -own)
-            if survey and (own != 0 or move != 0 or last_step[j] != step[j]):
+            move = max(min(-difference / packed.curvature[j], other), -own)
+            if survey and (own * other != 0 or move != 0 or last_step[j] != step[j]):
                 moving[count] = j
                 count += 1
             if move != 0:
                 step[j] += move
-                step[base[j]] -= move
-                for i in range(np.uint64(start[j]), np.uint64(start[j + 1])):
-                    link = np.uint32(row[i])
-                    rise[link] += weight[i] * move * slope[link]
+                step[own_base] -= move
+                _shift(columns, packed, j, move, slope, rise)
         if backwards and excess <= tolerance:
             break
-    return excess
+    return step, excess
+
+
+@kernel
+def _pack(columns: Columns, slope: Floats) -> _Packed:
+    start, curvature = np.zeros(len(columns.start), np.int64), np.empty(len(columns.flow))
+    rows, spare = np.empty((len(columns.row), 2), np.int32), len(slope) - 1
+    for j in range(len(curvature)):
+        plus = minus = start[j]
+        total, is_plain = 1e-100, True
+        for i in range(np.uint64(columns.start[j]), np.uint64(columns.start[j + 1])):
+            row, weight = columns.row[i], columns.weight[i]
+            total += weight * weight * slope[np.uint32(row)]
+            is_plain &= abs(weight) == 1
+            if weight > 0:
+                rows[np.uint64(plus), 0] = row
+                plus += 1
+            else:
+                rows[np.uint64(minus), 1] = row
+                minus += 1
+        for i in range(min(plus, minus), max(plus, minus)):
+            rows[i, np.int64(minus < plus)] = spare
+        start[j + 1], curvature[j] = max(plus, minus) if is_plain else start[j], total
+    return _Packed(start, rows, curvature)
+
+
+@lean
+def _rise_of(columns: Columns, packed: _Packed, j: Any, rise: Floats) -> float:
+    first, stop = np.uint64(packed.start[j]), np.uint64(packed.start[j + np.uint64(1)])
+    if first == stop:
+        return column_sum(columns.start, columns.row, columns.weight, np.int64(j), rise)
+    plus = minus = 0.0
+    for i in range(first, stop):
+        plus += rise[np.uint32(packed.rows[i, 0])]
+        minus += rise[np.uint32(packed.rows[i, 1])]
+    return plus - minus
+
+
+@lean
+def _shift(
+    columns: Columns, packed: _Packed, j: Any, move: float, slope: Floats, rise: Floats
+) -> None:
+    first, stop = np.uint64(packed.start[j]), np.uint64(packed.start[j + np.uint64(1)])
+    if first == stop:
+        for i in range(columns.start[j], columns.start[j + np.uint64(1)]):
+            row = np.uint32(columns.row[i])
+            rise[row] += columns.weight[i] * move * slope[row]
+    for i in range(first, stop):
+        plus, minus = np.uint32(packed.rows[i, 0]), np.uint32(packed.rows[i, 1])
+        rise[plus] += move * slope[plus]
+        rise[minus] -= move * slope[minus]
 
 
 @kernel

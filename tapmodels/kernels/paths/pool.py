@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Callable
 from itertools import pairwise
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -82,14 +82,28 @@ class PathPool:
     @classmethod
     def of(cls, paths: Paths, pairs: Pairs, links: int, threads: int = 1) -> PathPool:
         """A pool that holds these paths."""
-        pool, order = cls(pairs, links, threads), np.argsort(paths.pair, kind="stable")
-        first, tips, keys = offsets(paths.pair, len(pairs)), [pool.stored.tip], [pool.stored.key]
-        for k, (begin, end) in enumerate(pairwise(first[pool._first_pairs])):
-            parent, link, tip, key = trees.plant(paths, order[begin:end], links)
-            pool.trees[k] = pool._room[k] = Tree(parent, link)
-            tips.append(tip)
-            keys.append(key)
-        pool.stored = Stored(first, np.concatenate(tips), np.concatenate(keys), paths.flow[order])
+        order, parts = np.argsort(paths.pair, kind="stable"), []
+        first = offsets(paths.pair, len(pairs))
+        for block in blocks_of(pairs):
+            own = order[first[block.pairs.start] : first[block.pairs.stop]]
+            parent, link, tip, key = trees.plant(paths, own, links)
+            parts.append((Tree(parent, link), paths.pair[own], tip, key))
+        pool = cls.of_trees(parts, pairs, links)
+        pool.flow[:], pool.threads = paths.flow[order], threads
+        return pool
+
+    @classmethod
+    def of_trees(cls, parts: list[tuple[Any, ...]], pairs: Pairs, links: int) -> PathPool:
+        """A pool without flows, from each block's tree and its paths' pairs, tips and keys."""
+        pool = cls(pairs, links)
+        if parts:
+            found, *paths = zip(*parts, strict=True)
+            pair, tip, key = map(np.concatenate, paths)
+            order = np.argsort(pair, kind="stable")
+            pool.stored = Stored(
+                offsets(pair, len(pairs)), tip[order], key[order], np.zeros(len(tip))
+            )
+            pool.trees, pool._room = list(found), list(found)
         return pool
 
     def __len__(self) -> int:

@@ -8,7 +8,7 @@ import numpy as np
 
 from tapmodels.kernels.jit import grown, kernel, lean
 from tapmodels.kernels.paths.pool import Stored
-from tapmodels.kernels.paths.trees import ROOT, Tree, link_key
+from tapmodels.kernels.paths.trees import ROOT, Tree, link_key, node_sums
 from tapmodels.kernels.routing.graph import Graph
 from tapmodels.model.arrays import Flags, Floats, Ints
 
@@ -46,7 +46,35 @@ def read_distances(
 
 
 @kernel
-def choose_pairs(
+def admit(
+    graph: Graph,
+    origins: Origins,
+    first: int,
+    stop: int,
+    prices: Prices,
+    distance: Floats,
+    shortest: Floats,
+    stored: Stored,
+    tree: Tree,
+    share: float,
+    floor: float,
+) -> tuple[Ints, Ints, Ints, Ints, Ints, Floats]:
+    """The new paths of origins first:stop, as the fields of `Found`. Fills in `shortest`."""
+    read_distances(origins, first, stop, prices, distance, shortest)
+    length = node_sums(tree, prices.reduced)
+    chosen = _choose_pairs(stored, length, origins, first, stop, distance, shortest, share, floor)
+    parent, link, tips, keys = _trace_paths(
+        graph, origins, first, prices.reduced_in, distance, chosen, stored, tree, length
+    )
+    flow = np.zeros(len(chosen))
+    for new in range(len(chosen)):
+        if stored.first[chosen[new]] == stored.first[chosen[new] + 1]:  # its pair's first path
+            flow[new] = origins.trips[chosen[new]]
+    return parent, link, chosen, tips, keys, flow
+
+
+@kernel
+def _choose_pairs(
     stored: Stored,
     length: Floats,
     origins: Origins,
@@ -61,12 +89,12 @@ def choose_pairs(
 
     These are the pairs with no path, and those whose trips would save more than `share` of the
     mean excess cost of a pair here. So where many pairs see the same shortcut, the large ones go
-    first. A saving under `floor`, relative to the cost, never counts. `length` is the reduced cost
-    of each node of the tree.
+    first. Half of the largest saving is always enough, and one under `floor`, relative to the cost,
+    never is. `length` is the reduced cost of each node of the tree.
     """
     first, stop = origins.start[first_origin], origins.start[stop_origin]
     saving = np.empty(stop - first)
-    excess = 0.0
+    excess = largest = 0.0
     for i in range(first_origin, stop_origin):
         for pair in range(origins.start[i], origins.start[i + 1]):
             least, best = distance[origins.destination[pair], i - first_origin], np.inf
@@ -78,7 +106,8 @@ def choose_pairs(
             worthwhile = best - least > floor * abs(shortest[pair]) + _TIE * abs(least)
             trips = made if made > 0 else origins.trips[pair] + 1e-100
             saving[pair - first] = trips * (best - least) * worthwhile
-    threshold = max(share * excess / (stop - first), 0.0)
+            largest = max(largest, saving[pair - first])
+    threshold = max(min(share * excess / (stop - first), largest / 2), 0.0)
     chosen, count = np.empty(stop - first, np.int32), 0
     for pair in range(first, stop):
         if stored.first[pair] == stored.first[pair + 1] or saving[pair - first] > threshold:
@@ -96,7 +125,7 @@ class Known(NamedTuple):
 
 
 @kernel
-def trace_paths(
+def _trace_paths(
     graph: Graph,
     origins: Origins,
     first: int,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -11,18 +11,18 @@ import numpy as np
 from tapmodels.kernels.intrinsics import LANES
 from tapmodels.kernels.jit import in_parallel, spans
 from tapmodels.kernels.paths.pool import Found, PathPool, blocks_of
-from tapmodels.kernels.paths.trees import Tree, node_sums
+from tapmodels.kernels.paths.trees import Tree
+from tapmodels.kernels.routing.bushes import Bushes, find_bushes
 from tapmodels.kernels.routing.graph import Graph, bellman_ford, build_graph, dijkstra
 from tapmodels.kernels.routing.hierarchy import customise, sweep_distances
 from tapmodels.kernels.routing.ordering import Hierarchy, contract
 from tapmodels.kernels.routing.pricing import (
     Origins,
     Prices,
-    choose_pairs,
+    admit,
     read_distances,
-    trace_paths,
 )
-from tapmodels.model.arrays import Floats, Ints
+from tapmodels.model.arrays import Flags, Floats, Ints
 from tapmodels.model.assignment import Assignment, Pairs
 from tapmodels.model.network import Network, Topology
 
@@ -31,6 +31,8 @@ TRIANGLES_A_LINK = 2_000  # road networks need a few hundred at most
 _DIJKSTRA_IN_TRIANGLES = 10  # what one link costs Dijkstra's method, against one triangle
 _WORK_FOR_THREADS = 5_000  # blocks times links; for less, a thread costs more than it saves
 _ROUNDING = 1e-15  # a smaller relative saving may be a stored path found again
+
+_Value = TypeVar("_Value")
 
 
 class Layout(NamedTuple):
@@ -103,7 +105,14 @@ class Router:
 
     def distances(self, cost: Floats) -> Floats:
         """Each pair's least cost, which is infinite if it has no route."""
-        return self.price(cost, None)[0]
+        shortest = np.empty(len(self._pairs))
+
+        def read(block: int, prices: Prices, distance: Floats) -> None:
+            own = self._blocks[block].origins
+            read_distances(self._origins, own.start, own.stop, prices, distance, shortest)
+
+        self._each_block(cost, read)
+        return shortest
 
     def has_negative_cycle(self, cost: Floats) -> bool:
         nodes = len(self._graph.barred)
@@ -125,45 +134,61 @@ class Router:
     def price(
         self,
         cost: Floats,
-        pool: PathPool | None,
+        pool: PathPool,
         share: float = 0.0,
         floor: float = 0.0,
         blocks: tuple[int, int] | None = None,
     ) -> tuple[Floats, list[Found]]:
-        """Each pair's least cost, and the shortest paths that `choose_pairs` admits to `pool`."""
-        graph, origins, floor = self._graph, self._origins, max(floor, _ROUNDING)
+        """Each pair's least cost, and the shortest paths that are worth adding to `pool`."""
+        shortest, floor = np.empty(len(self._pairs)), max(floor, _ROUNDING)
+
+        def price_block(block: int, prices: Prices, distance: Floats) -> Found:
+            own = self._blocks[block].origins
+            parent, link, *paths = admit(
+                *(self._graph, self._origins, own.start, own.stop, prices, distance, shortest),
+                *(pool.stored, pool.trees[block], share, floor),
+            )
+            return Found(block, Tree(parent, link), *paths)
+
+        return shortest, self._each_block(cost, price_block, blocks)
+
+    def bushes(
+        self, cost: Floats, pool: PathPool, left_out: Flags, tolerance: float
+    ) -> list[Bushes]:
+        """For each block, the routes that are in use or nearly shortest, without some links."""
+
+        def search(block: int, prices: Prices, distance: Floats) -> Bushes:
+            own, reduced = self._blocks[block].origins, np.where(left_out, np.inf, prices.reduced)
+            found = find_bushes(
+                *(self._graph, self._origins, own.start, own.stop, reduced, distance, tolerance),
+                *(pool.stored, pool.trees[block]),
+            )
+            return Bushes(*found)
+
+        return self._each_block(cost, search)
+
+    def _each_block(
+        self,
+        cost: Floats,
+        work: Callable[[int, Prices, Floats], _Value],
+        blocks: tuple[int, int] | None = None,
+    ) -> list[_Value]:
+        """`work` of each block's number, prices, and reduced distances from its origins."""
         begin, end = blocks or (0, self.blocks)
         kinds = {block.kind for block in self._blocks[begin:end]} or {0}
         prepared = {kind: self._prepare(cost + self._surcharge[kind]) for kind in sorted(kinds)}
-        shortest = np.empty(len(origins.trips))
 
-        def admit(pool: PathPool, block: int, prices: Prices, distance: Floats) -> Found:
-            own, tree, stored = self._blocks[block].origins, pool.trees[block], pool.stored
-            length = node_sums(tree, prices.reduced)
-            chosen = choose_pairs(
-                stored, length, origins, own.start, own.stop, distance, shortest, share, floor
-            )
-            parent, link, tips, keys = trace_paths(
-                graph, origins, own.start, prices.reduced_in, distance, chosen, stored, tree, length
-            )
-            is_first = stored.first[chosen] == stored.first[chosen + 1]
-            flow = is_first * origins.trips[chosen]
-            return Found(block, Tree(parent, link), chosen, tips, keys, flow)
-
-        def price_blocks(span: tuple[int, int]) -> list[Found]:
-            distance, found = _aligned_rows(len(graph.barred)), []
+        def some_blocks(span: tuple[int, int]) -> list[_Value]:
+            distance, values = _aligned_rows(len(self._graph.barred)), []
             for block in range(*span):
-                kind, own, _ = self._blocks[block]
-                prices, fill = prepared[kind]
-                fill(origins.node[own], distance)
-                read_distances(origins, own.start, own.stop, prices, distance, shortest)
-                if pool is not None:
-                    found.append(admit(pool, block, prices, distance))
-            return found
+                prices, fill = prepared[self._blocks[block].kind]
+                fill(self._origins.node[self._blocks[block].origins], distance)
+                values.append(work(block, prices, distance))
+            return values
 
         threads = self._threads if (end - begin) * len(cost) > _WORK_FOR_THREADS else 1
-        found = in_parallel(price_blocks, spans(begin, end, 8 * threads - 7), threads)
-        return shortest, [paths for job in found for paths in job]
+        jobs = spans(begin, end, 1 if threads == 1 else 4 * threads)
+        return [value for job in in_parallel(some_blocks, jobs, threads) for value in job]
 
     def _prepare(self, cost: Floats) -> tuple[Prices, Callable[[Ints, Floats], None]]:
         potential, reduced = self._reduced_costs(cost)
