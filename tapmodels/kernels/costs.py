@@ -13,7 +13,7 @@ from scipy import sparse
 
 from tapmodels.kernels.demand import invert
 from tapmodels.kernels.intrinsics import EVALUATOR, evaluate
-from tapmodels.kernels.jit import kernel, lean
+from tapmodels.kernels.jit import inlined, kernel
 from tapmodels.model.algebra.formula import NEAR_ZERO, Formula
 from tapmodels.model.algebra.generated import BODY, Shape, generate
 from tapmodels.model.arrays import Flags, Floats, Ints
@@ -28,7 +28,6 @@ class Costs(NamedTuple):
 
     Flow on link a enters table[line[k], touched[k]] with weight[k], for each k from touch_start[a]
     up to touch_start[a + 1]. `stale` and `is_stale` are room to list the rows touched.
-    From `first_home` on, the rows are those of pairs, and follow from a demand function's table.
     """
 
     table: Floats
@@ -39,9 +38,14 @@ class Costs(NamedTuple):
     weight: Floats
     stale: Ints
     is_stale: Flags
-    first_home: int
-    demand_table: Floats
-    demand_address: int
+
+
+class HomeRows(NamedTuple):
+    """From `first` on, a table's rows are those of pairs, and follow from a demand's own table."""
+
+    first: int
+    table: Floats
+    address: int
     pairs: Ints
 
 
@@ -62,17 +66,18 @@ class CostTable:
         self._formula = replace(formula, parameters=self.values[WEIGHTED + weights :, :rows])
         self._rows = np.arange(rows, dtype=np.int32)
         address = _compiled(formula.shape, weights, len(formula.parameters)).address
-        of_demand = (self.values, address) if demand is None else CostTable(demand).costs[:2]
+        self.home_rows: HomeRows | None = None  # with None, kernels are compiled without them
+        if demand is not None:
+            own = CostTable(demand).costs
+            self.home_rows = HomeRows(
+                rows, own.table, own.address, np.arange(pairs, dtype=np.int32)
+            )
         self.costs: Costs = Costs(
             self.values,
             address,
             *_touches(formula),
             stale=self._rows.copy(),
             is_stale=np.zeros(rows, np.bool_),
-            first_home=rows,
-            demand_table=of_demand[0],
-            demand_address=of_demand[1],
-            pairs=np.arange(pairs, dtype=np.int32),
         )
         self.load(self.flow)
 
@@ -90,7 +95,7 @@ class CostTable:
         self.flow[:], own = flow, slice(self.home.start)
         for k, matrix in enumerate(self._formula.weights):
             self.values[WEIGHTED + k, own] = matrix @ flow[own]
-        _refresh(self.costs, self._rows)
+        _refresh(self.costs.address, self.values, self._rows, self.home_rows)
         if self._formula.spread:
             self.cost[own] += self._formula.spread_part(np.maximum(flow[own], 0.0))
 
@@ -104,19 +109,20 @@ def _touches(formula: Formula) -> tuple[Ints, Ints, Ints, Floats]:
 
 
 @kernel
-def _refresh(costs: Costs, rows: Ints) -> None:
-    evaluate(costs.address, costs.table, rows, 0, len(rows))
-    for row in range(costs.first_home, costs.table.shape[1]):
-        refresh_home(costs, row)
+def _refresh(address: int, table: Floats, rows: Ints, home: HomeRows | None) -> None:
+    evaluate(address, table, rows, 0, len(rows))
+    if home is not None:
+        for row in range(home.first, table.shape[1]):
+            refresh_home(table, home, row)
 
 
-@lean
-def refresh_home(costs: Costs, row: int) -> None:
+@inlined
+def refresh_home(table: Floats, home: HomeRows, row: int) -> None:
     """Bring the row of a pair up to date with its trips."""
-    trips, pair = max(costs.table[FLOW, row], _FEWEST_TRIPS), row - costs.first_home
-    worth, slope = invert(costs.demand_address, costs.demand_table, costs.pairs, pair, trips)
-    costs.table[COST, row] = -worth
-    costs.table[SLOPE, row] = -1 / slope if slope < -1 / CEILING else 0.0
+    trips = max(table[FLOW, row], _FEWEST_TRIPS)
+    worth, slope = invert(home.address, home.table, home.pairs, row - home.first, trips)
+    table[COST, row] = -worth
+    table[SLOPE, row] = -1 / slope if slope < -1 / CEILING else 0.0
 
 
 @cache  # never evicted: kernels hold the code's address only

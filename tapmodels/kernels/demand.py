@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from tapmodels.kernels.intrinsics import evaluate
-from tapmodels.kernels.jit import lean
+from tapmodels.kernels.jit import inlined
 from tapmodels.model.arrays import Floats, Ints
 
 _COST, _TRIPS, _SLOPE = range(3)  # the lines of a demand function's table
@@ -14,7 +14,7 @@ _EXACT = 4e-16
 _HIGHEST = 1e60
 
 
-@lean
+@inlined
 def invert(
     address: int, table: Floats, pairs: Ints, pair: int, trips: float
 ) -> tuple[float, float]:

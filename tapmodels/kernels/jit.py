@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import threading
+import _thread
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cache
@@ -18,10 +18,12 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 _Item = TypeVar("_Item")
 _Value = TypeVar("_Value")
 
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
 
 def kernel(function: _Function, **extra: bool) -> _Function:
     """Compile on first call, without the GIL, and keep the machine code on disk."""
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **extra}
+    options = _OPTIONS | extra
     # Numba names a cache file after the function, and trusts it while that function's own file
     # is unchanged. But a kernel holds code from other files, so the name must tell builds apart.
     function.__qualname__ += f"_{build_name()}"
@@ -48,10 +50,20 @@ def lean(function: _Function) -> _Function:
 
     Counting is atomic, and in an inner loop it can cost more than the work.
     """
-    return kernel(function, _nrt=False, forceinline=True)
+    return kernel(function, _nrt=False)
 
 
-@kernel
+def inner(function: _Function, **extra: bool) -> _Function:
+    """A part of other kernels. It has no entry from Python, which takes long to compile."""
+    return numba.njit(function, no_cpython_wrapper=True, **_OPTIONS, **extra)
+
+
+def inlined(function: _Function) -> _Function:
+    """A part of other kernels that is also lean."""
+    return inner(function, _nrt=False, forceinline=True)
+
+
+@inner
 def grown(array: np.ndarray, used: int, needed: int) -> np.ndarray:
     """A longer array, with room to spare, that starts with the `used` items of `array`."""
     longer = np.empty(max(needed, 2 * len(array)), array.dtype)
@@ -63,25 +75,31 @@ def grown(array: np.ndarray, used: int, needed: int) -> np.ndarray:
 def in_parallel(
     function: Callable[[_Item], _Value], items: Sequence[_Item], threads: int
 ) -> list[_Value]:
-    """`function` of each item, in order. The threads end with the call, so forking stays safe."""
+    """`function` of each item, in order. No thread is kept, so forking stays safe.
+
+    `threading.Thread` would wait for each helper to begin, and that can take longer than the work.
+    So helpers join in when they can, and only those that have taken an item are waited for.
+    """
     values: list[Any] = [None] * len(items)
     failures: list[BaseException] = []
     waiting = iter(range(len(items)))
 
-    def work() -> None:
-        try:
-            for i in waiting:
-                if not failures:
-                    values[i] = function(items[i])
-        except BaseException as failure:
-            failures.append(failure)
+    def work(busy: _thread.LockType) -> None:
+        with busy:
+            try:
+                for i in waiting:
+                    if not failures:
+                        values[i] = function(items[i])
+            except BaseException as failure:
+                failures.append(failure)
 
-    helpers = [threading.Thread(target=work) for _ in range(min(threads, len(items)) - 1)]
-    for helper in helpers:
-        helper.start()
-    work()
-    for helper in helpers:
-        helper.join()
+    own, *helpers = (_thread.allocate_lock() for _ in range(max(min(threads, len(items)), 1)))
+    for busy in helpers:
+        _thread.start_new_thread(work, (busy,))
+    work(own)
+    for busy in helpers:
+        with busy:
+            pass
     if failures:
         raise failures[0]
     return values

@@ -75,10 +75,15 @@ class Pairs:
     def __len__(self) -> int:
         return len(self.row)
 
+    @cached_property
     def origin_starts(self) -> Ints:
         """Where each origin's pairs of each class begin, and where the last end."""
-        changes = np.diff(self.origin, prepend=-1) | np.diff(self.kind, prepend=-1)
-        return np.append(np.flatnonzero(changes), len(self))
+        changes = (self.origin[1:] != self.origin[:-1]) | (self.kind[1:] != self.kind[:-1])
+        return np.unique(np.concatenate([[0, len(self)], np.flatnonzero(changes) + 1]))
+
+    @cached_property
+    def mean_trips(self) -> float:
+        return float(self.trips.mean()) if self.trips.any() else 1.0
 
     def take(self, chosen: Ints) -> Pairs:
         return Pairs(*(getattr(self, field.name)[chosen] for field in fields(self)))
@@ -109,7 +114,7 @@ class Fleet:
     def value_of_time(self) -> Floats:
         return np.array([kind.value_of_time for kind in self.classes], dtype=np.float64)
 
-    @property
+    @cached_property
     def payable(self) -> Floats:
         """The surcharge with 0 on barred links, for sums over flows."""
         return np.where(np.isinf(self.surcharge), 0.0, self.surcharge)

@@ -85,12 +85,14 @@ def _missing_value_codes(given: Declaration) -> Iterator[str]:
     if links.source is None:
         return
     for name in sorted(columns_of(given.cost, given.toll).intersection(links.frame)):
-        values = pd.to_numeric(links.frame[name], errors="coerce")
-        rows = np.flatnonzero(values < 0 if name in _NEVER_NEGATIVE else values.isin(_CODES))
+        if not pd.api.types.is_numeric_dtype(links.frame[name]):
+            continue
+        values = links.frame[name].to_numpy(np.float64, na_value=np.nan)
+        rows = np.flatnonzero(values < 0 if name in _NEVER_NEGATIVE else np.isin(values, _CODES))
         if len(rows):
             yield (
                 f"{links.source.file}: {links.their_name(name, rows[0])} is "
-                f"{values.iloc[rows[0]]:g} on {links.describe(rows)}, and is used as it is. "
+                f"{values[rows[0]]:g} on {links.describe(rows)}, and is used as it is. "
                 "If that stands for a missing value, replace it with network.assign"
             )
 

@@ -105,9 +105,11 @@ def limits(check: Certificate) -> pd.DataFrame:
 
 def _beside(given: pd.DataFrame, ends: list[str], found: dict[str, Any]) -> pd.DataFrame:
     """The two ends, then what was found, then the given columns."""
-    table = set_aside(_without_copies(given.drop(columns=ends), found), found)
-    first = pd.DataFrame({**{end: given[end].array for end in ends}, **found}, index=given.index)
-    return pd.concat([first, table], axis=1).set_axis(given.index.copy()).copy()
+    if not found.keys().isdisjoint(given.columns):
+        given = set_aside(_without_copies(given, found), found)
+    own = {name: column.array for name, column in given.items()}
+    columns = {end: own.pop(end) for end in ends} | found | own
+    return pd.DataFrame(columns, given.index.copy(), copy=True)
 
 
 def _without_copies(given: pd.DataFrame, found: dict[str, Any]) -> pd.DataFrame:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from tapmodels.kernels.costs import CostTable
-from tapmodels.kernels.paths.pool import PathPool
+from tapmodels.kernels.paths.pool import Found, PathPool
 from tapmodels.model.arrays import Floats, Ints
 
 
@@ -24,9 +24,12 @@ class Hull:
         used = np.flatnonzero(self._pool.flow)
         return used, self._pool.flow[used]
 
-    def renumber(self, places: Ints) -> None:
-        """Follow the pool's paths to their new places."""
-        if len(places) < len(self._pool):
+    def take_in(self, found: list[Found]) -> None:
+        """Add paths to the pool, and follow the others to their new places."""
+        pair, first = self._pool.pair(), self._pool.stored.first
+        self._pool.add(found)
+        if len(pair) < len(self._pool):
+            places = np.arange(len(pair)) + (self._pool.stored.first - first)[pair]
             self._paths = [(places[paths], amounts) for paths, amounts in self._paths]
 
     def add(self, flow: Floats, paths: Ints, trips: Floats) -> None:

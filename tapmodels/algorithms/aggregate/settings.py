@@ -46,7 +46,7 @@ class Aggregate(Method):
             run.details.update(totals)
             if run.record(gaps.worst(run.gap, run.tolerance), state.solution, **totals):
                 return run.best
-            hull.renumber(pool.add(admitted))
+            hull.take_in(admitted)
             shortest, loading = pool.cheapest(state.table.cost), pool.snapshot()
             loading.flow[:] = 0.0
             loading.flow[shortest] = trips

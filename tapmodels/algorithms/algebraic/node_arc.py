@@ -30,7 +30,7 @@ Label = tuple[Hashable, ...]
 
 def size(assignment: Assignment) -> int:
     """Origins times links, which bounds the number of flow variables."""
-    return (len(assignment.pairs.origin_starts()) - 1) * assignment.links
+    return (len(assignment.pairs.origin_starts) - 1) * assignment.links
 
 
 class Commodities:
@@ -40,7 +40,7 @@ class Commodities:
         self.assignment = assignment
         pairs, topology = assignment.pairs, assignment.network._topology
         open_to = np.isfinite(assignment.fleet.surcharge)
-        self._spans = list(pairwise(pairs.origin_starts().tolist()))
+        self._spans = list(pairwise(pairs.origin_starts.tolist()))
         self._links = [
             _usable(
                 topology,

@@ -146,8 +146,8 @@ class Restricted:
 
     def _margins(self, pairs: Ints) -> Floats:
         """A pair with fewer trips than the mean has less margin, since its paths matter less."""
-        trips = self._state.assignment.pairs.trips
-        return self._kept_margin * np.minimum(trips[pairs] / (trips.mean() or 1.0), 1.0)
+        every = self._state.assignment.pairs
+        return self._kept_margin * np.minimum(every.trips[pairs] / every.mean_trips, 1.0)
 
 
 # Brings the restricted problem's excess cost under a tolerance, or does what it can towards that.

@@ -41,12 +41,11 @@ class Shared(Restricted):
             self._adopt(state.completed(side_by_side(columns, homes), homes=len(pairs)))
         self._share = np.zeros(len(pool))
         self._unwanted = np.zeros(len(pool), np.bool_)
-        self._room = np.zeros((len(self.flow) // 2, 2))
-        self._settle()
+        self._settle(*np.zeros((2, len(self.flow) // 2)))
 
-    def _settle(self) -> None:
-        """Share out the steps so far, and find the room for more."""
-        (amount, used), costs = self._steps(), self.costs()[1::2].copy()
+    def _settle(self, amount: Floats, used: Floats) -> None:
+        """Share out some `_steps`, and find the room for more."""
+        costs = self.costs()[1::2].copy()
         pool, home, moves = self._pool, self._state.home, self._moves
         lent = 1.0 if home is None else 1 - _HOME_SHARE
         if home is not None:
@@ -81,7 +80,7 @@ class Shared(Restricted):
 
     def commit(self) -> None:
         if not np.array_equal(self.flow, self._room.ravel()):
-            self._settle()
+            self._settle(*self._steps())
 
     def renew(self) -> float:
         self.commit()

@@ -45,7 +45,7 @@ class Ties:
         is_empty = pool.class_flows(len(assignment.fleet)).sum(axis=0) <= 0
         router = Router.of(assignment, threads)
         self._bushes = router.bushes(self.paid, pool, is_empty, self.tolerance)
-        start, pairs = assignment.pairs.origin_starts(), assignment.pairs
+        start, pairs = assignment.pairs.origin_starts, assignment.pairs
         self._origins = Origins(pairs.origin[start[:-1]], start, pairs.destination, self.trips)
         topology = assignment.network._topology
         self._graph = topology.tail, topology.head, len(topology.ids)

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
-from tapmodels.algorithms.tolls.design import Explorer
+from tapmodels.algorithms.tolls.design import Explorer, Trial
 from tapmodels.algorithms.tolls.search import TollMethod
 from tapmodels.model.arrays import Floats
 from tapmodels.model.assignment import Assignment
 
 _MAX_STEPS = 2_000
+_MAX_FRESH_STARTS = 5
+_STOPPED_BY_US = 99  # SciPy's status
 _WINDOW = 10  # steps that together gain under _STAGNANT of the whole gain end a search
 _STAGNANT = 1e-5
 _OPTIONS = {"maxiter": _MAX_STEPS, "ftol": 1e-13, "gtol": 1e-9, "maxcor": 20, "maxls": 12}
@@ -36,9 +37,26 @@ class Sensitivity(TollMethod):
         return min(30, 15_000 // (len(assignment.pairs) + 5 * assignment.links))
 
     def _descend(self, explorer: Explorer, tolls: Floats) -> bool:
+        """Where a path comes into use or goes out, the goal has a kink, which ends a line search.
+
+        An optimum often lies on one. But a kink also spoils the estimate of curvature, so the best
+        search so far begins afresh for as long as that gains something.
+        """
+        first = explorer.solve(tolls)
+        for _ in range(_MAX_FRESH_STARTS):
+            before = explorer.best
+            steps, is_on_kink = self._quasi_newton(explorer, first, tolls)
+            gain = before.value - explorer.best.value
+            if not is_on_kink or gain <= _STAGNANT * (first.value - explorer.best.value):
+                break
+            tolls = explorer.best.tolls
+        return steps < _MAX_STEPS
+
+    def _quasi_newton(self, explorer: Explorer, first: Trial, tolls: Floats) -> tuple[int, bool]:
+        """Returns the steps taken, and whether the last found nothing better."""
         from scipy.optimize import Bounds, OptimizeResult, minimize
 
-        design, unit, first = explorer.design, explorer.unit, explorer.solve(tolls)
+        design, unit = explorer.design, explorer.unit
         scale = 10 * unit * float(np.linalg.norm(explorer.gradient(first))) or 1.0
         values = [0.0]
 
@@ -56,10 +74,8 @@ class Sensitivity(TollMethod):
             if explorer.report() or stagnant:
                 raise StopIteration
 
-        # Where a path comes into use or goes out, the goal has a kink. An optimum often lies on
-        # one, so a line search that can find nothing better is a proper end.
-        with suppress(_Stopped):
-            minimize(
+        try:
+            found = minimize(
                 evaluate,
                 tolls / unit,
                 jac=True,
@@ -68,4 +84,6 @@ class Sensitivity(TollMethod):
                 callback=watch,
                 options=_OPTIONS,
             )
-        return len(values) <= _MAX_STEPS
+        except _Stopped:
+            return len(values) - 1, False
+        return len(values) - 1, found.status != _STOPPED_BY_US

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tapmodels.kernels.jit import kernel, lean
+from tapmodels.kernels.jit import inlined, kernel
 from tapmodels.kernels.paths.pool import PathPool, Stored
 from tapmodels.model.arrays import Floats, Ints
 
@@ -64,7 +64,7 @@ def bases(stored: Stored, pairs: Ints, merit: Floats) -> Ints:
     return best
 
 
-@lean
+@inlined
 def column_sum(start: Ints, row: Ints, weight: Floats, j: Any, values: Floats) -> float:
     """Column j times a value for each link."""
     total = 0.0
@@ -73,7 +73,7 @@ def column_sum(start: Ints, row: Ints, weight: Floats, j: Any, values: Floats) -
     return total
 
 
-@lean
+@inlined
 def add_column(start: Ints, row: Ints, weight: Floats, j: int, amount: float, to: Floats) -> None:
     """Add a multiple of column j to a value for each link."""
     for i in range(np.uint64(start[j]), np.uint64(start[j + 1])):

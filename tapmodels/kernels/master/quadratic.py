@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tapmodels.kernels.jit import kernel, lean
+from tapmodels.kernels.jit import inlined, inner, kernel
 from tapmodels.kernels.master.columns import Columns, column_sum
 from tapmodels.model.arrays import Floats, Ints
 
@@ -67,7 +67,7 @@ def solve_linearised(
     return step, excess
 
 
-@kernel
+@inner
 def _pack(columns: Columns, slope: Floats) -> _Packed:
     start, curvature = np.zeros(len(columns.start), np.int64), np.empty(len(columns.flow))
     rows, spare = np.empty((len(columns.row), 2), np.int32), len(slope) - 1
@@ -90,7 +90,7 @@ def _pack(columns: Columns, slope: Floats) -> _Packed:
     return _Packed(start, rows, curvature)
 
 
-@lean
+@inlined
 def _rise_of(columns: Columns, packed: _Packed, j: Any, rise: Floats) -> float:
     first, stop = np.uint64(packed.start[j]), np.uint64(packed.start[j + np.uint64(1)])
     if first == stop:
@@ -102,7 +102,7 @@ def _rise_of(columns: Columns, packed: _Packed, j: Any, rise: Floats) -> float:
     return plus - minus
 
 
-@lean
+@inlined
 def _shift(
     columns: Columns, packed: _Packed, j: Any, move: float, slope: Floats, rise: Floats
 ) -> None:
@@ -117,7 +117,7 @@ def _shift(
         rise[minus] -= move * slope[minus]
 
 
-@kernel
+@inner
 def _extrapolate(value: Floats, last: Floats, momentum: float) -> None:
     for i in range(len(value)):
         value[i], last[i] = value[i] + momentum * (value[i] - last[i]), value[i]

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
-from tapmodels.kernels.costs import COST, FLOW, SLOPE, Costs, refresh_home
+from tapmodels.kernels.costs import COST, FLOW, SLOPE, Costs, HomeRows, refresh_home
 from tapmodels.kernels.intrinsics import evaluate
-from tapmodels.kernels.jit import lean
+from tapmodels.kernels.jit import inlined, lean
 from tapmodels.kernels.master.columns import Columns
 from tapmodels.model.arrays import Floats, Ints
 
@@ -18,6 +20,7 @@ _SMALL_STEP = 0.01
 def sweep(
     columns: Columns,
     costs: Costs,
+    home: HomeRows | None,
     todo: Ints,
     negligible: float,
     relaxation: float,
@@ -43,14 +46,14 @@ def sweep(
         step = movable
         if relaxation * abs(difference) < curvature * abs(movable):
             step = -relaxation * difference / curvature
-        _move(columns, costs, j, step)
+        _move(columns, costs, home, j, step)
         for _ in range(_MAX_CORRECTIONS):
             # Where costs bend sharply a Newton step can make things worse: go part of the way back.
             after, curvature = _measure(columns, costs.table, j)
             if after / difference > -0.95 or abs(after) < 1e-9 * abs(curvature * flow[base]):
                 break
             step *= 0.5
-            _move(columns, costs, j, -step)
+            _move(columns, costs, home, j, -step)
         flow[j] += step
         flow[base] -= step
     return total, count
@@ -82,13 +85,13 @@ def sweep_demand(paths: Columns, costs: Costs, demand: Costs, relaxation: float)
             response = max(1 - demand.table[SLOPE, pair] * slope, 1.0)
             step = max(relaxation * lack / response, -flow[j])
             if abs(step) > _SMALL_STEP * trips:
-                _move(paths, costs, j, step)
+                _move(paths, costs, None, j, step)
                 for _ in range(_MAX_CORRECTIONS):
                     cost, _ = _measure(paths, table, j)
                     if (_demand_at(demand, paths.pair, pair, cost) - trips - step) / lack > -0.7:
                         break
                     step *= 0.5
-                    _move(paths, costs, j, -step)
+                    _move(paths, costs, None, j, -step)
             elif step != 0:
                 for i in range(np.uint64(paths.start[j]), np.uint64(paths.start[j + 1])):
                     row, change = np.uint32(paths.row[i]), paths.weight[i] * step
@@ -99,7 +102,7 @@ def sweep_demand(paths: Columns, costs: Costs, demand: Costs, relaxation: float)
     return missed
 
 
-@lean
+@inlined
 def _cheapest(paths: Columns, table: Floats, first: int, last: int) -> tuple[int, float]:
     """The cheapest of a pair's paths, and its cost; a lone path is not measured."""
     best, least = last, np.inf
@@ -111,14 +114,14 @@ def _cheapest(paths: Columns, table: Floats, first: int, last: int) -> tuple[int
     return best, least
 
 
-@lean
+@inlined
 def _demand_at(demand: Costs, pairs: Ints, pair: int, cost: float) -> float:
     demand.table[FLOW, pair] = cost
     evaluate(demand.address, demand.table, pairs, pair, pair + 1)
     return demand.table[COST, pair]
 
 
-@lean
+@inlined
 def _measure(columns: Columns, table: Floats, j: int) -> tuple[float, float]:
     """How much dearer column j is than its base, and how fast a shift changes that."""
     difference, curvature = columns.offset[j], 0.0
@@ -129,19 +132,20 @@ def _measure(columns: Columns, table: Floats, j: int) -> tuple[float, float]:
     return difference, curvature
 
 
-@lean
-def _move(columns: Columns, costs: Costs, j: int, step: float) -> None:
+@inlined
+def _move(columns: Columns, costs: Costs, home: HomeRows | None, j: int, step: float) -> None:
     """Shift flow along column j, and refresh its links and those whose costs they enter."""
     table, first, stop = costs.table, columns.start[j], columns.start[j + 1]
     for i in range(np.uint64(first), np.uint64(stop)):
         table[FLOW, np.uint32(columns.row[i])] += columns.weight[i] * step
-    if len(costs.pairs) and stop > first and columns.row[stop - 1] >= costs.first_home:
-        stop -= 1
-        refresh_home(costs, columns.row[stop])
+    if home is not None:  # noqa: SIM102 (Numba drops the branch only if the test stands alone)
+        if stop > first and columns.row[stop - 1] >= home.first:
+            stop -= 1
+            refresh_home(table, home, columns.row[stop])
     if not len(costs.touched):
         evaluate(costs.address, table, columns.row, first, stop)
         return
-    count = 0
+    count: Any = np.int64(0)
     for i in range(first, stop):
         link = columns.row[i]
         count = _mark_stale(costs, link, count)
@@ -153,7 +157,7 @@ def _move(columns: Columns, costs: Costs, j: int, step: float) -> None:
     evaluate(costs.address, table, costs.stale, 0, count)
 
 
-@lean
+@inlined
 def _mark_stale(costs: Costs, row: int, count: int) -> int:
     if costs.is_stale[row]:
         return count

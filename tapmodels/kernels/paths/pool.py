@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from tapmodels.kernels.intrinsics import LANES
-from tapmodels.kernels.jit import in_parallel, kernel, spans
+from tapmodels.kernels.jit import in_parallel, inlined, kernel, spans
 from tapmodels.kernels.paths import trees
 from tapmodels.kernels.paths.trees import Tree
 from tapmodels.model.arrays import Flags, Floats, Ints, offsets
@@ -34,7 +34,7 @@ class Block(NamedTuple):
 
 
 def blocks_of(pairs: Pairs) -> list[Block]:
-    start = pairs.origin_starts()
+    start = pairs.origin_starts
     kind = pairs.kind[start[:-1]]
     edges = [*np.flatnonzero(np.diff(kind, prepend=-1)).tolist(), len(kind)]
     cuts = [first for begin, end in pairwise(edges) for first in range(begin, end, LANES)]
@@ -74,6 +74,7 @@ class PathPool:
         self.blocks, self.links, self.threads = blocks_of(pairs), links, threads
         first = np.zeros(len(pairs) + 1, np.int64)
         self.stored = Stored(first, np.empty(0, np.int32), np.empty(0, np.int64), np.empty(0))
+        self._active = first, first[:0]  # `stored.first` as it was, and the active pairs then
         self.trees = [trees.bare_tree() for _ in self.blocks]
         self._room = list(self.trees)  # the arrays of which the trees are the first part
         self._pruned_size = [0] * len(self.blocks)
@@ -115,11 +116,13 @@ class PathPool:
 
     def counts(self) -> Ints:
         """How many paths each pair has."""
-        return np.diff(self.stored.first)
+        return self.stored.first[1:] - self.stored.first[:-1]
 
     def active_pairs(self) -> Ints:
         """Pair identification: the pairs that have a choice of path."""
-        return np.flatnonzero(self.counts() > 1)
+        if self._active[0] is not self.stored.first:
+            self._active = self.stored.first, np.flatnonzero(self.counts() > 1)
+        return self._active[1]
 
     def pair(self) -> Ints:
         """The pair of each path."""
@@ -221,16 +224,16 @@ class PathPool:
             entries += len(row)
         return np.concatenate(starts), np.concatenate(rows), np.concatenate(signs)
 
-    def add(self, found: list[Found]) -> Ints:
-        """Take in new paths, block by block in order. Returns the new places of the old ones."""
+    def add(self, found: list[Found]) -> None:
+        """Take in new paths, block by block in order. Other paths move up to make room."""
         for each in found:
             self._extend(each.block, each.nodes)
         if not found:
-            return np.arange(len(self))
+            return
         pair, *new = map(np.concatenate, zip(*(each[2:] for each in found), strict=True))
         old, size = self.stored, len(self) + len(pair)
         self.stored = _room_for(len(old.first), size)
-        return _merge(old, pair, Stored(old.first, *new), self.stored)
+        _merge(old, pair, Stored(old.first, *new), self.stored)
 
     def _extend(self, block: int, nodes: Tree) -> None:
         tree = self.trees[block]
@@ -245,9 +248,11 @@ class PathPool:
 
     def drop(self, unwanted: Flags) -> None:
         """Drop some paths that carry no flow."""
-        old = self.stored
-        self.stored = _room_for(len(old.first), len(self) - int(unwanted.sum()))
-        _keep(old, unwanted, self.stored)
+        kept = len(self) - int(np.count_nonzero(unwanted))
+        if kept < len(self):
+            room = _room_for(len(self.stored.first), kept + 1)
+            _keep(self.stored, unwanted, room)
+            self.stored = Stored(room.first, *(array[:kept] for array in room[1:]))
         places = self._places()
 
         def prune(k: int) -> None:
@@ -265,39 +270,41 @@ def _tree_room(nodes: int) -> Tree:
 
 
 def _room_for(firsts: int, paths: int) -> Stored:
-    first = np.zeros(firsts, np.int64)
+    first = np.empty(firsts, np.int64)
     return Stored(first, np.empty(paths, np.int32), np.empty(paths, np.int64), np.empty(paths))
 
 
 @kernel
-def _merge(old: Stored, pairs: Ints, new: Stored, into: Stored) -> Ints:
-    """Put at most one new path behind each pair's old ones."""
-    places = np.empty(len(old.tip), np.int64)
-    added = 0
-    for pair in range(len(old.first) - 1):
-        for path in range(old.first[pair], old.first[pair + 1]):
-            place = places[path] = path + added
-            into.tip[place] = old.tip[path]
-            into.key[place] = old.key[path]
-            into.flow[place] = old.flow[path]
-        if added < len(pairs) and pairs[added] == pair:
-            place = old.first[pair + 1] + added
-            into.tip[place] = new.tip[added]
-            into.key[place] = new.key[added]
-            into.flow[place] = new.flow[added]
-            added += 1
-        into.first[pair + 1] = old.first[pair + 1] + added
-    return places
+def _merge(old: Stored, pairs: Ints, new: Stored, into: Stored) -> None:
+    """Put a new path behind the old ones of each of these pairs."""
+    begin = 0
+    for added in range(len(pairs) + 1):
+        end = pairs[added] + 1 if added < len(pairs) else len(old.first) - 1
+        for pair in range(np.uint64(begin), np.uint64(end)):
+            into.first[pair] = old.first[pair] + added
+        for path in range(np.uint64(old.first[begin]), np.uint64(old.first[end])):
+            _copy(old, path, into, path + np.uint64(added))
+        if added < len(pairs):
+            _copy(new, np.uint64(added), into, np.uint64(old.first[end] + added))
+        begin = end
+    into.first[-1] = len(into.tip)
 
 
 @kernel
 def _keep(old: Stored, unwanted: Flags, into: Stored) -> None:
-    kept = 0
-    for pair in range(len(old.first) - 1):
-        for path in range(old.first[pair], old.first[pair + 1]):
-            if not unwanted[path]:
-                into.tip[kept] = old.tip[path]
-                into.key[kept] = old.key[path]
-                into.flow[kept] = old.flow[path]
-                kept += 1
-        into.first[pair + 1] = kept
+    """Each path is written, and kept by moving on past it; so `into` needs one spare place."""
+    kept_before = np.zeros(len(unwanted) + 1, np.int64)
+    kept = np.uint64(0)
+    for path in range(np.uint64(len(unwanted))):
+        _copy(old, path, into, kept)
+        kept += np.uint64(not unwanted[path])
+        kept_before[path + np.uint64(1)] = kept
+    for pair in range(len(old.first)):
+        into.first[pair] = kept_before[np.uint64(old.first[pair])]
+
+
+@inlined
+def _copy(old: Stored, path: Any, into: Stored, place: Any) -> None:
+    into.tip[place] = old.tip[path]
+    into.key[place] = old.key[path]
+    into.flow[place] = old.flow[path]

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tapmodels.kernels.jit import grown, kernel, lean
+from tapmodels.kernels.jit import grown, inlined, kernel
 from tapmodels.model.arrays import Floats, Ints
 from tapmodels.model.paths import Paths
 
@@ -30,7 +30,7 @@ def bare_tree() -> Tree:
     return Tree(np.zeros(1, np.int32), np.zeros(1, np.int32))
 
 
-@lean
+@inlined
 def link_key(link: Any) -> Any:
     """64 scrambled bits. A path's key is the sum of its links' keys, with overflow.
 

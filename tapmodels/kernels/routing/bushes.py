@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tapmodels.kernels.jit import grown, kernel, lean
+from tapmodels.kernels.jit import grown, inlined, kernel
 from tapmodels.kernels.paths.pool import Stored
 from tapmodels.kernels.paths.trees import ROOT, Tree, link_key
 from tapmodels.kernels.routing.graph import Graph
@@ -75,7 +75,7 @@ def find_bushes(
     return start, links[:size]
 
 
-@lean
+@inlined
 def _list_exits(links: Ints, tail: Ints, first_exit: Ints, next_exit: Ints) -> None:
     """Chain the links that leave each node. Chains end in -1."""
     for node in range(len(first_exit)):
@@ -128,7 +128,7 @@ def find_detours(
     return keys[:count], ends[:count], row[:size], sign[:size]
 
 
-@lean
+@inlined
 def _close(
     link: int, tail: Ints, head: Ints, entering: Ints, depth: Ints, row: Ints, sign: Ints, size: int
 ) -> int:

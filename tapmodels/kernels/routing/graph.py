@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tapmodels.kernels.jit import kernel, lean
+from tapmodels.kernels.jit import inlined, kernel
 from tapmodels.model.arrays import Flags, Floats, Ints, offsets
 
 
@@ -52,7 +52,7 @@ def dijkstra(graph: Graph, cost: Floats, origin: int, distance: Floats, lane: in
         distance[node, lane] = label[node]
 
 
-@lean
+@inlined
 def _push(keys: Floats, nodes: Ints, size: int, key: float, node: int) -> int:
     place = size
     while place and keys[(place - 1) >> 1] > key:
@@ -63,7 +63,7 @@ def _push(keys: Floats, nodes: Ints, size: int, key: float, node: int) -> int:
     return size + 1
 
 
-@lean
+@inlined
 def _pop(keys: Floats, nodes: Ints, size: int) -> int:
     size -= 1
     key, node, place = keys[size], nodes[size], 0

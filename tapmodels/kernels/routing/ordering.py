@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from tapmodels.kernels.jit import grown, kernel, lean
+from tapmodels.kernels.jit import grown, inlined, kernel
 from tapmodels.model.arrays import Flags, Ints, offsets
 
 
@@ -102,14 +102,14 @@ def _eliminate(
     return order, lower[:arcs], upper[:arcs], triangles
 
 
-@lean
+@inlined
 def _enqueue(after: Ints, before: Ints, node: int, anchor: int) -> None:
     after[node], before[node] = anchor, before[anchor]
     after[before[anchor]] = node
     before[anchor] = node
 
 
-@lean
+@inlined
 def _dequeue(after: Ints, before: Ints, node: int) -> None:
     after[before[node]], before[after[node]] = after[node], before[node]
 

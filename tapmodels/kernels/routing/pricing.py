@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tapmodels.kernels.jit import grown, kernel, lean
+from tapmodels.kernels.jit import grown, inlined, inner, kernel
 from tapmodels.kernels.paths.pool import Stored
 from tapmodels.kernels.paths.trees import ROOT, Tree, link_key, node_sums
 from tapmodels.kernels.routing.graph import Graph
@@ -73,7 +73,7 @@ def admit(
     return parent, link, chosen, tips, keys, flow
 
 
-@kernel
+@inner
 def _choose_pairs(
     stored: Stored,
     length: Floats,
@@ -124,7 +124,7 @@ class Known(NamedTuple):
     key: Ints
 
 
-@kernel
+@inner
 def _trace_paths(
     graph: Graph,
     origins: Origins,
@@ -185,7 +185,7 @@ def _trace_paths(
     return parent[:size], link[:size], tips, keys
 
 
-@lean
+@inlined
 def _learn(
     graph: Graph,
     stored: Stored,
@@ -215,7 +215,7 @@ def _learn(
         node = np.uint32(tree.parent[node])
 
 
-@lean
+@inlined
 def _tightest(
     graph: Graph,
     reduced_in: Floats,

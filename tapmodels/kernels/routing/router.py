@@ -89,7 +89,7 @@ class Router:
         layout: Layout | None = None,
         surcharge: Floats | None = None,
     ) -> None:
-        start = pairs.origin_starts()
+        start = pairs.origin_starts
         layout = layout or best_layout(network._topology, len(start) - 1)
         rank, self._graph, self._hierarchy = layout
         origin, destination = rank[pairs.origin[start[:-1]]], rank[pairs.destination]
