@@ -37,7 +37,7 @@ class DSD(UsesSolver):
     Args:
         master: "newton", "jacobi", "projection", or the name of a solver for an algebraic master,
             such as "ipopt", "clarabel" or "highs". By default the fastest.
-        accuracy: The share of each round's gap to which its master is solved.
+        accuracy: About the share of each round's gap to which its master is solved.
     """
 
     master: str | None = None
