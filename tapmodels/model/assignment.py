@@ -23,6 +23,8 @@ from tapmodels.model.links.values import filled
 from tapmodels.model.network import Network
 from tapmodels.model.tables import labels
 
+_PROHIBITIVE = 1e50  # a cost
+
 
 @dataclass(frozen=True, eq=False)
 class Declaration:
@@ -169,7 +171,11 @@ class Assignment:
     @cached_property
     def kinks(self) -> Kinks | None:
         """Where an optimum's marginal cost may jump."""
-        return Kinks.of(self.cost) if self.system_optimum and self.domain is None else None
+        kinks = Kinks.of(self.cost) if self.system_optimum else None
+        # A maximum under a root, say, must stay as it is: a mixture of its parts could be negative.
+        if kinks is None or Domain.of(kinks.mixed(np.full(kinks.scale.shape, 0.5))) is not None:
+            return None
+        return kinks
 
     def lack_of_trips(self) -> str | None:
         """Why nothing is loaded, if nothing is."""
@@ -186,6 +192,10 @@ class Assignment:
         if self.demand_curve is None:
             return self.pairs.trips
         return np.maximum(self.demand_curve(np.maximum(od_cost, 0.0)), 0.0)
+
+    def fewest_trips(self) -> Floats:
+        """Those that each pair makes at any cost."""
+        return np.nan_to_num(self.wanted(np.full(len(self.pairs), _PROHIBITIVE)))
 
     def cost_that_leaves(self, trips: Floats, above: Floats) -> Floats:
         """The least cost at which each pair wants at most `trips`, by bisection up to `above`."""

@@ -285,7 +285,8 @@ def link_tolls(network: Network, given: Any, what: str) -> Floats:
 def toll_sensitivity(result: Result, links: Any) -> pd.DataFrame:
     """The derivative of every link's flow (rows) by the toll on each of some links (columns).
 
-    It holds while the same routes stay shortest. `links` are named as for `SecondBestTolls`.
+    It holds while the same routes stay shortest; where one that ties has an empty link, for the
+    changes that leave it empty. `links` are named as for `SecondBestTolls`.
     """
     if not isinstance(result, Result) or result._assignment.system_optimum:
         raise InputError("expected the result of a UserEquilibrium")

@@ -206,12 +206,13 @@ def measure_gaps(assignment: Assignment, point: Point, misstated: float = 0.0) -
         total = dot(point.flows, point.paid + assignment.fleet.payable)
         least = dot(point.trips, point.shortest)
     residual = violation = idle = 0.0
+    fewest = 1e-2 * assignment.pairs.trips.sum() or 1.0  # a scale, even if everybody stays at home
     if assignment.demand_curve is not None:
         wanted = assignment.wanted(point.shortest)
-        scale = max(wanted.sum(), point.trips.sum(), 1e-2 * assignment.pairs.trips.sum() or 1.0)
+        scale = max(wanted.sum(), point.trips.sum(), fewest)
         residual = np.abs(point.trips - wanted).sum() / scale
     if len(limits):
-        violation = limits.violation(flow, point.trips.sum() or 1.0)
+        violation = limits.violation(flow, max(point.trips.sum(), fewest))
         idle = limits.idle_charge(flow, point.multipliers)
     return Gaps(total - least, least, violation, idle + misstated, float(residual))
 

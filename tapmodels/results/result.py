@@ -199,6 +199,8 @@ class Solved(Report):
             ]
         free = paid(np.zeros_like(flow))
         falling = (paid(flow) < free - 1e-9 * np.abs(free)) | (paid.derivative()(flow) < -1e-12)
+        if (kinks := self._assignment.kinks) is not None:
+            falling |= kinks.ever_falls(2 * flow.max(initial=0.0))
         if not falling.any():
             return []
         links = self._assignment.network._table.describe(np.flatnonzero(falling))

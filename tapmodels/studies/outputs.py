@@ -67,7 +67,8 @@ def comparison(runs: pd.DataFrame, column: str) -> pd.DataFrame:
             table.loc[case, method] = f"missed ({gap:.0e})" if status == "not converged" else status
         elif column not in own or not pd.api.types.is_numeric_dtype(own[column]):
             table.loc[case, method] = str(own.iloc[0].get(column, "no such column"))
-        elif pd.notna(value := own[column].median()):
+        elif own[column].notna().any():
+            value = own[column].median()
             digits = 3 if column.endswith("seconds") or abs(value) < 1 else 9
             table.loc[case, method] = f"{value:.{digits}g}"
     return table

@@ -13,8 +13,8 @@ from tapmodels.kernels.master.columns import Columns
 from tapmodels.model.arrays import Floats, dot
 from tapmodels.model.assignment import Assignment
 
-_PROHIBITIVE = 1e50  # a cost
 _NEAR = 0.1  # of its trips: nearer than this to those that it wants, a pair has its tangent
+_KEPT = 0.1
 _MOST_GROWTH = 1e3  # of a pair's trips in one step
 
 
@@ -22,7 +22,7 @@ class Home:
     def __init__(self, assignment: Assignment) -> None:
         assert assignment.demand_curve is not None
         self._assignment, count = assignment, len(assignment.pairs)
-        self.least = np.nan_to_num(assignment.wanted(np.full(count, _PROHIBITIVE)))
+        self.least = assignment.fewest_trips()
         self.most = assignment.wanted(np.zeros(count))
         self._slope = assignment.demand_curve.derivative()
 
@@ -36,8 +36,10 @@ class Home:
         trips = table.flow[table.home]
         cost, lack = self._cost_and_lack(table, loss)
         more = np.clip(2 * lack, trips, _MOST_GROWTH * (trips + self._assignment.pairs.trips))
+        # The last trips may be worth no end, so a step must not take those that are wanted.
+        kept = np.maximum(self.least, _KEPT * (trips + np.minimum(lack, 0.0)))
         room = np.column_stack(
-            [np.minimum(more, self.most - trips), np.minimum(free, trips - self.least)]
+            [np.minimum(more, self.most - trips), np.minimum(free, trips - kept)]
         )
         # Where demand is flat, a trip has no one worth.
         is_content = (np.abs(lack) <= 1e-14 * trips) & (self._slope(cost) == 0)

@@ -75,10 +75,12 @@ def column_generation(
         pool.add(admitted)
         admitted.clear()  # on a large network the copies count
         imbalance = max(gaps.excess, gaps.demand_residual * abs(gaps.least))
+        # Steep demand turns a small excess into a large residual, so the master must go further.
+        finer = max(min(10 * gaps.excess / imbalance, 1.0), 1e-2) if imbalance > 0 else 1.0
         gaps = gaps._replace(excess=max(imbalance, state.update_multipliers(imbalance)))
         margin = rules.kept_margin * abs(gaps.least) / all_trips
         restricted = (Shared if merge else Restricted)(state, guard.relaxation, margin)
-        master(restricted, _tolerance(gaps, rules.accuracy, rules.aim, run), run)
+        master(restricted, finer * _tolerance(gaps, rules.accuracy, rules.aim, run), run)
         restricted.commit()
         unwanted = restricted.unwanted()
         del restricted  # its columns can take as much memory as the pool

@@ -53,7 +53,7 @@ class Penalties:
         zero = np.zeros(len(limits))
         self.formula = Formula(_SHAPE, np.array([zero, self._first_penalty, self._bound, zero]))
         self._router = Router(assignment.network, assignment.pairs, surcharge=assignment.fleet.bans)
-        self._can_stay_home = assignment.fleet.is_elastic[assignment.pairs.kind]
+        self._fewest_trips = assignment.fewest_trips()
         self._stiffening = Stiffening(self._first_penalty, self._bound)
 
     def levels(self, flow: Floats) -> Floats:
@@ -104,5 +104,5 @@ class Penalties:
         if not multipliers.any() or router.has_negative_cycle(charges):
             return False
         charged, allowed = router.distances(charges), self._limits.bound
-        least = dot(self._trips, np.where(self._can_stay_home, np.minimum(charged, 0), charged))
+        least = dot(np.where(charged > 0, self._fewest_trips, self._trips), charged)
         return least - dot(multipliers, allowed) > 1e-9 * dot(multipliers, np.abs(allowed)) + 1e-300

@@ -28,7 +28,7 @@ class Response:
     ) -> None:
         from scipy.sparse.linalg import splu
 
-        ties, links = Ties(assignment, solution, gap, threads), assignment.links
+        ties, links = Ties(assignment, solution, gap, threads, free_roads=True), assignment.links
         jacobian = ties.choice_cost.jacobian(ties.flow)
         self._moves = moves = _few(ties.detours()[0])
         system = sparse.csc_array(moves.T @ jacobian @ moves)

@@ -11,9 +11,10 @@ from tapmodels.kernels.paths.trees import Tree
 from tapmodels.kernels.routing.bushes import find_detours, list_routes
 from tapmodels.kernels.routing.pricing import Origins
 from tapmodels.kernels.routing.router import Router
-from tapmodels.model.arrays import Ints, dot
+from tapmodels.model.arrays import Flags, Ints, dot
 from tapmodels.model.assignment import Assignment
 from tapmodels.model.errors import InputError
+from tapmodels.model.network import Topology
 from tapmodels.results.certificate import with_sides
 from tapmodels.results.outcome import Solution
 
@@ -31,8 +32,15 @@ class Ties:
     """
 
     def __init__(
-        self, assignment: Assignment, solution: Solution, gap: float, threads: int = 1
+        self,
+        assignment: Assignment,
+        solution: Solution,
+        gap: float,
+        threads: int = 1,
+        *,
+        free_roads: bool = False,
     ) -> None:
+        """With `free_roads`, a two-way road of no cost counts even if it is empty."""
         self._assignment, self._threads = assignment, threads
         self.pool = pool = solution.pool(assignment, threads)
         self.flow = solution.link_flows(assignment)
@@ -43,6 +51,8 @@ class Ties:
         trip_cost = dot(np.abs(self.paid), self.flow) / (self.trips.sum() or 1.0)
         self.tolerance = trip_cost * float(np.clip(_TIE_IN_GAPS * abs(gap), *_TIES))
         is_empty = pool.class_flows(len(assignment.fleet)).sum(axis=0) <= 0
+        if free_roads:
+            is_empty &= ~_are_two_way(assignment.network._topology, self.paid == 0)
         router = Router.of(assignment, threads)
         self._bushes = router.bushes(self.paid, pool, is_empty, self.tolerance)
         start, pairs = assignment.pairs.origin_starts, assignment.pairs
@@ -95,3 +105,10 @@ class Ties:
         is_open = pool.sums((self.flow <= 0).astype(np.float64)) == 0
         has_trips = self.trips[pool.pair()] > 0
         return bool((is_short & is_open & has_trips)[pool.flow > 0].all())
+
+
+def _are_two_way(topology: Topology, chosen: Flags) -> Flags:
+    """The chosen links whose reverse is chosen too."""
+    tail, head = topology.tail.astype(np.int64), topology.head.astype(np.int64)
+    nodes = len(topology.ids)
+    return chosen & np.isin(head * nodes + tail, (tail * nodes + head)[chosen])

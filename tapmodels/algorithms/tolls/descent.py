@@ -13,7 +13,7 @@ from tapmodels.model.assignment import Assignment
 
 _MAX_STEPS = 2_000
 _MAX_FRESH_STARTS = 5
-_STOPPED_BY_US = 99  # SciPy's status
+_STOPPED_BY_US = 99  # SciPy's status; it gives none if every toll is fixed
 _WINDOW = 10  # steps that together gain under _STAGNANT of the whole gain end a search
 _STAGNANT = 1e-5
 _OPTIONS = {"maxiter": _MAX_STEPS, "ftol": 1e-13, "gtol": 1e-9, "maxcor": 20, "maxls": 12}
@@ -86,4 +86,4 @@ class Sensitivity(TollMethod):
             )
         except _Stopped:
             return len(values) - 1, False
-        return len(values) - 1, found.status != _STOPPED_BY_US
+        return len(values) - 1, found.get("status", _STOPPED_BY_US) != _STOPPED_BY_US

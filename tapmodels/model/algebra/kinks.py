@@ -15,8 +15,9 @@ import numpy as np
 
 from tapmodels.model.algebra.formula import Formula
 from tapmodels.model.algebra.generated import Shape
-from tapmodels.model.arrays import Floats, dot
+from tapmodels.model.arrays import Flags, Floats, dot
 
+_SAMPLES = 65
 _NEAR = 1e-3  # of a kink's scale: further off than this, a link has the side that it is on
 
 
@@ -63,6 +64,12 @@ class Kinks:
             stated = self.mixed(np.where(is_own[:, None], sides, true_sides))
             total += dot(flow, np.abs(stated(flow) - cost))
         return total
+
+    def ever_falls(self, most: float) -> Flags:
+        """Where the marginal cost is seen to fall, at flows up to `most`."""
+        marginal, ones = self.cost.marginal(), np.ones(len(self.cost))
+        values = np.array([marginal(flow * ones) for flow in np.linspace(0, most, _SAMPLES)])
+        return (values[1:] < values[:-1] - 1e-9 * np.abs(values[:-1])).any(axis=0)
 
     def smoothed(self, sides: Floats, steepness: Floats) -> Formula:
         """A marginal cost without jumps: each side is clip(side + steepness (a - b), 0, 1).

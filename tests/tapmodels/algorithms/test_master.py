@@ -45,7 +45,7 @@ def test_the_stiff_step_agrees_with_bounded_least_squares(seed):
     scaled = np.sqrt(slope)[:, None] * matrix
     box = Box(sparse.csc_array(matrix), -scaled.T @ target, slope, lower, upper)
     found = solve_stiff(box, 1e-9, lambda: False)
-    theirs = lsq_linear(scaled, target, (lower, upper), "bvls", tol=1e-14)
+    theirs = lsq_linear(scaled, target, (lower, upper), "bvls", tol=1e-14, max_iter=1000)
     assert ((lower <= found) & (found <= upper)).all()
     assert np.sum((scaled @ found - target) ** 2) / 2 == pytest.approx(theirs.cost, abs=1e-7)
 
@@ -151,3 +151,40 @@ def test_a_kinked_optimum_agrees_with_cvxpy(seed):
         cp.Problem(cp.Minimize(total), rows).solve(cp.CLARABEL)
     )
     assert np.isclose(result.links["flow"], capacity, rtol=1e-6).any()
+
+
+def test_a_maximum_under_a_fractional_power_has_no_jump():
+    """The marginal cost at a flow of 3 is 1 + 1 + 3 * 1.5."""
+    cost = "t + k * maximum(flow - 2, 0) ** 1.5"
+    result = tm.SystemOptimum(TWO_LINKS.assign(t=[1, 6.5]), one_pair(5), cost).solve()
+    assert result.links["flow"].tolist() == pytest.approx([3, 2])
+
+
+def test_a_jump_downwards_is_noted():
+    result = tm.SystemOptimum(TWO_LINKS, one_pair(5), "t + k * (2 - maximum(2 - flow, 0))").solve()
+    assert "the optimum may be local" in result.summary()
+
+
+@pytest.mark.parametrize("curve", ["trips - od_cost", "trips - maximum(od_cost - 3, 0)"])
+def test_limits_of_zero_keep_everybody_at_home(curve):
+    problem = tm.UserEquilibrium(
+        TWO_LINKS, one_pair(10).elastic(curve), "t + flow", limits="flow <= 0"
+    )
+    assert problem.solve().od["trips"][0] == pytest.approx(0, abs=1e-9)
+
+
+def test_limits_below_the_floor_of_elastic_demand_are_infeasible():
+    demand = one_pair(10).elastic("maximum(7, trips - od_cost)")
+    result = tm.UserEquilibrium(TWO_LINKS, demand, "t + flow", limits="flow <= 3").solve(
+        check=False
+    )
+    assert result.stop_reason is tm.StopReason.INFEASIBLE
+
+
+def test_steep_demand_converges_from_a_start_without_trips():
+    """Half of the ten trips are made at a cost of 4.5, which is what five trips cost."""
+    nobody = tm.UserEquilibrium(TWO_LINKS, one_pair(10).elastic("trips - 99 * od_cost"), "t + flow")
+    steep = tm.UserEquilibrium(
+        TWO_LINKS, one_pair(10).elastic(tm.logit_demand(50, 4.5)), "t + flow"
+    )
+    assert steep.solve(start=nobody.solve()).od["trips"][0] == pytest.approx(5)

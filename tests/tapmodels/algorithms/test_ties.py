@@ -114,3 +114,10 @@ def test_sensitivities_match_finite_differences_on_a_uniform_grid(side, kind):
     assert math.fabs(expected[link]) > 0.1
     response = tm.toll_sensitivity(result, [link]).iloc[:, 0]
     assert response.to_numpy() == pytest.approx(expected.to_numpy(), abs=1e-5)
+
+
+def test_flow_can_pass_either_way_over_an_empty_road_of_no_cost():
+    ends = {"from_node": [1, 1, 2, 3], "to_node": [2, 3, 3, 2]}
+    network = tm.Network({**ends, "k": [1, 1, 0, 0]}, cost="k * (1 + flow)")
+    result = tm.UserEquilibrium(network, trips((1, 2, 2), (1, 3, 2))).solve(gap=1e-12)
+    assert tm.toll_sensitivity(result, [0]).iloc[:2, 0].tolist() == pytest.approx([-0.5, 0.5])

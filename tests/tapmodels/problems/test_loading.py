@@ -85,3 +85,11 @@ def test_damage_and_later_versions_are_refused(tmp_path):
             new.writestr(name, old.read(name).replace(b'_version": 1', b'_version": 9'))
     with pytest.raises(tm.InputError, match="version 9"):
         tm.read_result(path)
+
+
+def test_format_version_2_opens():
+    """An optimum on a kink, whose certificate needs the stored sides."""
+    result = tm.read_result(VERSION_1.with_name("version_2.tap"))
+    assert result.converged
+    assert result.links["marginal_cost"].tolist() == pytest.approx([3, 3, 1])
+    assert set(result.limits["name"]) == {"cap"}
