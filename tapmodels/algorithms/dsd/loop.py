@@ -60,6 +60,7 @@ def column_generation(
     guard = CycleGuard(rules.spell)
     all_trips = assignment.pairs.trips.sum() or 1.0
     run.patience *= 1 if assignment.has_objective else 10  # time for the guard's restarts
+    run.patience *= 4 if state.is_constrained and assignment.has_objective else 1
     run.hold(state.solution())
     while True:
         gaps, admitted = state.price(rules.admission, 0.1 * rules.aim)

@@ -21,6 +21,7 @@ _FORCING = 0.01  # the share of its excess that one step sets out to leave
 _OVERHEAD = 300_000  # of a step
 _FACTORISATIONS = 15  # in a stiff step
 _CUBE = 300  # a factorisation of n rows is worth n**3 / _CUBE entries
+_AFFORDABLE = 30
 _MAX_ROWS = 4_000
 _POOR_SHARE = 0.5
 _FORGETTING = 0.3
@@ -64,11 +65,14 @@ class Newton(Linearised):
         excess = problem.excess(costs)
         tolerance = max(_AIM * tolerance, _FORCING * excess)
         if self._stiff and excess > 0:
+            # A step that costs far more than sweeps do must be earned by their failures each time.
+            self._stiff = _factorising_work(problem) <= _AFFORDABLE * _sweeping_work(problem)
+            self._wasted = 0
             return problem.feasible(self._stiff_step(problem, costs, slope, tolerance))
         slope = np.append(slope, 0.0)
         step, left = solve_linearised(problem.columns, costs, slope, tolerance, _MAX_SWEEPS)
         if left > tolerance:
-            self._wasted += _MAX_SWEEPS * len(problem.columns.row) + _OVERHEAD
+            self._wasted += _sweeping_work(problem)
             self._stiff = self._wasted > _factorising_work(problem)
         return problem.feasible(step)
 
@@ -85,6 +89,10 @@ class Newton(Linearised):
         step = np.zeros(len(costs))
         step[chosen] = solve_stiff(box, tolerance, self.run.should_stop)[: len(chosen)]
         return step
+
+
+def _sweeping_work(problem: Restricted) -> int:
+    return _MAX_SWEEPS * len(problem.columns.row) + _OVERHEAD
 
 
 def _factorising_work(problem: Restricted) -> float:

@@ -17,6 +17,8 @@ from tapmodels.model.arrays import Floats, dot
 from tapmodels.model.assignment import Assignment
 
 _MULTIPLIER, _PENALTY = -4, -3  # their places among the table's parameters
+_ROUNDING = 1e-13
+_MOST_IN_MULTIPLIERS = 1e4
 _FAST = 0.25
 _GROWTH = 3.0
 _MAX_GROWTH = 1e7
@@ -27,11 +29,13 @@ class Stiffening:
     """Raises each penalty whose miss is not falling fast, unless that miss is only rounding."""
 
     def __init__(self, first: Floats, size: Floats) -> None:
-        self._most, self._rounding = _MAX_GROWTH * first, 1e-13 * size
+        self._most, self._size = _MAX_GROWTH * first, size
         self._last_miss = np.full(first.shape, np.inf)
 
-    def apply(self, penalty: Floats, miss: Floats) -> None:
-        is_slow = (miss > _FAST * self._last_miss) & (miss > self._rounding)
+    def apply(self, penalty: Floats, miss: Floats, largest: float = 0.0) -> None:
+        """`largest` is the largest multiplier. Under heavy load it dwarfs any free-flow cost."""
+        self._most = np.maximum(self._most, _MOST_IN_MULTIPLIERS * largest / self._size)
+        is_slow = (miss > _FAST * self._last_miss) & (miss > _ROUNDING * self._size)
         penalty[is_slow] = np.minimum(_GROWTH * penalty, self._most)[is_slow]
         self._last_miss = miss
 
@@ -54,7 +58,7 @@ class Penalties:
         self.formula = Formula(_SHAPE, np.array([zero, self._first_penalty, self._bound, zero]))
         self._router = Router(assignment.network, assignment.pairs, surcharge=assignment.fleet.bans)
         self._fewest_trips = assignment.fewest_trips()
-        self._stiffening = Stiffening(self._first_penalty, self._bound)
+        self._stiffening = Stiffening(self._first_penalty, np.maximum(self._bound, size))
 
     def levels(self, flow: Floats) -> Floats:
         return self._matrix @ flow + self._shift
@@ -92,7 +96,7 @@ class Penalties:
         miss = np.abs(charged - multiplier) / penalty
         error = dot(miss, np.maximum(charged, multiplier))
         if imbalance <= error:
-            self._stiffening.apply(penalty, miss)
+            self._stiffening.apply(penalty, miss, charged.max())
             multiplier[:] = charged
             table.load(table.flow)
         return error
