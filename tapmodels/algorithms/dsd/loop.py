@@ -36,7 +36,7 @@ def _rules(state: State, accuracy: float, aim: float, *, merge: bool) -> _Rules:
     # the fewer of them need a new path.
     admission = min(max(len(state.assignment.pairs) / _PAIRS_A_UNIT_OF_ADMISSION, 0.2), 2.0)
     # Their master also costs more beside a round of pricing, so it is solved less finely.
-    return _Rules(admission, 3e-3, max(3 * admission, 1.0) * accuracy, aim, spell=4)
+    return _Rules(admission, 1e-3, 5 * admission * accuracy, aim, spell=4)
 
 
 def column_generation(

@@ -15,8 +15,8 @@ from tapmodels.kernels.master.quadratic import solve_linearised
 from tapmodels.model.arrays import Floats, indicator
 
 _MAX_SWEEPS = 60
-_AIM = 0.25  # of the tolerance: sweeps measure the excess as they go, and so understate it
-_FORCING = 0.01  # the share of its excess that one step sets out to leave
+_AIM = 0.1  # of the tolerance: sweeps measure the excess as they go, and so understate it
+_FORCING = 0.003  # the share of its excess that one step sets out to leave
 # Work is counted in entries that a sweep visits there and back.
 _OVERHEAD = 300_000  # of a step
 _FACTORISATIONS = 15  # in a stiff step

@@ -19,8 +19,8 @@ from tapmodels.model.paths import Paths
 
 _NODES_A_JOB = 100_000  # for less, a thread costs more than it saves
 _MAX_JOBS = 8
-_HEADROOM = 2  # room that is never written to takes no memory
-_OVERGROWN = 1.3  # a tree is pruned once it has grown by this factor
+_HEADROOM = 1.3
+_OVERGROWN = 1.2  # a tree is pruned once it has grown by this factor
 
 _Value = TypeVar("_Value")
 
@@ -239,7 +239,7 @@ class PathPool:
         tree = self.trees[block]
         old, size = len(tree.link), len(tree.link) + len(nodes.link)
         if size > len(self._room[block].link):
-            self._room[block] = room = _tree_room(size)
+            self._room[block] = room = _tree_room(int(_HEADROOM * size))
             room.parent[:old], room.link[:old] = tree
         room = self._room[block]
         room.parent[old:size], room.link[old:size] = nodes
@@ -266,7 +266,7 @@ class PathPool:
 
 
 def _tree_room(nodes: int) -> Tree:
-    return Tree(np.empty(_HEADROOM * nodes, np.int32), np.empty(_HEADROOM * nodes, np.int32))
+    return Tree(np.empty(nodes, np.int32), np.empty(nodes, np.int32))
 
 
 def _room_for(firsts: int, paths: int) -> Stored:
