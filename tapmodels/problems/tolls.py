@@ -92,6 +92,10 @@ class TollProblem:
         problem = self._problem
         if tolls is not None:
             problem = UserEquilibrium._of(replace(problem._given, toll=tolls))
+            # Good tolls often make an empty route tie, and flows are then only as exact as the
+            # square root of the gap.
+            finest = run.inner(min(_OPTIMUM_GAP, run.gap), _OPTIMUM_ROUNDS, patience=10)
+            start = solve_in_domain(DSD(), problem._assignment, finest, start)
         return problem._solved(DSD(), run.inner(run.gap, DSD._max_iterations, grace=GRACE), start)
 
 
