@@ -14,7 +14,7 @@ from tapmodels.model.arrays import Floats, dot
 from tapmodels.model.assignment import Assignment
 
 _NEAR = 0.1  # of its trips: nearer than this to those that it wants, a pair has its tangent
-_KEPT = 0.1
+_KEPT = 0.1  # of the trips that are both made and wanted, which no step takes away
 _MOST_GROWTH = 1e3  # of a pair's trips in one step
 
 

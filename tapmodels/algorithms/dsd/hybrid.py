@@ -51,10 +51,8 @@ class Hybrid:
 
 def _sweeps(problem: Restricted, tolerance: float, short: int) -> None:
     """One sweep over all columns, and some short ones over those that it found unbalanced."""
-    data, share = (
-        (problem.columns, problem.table.costs, problem.table.home_rows),
-        problem.relaxation,
-    )
+    data = problem.columns, problem.table.costs, problem.table.home_rows
+    share = problem.relaxation
     free = np.flatnonzero(~problem.is_base)
     unbalanced, scratch = np.empty_like(free), np.empty_like(free)
     negligible = 0.3 * tolerance / max(len(free), 1)

@@ -86,14 +86,14 @@ class Shared(Restricted):
         self.commit()
         excess, home = self._excess, self._state.home
         seen = self.excess(self.costs())
-        at_home = 0.0
+        at_home = missed = 0.0
         if home is not None:
             loss, (more, fewer) = self.costs()[1::2][self._moves :], self._room[self._moves :].T
             at_home = dot(loss, np.where(loss > 0, fewer, -more))
             missed = home.missed(self.table, loss)
         if seen < _BLOCKED * (excess + at_home):
             self._identify()
-        return excess if home is None else excess + max(at_home, missed)
+        return excess + max(at_home, missed)
 
     def row_slopes(self, costs: Floats, least: Floats | float) -> Floats:
         slopes, home = super().row_slopes(costs, least), self._state.home

@@ -66,12 +66,10 @@ class State:
         self.pool = self.router.new_pool()
         self.reload()
         noise = np.random.default_rng(seed).lognormal(0, 0.5, len(self.flow))
-        least = min(
-            self.table.cost[: self.table.home.start].min(), self.assignment.fleet.surcharge.min()
-        )
-        self.begin(
-            None, 1.0 if least < 0 else noise
-        )  # noise could make a cycle of subsidies negative
+        costs = self.table.cost[: self.table.home.start]
+        has_subsidies = min(costs.min(), self.assignment.fleet.surcharge.min()) < 0
+        # Noise could make a cycle of subsidies negative.
+        self.begin(None, 1.0 if has_subsidies else noise)
 
     def reload(self) -> Floats:
         """Rebuild the flows from the paths: rounding in running sums could pass for convergence."""
