@@ -129,7 +129,7 @@ def _declared(assignment: Assignment, *, has_demand: bool) -> Findings:
     if len(assignment.pairs):
         free_flow = assignment.choice_cost(np.zeros(assignment.links))
         shortest = Router.of(assignment).shortest_paths(free_flow)
-        flow = shortest.class_flows(len(assignment.fleet)).sum(axis=0)
+        flow = shortest.link_flows()
         yield from _through_centroids(assignment, flow, free_flow)
         yield from _overloads(assignment, flow, free_flow)
 

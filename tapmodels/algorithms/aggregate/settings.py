@@ -50,7 +50,7 @@ class Aggregate(Method):
             shortest, loading = pool.cheapest(state.table.cost), pool.snapshot()
             loading.flow[:] = 0.0
             loading.flow[shortest] = trips
-            hull.add(loading.class_flows(len(assignment.fleet)).sum(axis=0), shortest, trips)
+            hull.add(loading.link_flows(), shortest, trips)
             began = run.seconds
             totals["minor_iterations"] += self._master(hull, gaps, run)
             totals["master_seconds"] += run.seconds - began

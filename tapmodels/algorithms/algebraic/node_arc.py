@@ -134,7 +134,7 @@ class Commodities:
         assignment = self.assignment
         missing = trips - pool.carried(len(trips))
         if np.abs(missing).max() <= _REPAIRABLE * assignment.pairs.trips.sum():
-            cost = assignment.choice_cost(pool.class_flows(len(assignment.fleet)).sum(axis=0))
+            cost = assignment.choice_cost(pool.link_flows())
             pool.add(Router.of(assignment).price(cost, pool, floor=np.inf)[1])
             pool.scale_to(trips)
         return pool

@@ -12,6 +12,7 @@ from formulations import restricted_master
 from solvers_glue import Adapter, Answer, Status
 from tapmodels.algorithms.dsd.linearised import Linearised
 from tapmodels.algorithms.dsd.restricted import Restricted
+from tapmodels.algorithms.run import Run
 from tapmodels.model.arrays import Floats, Ints, indicator
 
 _TRUST = 1e4  # the longest step, in typical steps: far bounds cost a solver its accuracy
@@ -34,7 +35,7 @@ class Algebraic(Linearised):
     def prepare(self, problem: Restricted) -> None:
         problem.rebase()
 
-    def direction(self, problem: Restricted, costs: Floats, tolerance: float) -> Floats:
+    def direction(self, problem: Restricted, costs: Floats, tolerance: float, run: Run) -> Floats:
         chosen = _worth_modelling(problem, costs)
         flow, matrix = problem.flow[chosen], problem.matrix()[:, chosen].tocsr()
         rows = np.flatnonzero(np.diff(matrix.indptr))

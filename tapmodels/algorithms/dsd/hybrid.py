@@ -6,6 +6,7 @@ import numpy as np
 
 from tapmodels.algorithms.dsd.newton import Newton
 from tapmodels.algorithms.dsd.restricted import Restricted
+from tapmodels.algorithms.dsd.shared import Shared
 from tapmodels.algorithms.run import Run
 from tapmodels.kernels.master.shifts import sweep
 
@@ -26,6 +27,7 @@ class Hybrid:
         self._setbacks = 0  # Newton steps that made things worse, for want of the cross effects
 
     def __call__(self, problem: Restricted, tolerance: float, run: Run) -> None:
+        assert isinstance(problem, Shared)
         seen = [np.inf] * _STAGNANT
         for cycle in range(_MAX_CYCLES):
             wary = self._setbacks >= _MAX_SETBACKS
@@ -41,10 +43,9 @@ class Hybrid:
             else:
                 self._slow |= excess > _SLOW * before
             if self._slow or not problem.can_sweep:
-                self._newton.run = run
                 costs = problem.costs()
                 # The moves see only a part of the pairs' excess.
-                self._newton.step(problem, costs, tolerance * problem.excess(costs) / excess)
+                self._newton.step(problem, costs, tolerance * problem.excess(costs) / excess, run)
                 if not problem.separable:
                     self._setbacks += problem.excess(problem.costs()) > 3 * excess
 

@@ -21,27 +21,24 @@ class Linearised(ABC):
 
     max_steps = 200
 
-    run: Run
-
     def __call__(self, problem: Restricted, tolerance: float, run: Run) -> None:
-        self.run = run
         for _ in range(self.max_steps if len(problem.flow) else 0):
             self.prepare(problem)
             costs = problem.costs()
             if not problem.excess(costs) > tolerance or run.should_stop():
                 return
-            if not self.step(problem, costs, tolerance):
+            if not self.step(problem, costs, tolerance, run):
                 return
 
-    def step(self, problem: Restricted, costs: Floats, tolerance: float) -> bool:
+    def step(self, problem: Restricted, costs: Floats, tolerance: float, run: Run) -> bool:
         """One direction and its line search. Returns whether another is worth trying."""
-        return problem.advance(self.direction(problem, costs, tolerance)) > 0
+        return problem.advance(self.direction(problem, costs, tolerance, run)) > 0
 
     def prepare(self, problem: Restricted) -> None:  # noqa: B027
         """Anything to do before a step."""
 
     @abstractmethod
-    def direction(self, problem: Restricted, costs: Floats, tolerance: float) -> Floats:
+    def direction(self, problem: Restricted, costs: Floats, tolerance: float, run: Run) -> Floats:
         """A feasible change of path flows."""
 
 
@@ -55,7 +52,7 @@ def _least_curvature(problem: Restricted, costs: Floats) -> Floats:
 
 
 class Jacobi(Linearised):
-    def direction(self, problem: Restricted, costs: Floats, tolerance: float) -> Floats:
+    def direction(self, problem: Restricted, costs: Floats, tolerance: float, run: Run) -> Floats:
         diagonal = np.maximum(problem.path_slopes(), _least_curvature(problem, costs))
         return simplex_step(problem.columns.group, problem.flow, costs, diagonal)
 
@@ -66,7 +63,7 @@ class Projection(Linearised):
     def __init__(self) -> None:
         self._multiple = 0.0
 
-    def direction(self, problem: Restricted, costs: Floats, tolerance: float) -> Floats:
+    def direction(self, problem: Restricted, costs: Floats, tolerance: float, run: Run) -> Floats:
         multiple = max(self._multiple, _least_curvature(problem, costs).max() * 1e-3)
         diagonal = np.full(len(costs), multiple)
         step = simplex_step(problem.columns.group, problem.flow, costs, diagonal)

@@ -10,6 +10,7 @@ from tapmodels.algorithms.dsd.linearised import Linearised
 from tapmodels.algorithms.dsd.penalties import Penalties
 from tapmodels.algorithms.dsd.restricted import Restricted
 from tapmodels.algorithms.dsd.stiff import Box, solve_stiff
+from tapmodels.algorithms.run import Run
 from tapmodels.kernels.costs import CostTable
 from tapmodels.kernels.master.quadratic import solve_linearised
 from tapmodels.model.arrays import Floats, indicator
@@ -45,10 +46,10 @@ class Newton(Linearised):
     def prepare(self, problem: Restricted) -> None:
         problem.rebase()
 
-    def step(self, problem: Restricted, costs: Floats, tolerance: float) -> bool:
+    def step(self, problem: Restricted, costs: Floats, tolerance: float, run: Run) -> bool:
         if not problem.has_objective and problem.is_small and self._coupled.step(problem, costs):
             return True
-        stiff, step = self._stiff, self.direction(problem, costs, tolerance)
+        stiff, step = self._stiff, self.direction(problem, costs, tolerance, run)
         # Near the end, rounding hides from a line search what a stiff step gains.
         is_taken = stiff and problem.attempt(step, 0.5 * problem.excess(costs))
         share = 1.0 if is_taken else problem.advance(step)
@@ -60,7 +61,7 @@ class Newton(Linearised):
             self._least_slope = self._least_slope * _FORGETTING
         return share > 0
 
-    def direction(self, problem: Restricted, costs: Floats, tolerance: float) -> Floats:
+    def direction(self, problem: Restricted, costs: Floats, tolerance: float, run: Run) -> Floats:
         slope = problem.row_slopes(costs, self._least_slope)
         excess = problem.excess(costs)
         tolerance = max(_AIM * tolerance, _FORCING * excess)
@@ -68,7 +69,7 @@ class Newton(Linearised):
             # A step that costs far more than sweeps do must be earned by their failures each time.
             self._stiff = _factorising_work(problem) <= _AFFORDABLE * _sweeping_work(problem)
             self._wasted = 0
-            return problem.feasible(self._stiff_step(problem, costs, slope, tolerance))
+            return problem.feasible(self._stiff_step(problem, costs, slope, tolerance, run))
         slope = np.append(slope, 0.0)
         step, left = solve_linearised(problem.columns, costs, slope, tolerance, _MAX_SWEEPS)
         if left > tolerance:
@@ -77,7 +78,7 @@ class Newton(Linearised):
         return problem.feasible(step)
 
     def _stiff_step(
-        self, problem: Restricted, costs: Floats, slope: Floats, tolerance: float
+        self, problem: Restricted, costs: Floats, slope: Floats, tolerance: float, run: Run
     ) -> Floats:
         columns, flow = problem.columns, problem.flow
         others = np.repeat(np.diff(columns.group) - 1, np.diff(columns.group))
@@ -87,7 +88,7 @@ class Newton(Linearised):
         if problem.penalties:
             box = _with_slack(box, problem.penalties, problem.table)
         step = np.zeros(len(costs))
-        step[chosen] = solve_stiff(box, tolerance, self.run.should_stop)[: len(chosen)]
+        step[chosen] = solve_stiff(box, tolerance, run.should_stop)[: len(chosen)]
         return step
 
 

@@ -57,11 +57,6 @@ class Restricted:
         self.commit()
         self._identify()
 
-    def renew(self) -> float:
-        """Make ready for further steps. Returns the excess cost."""
-        self.rebase()
-        return self.excess(self.costs())
-
     def matrix(self) -> sparse.csc_array:
         """How link flows change with each path's flow, as it is taken from the base."""
         columns, shape = self.columns, (len(self.table.flow), len(self.flow))

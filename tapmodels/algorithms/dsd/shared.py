@@ -83,6 +83,7 @@ class Shared(Restricted):
             self._settle(*self._steps())
 
     def renew(self) -> float:
+        """Make ready for further steps. Returns the pairs' excess cost."""
         self.commit()
         excess, home = self._excess, self._state.home
         seen = self.excess(self.costs())

@@ -94,12 +94,18 @@ class State:
         """The true gaps of the stored flows, and the shortest paths that are worth admitting."""
         assignment, flows, trips = self.assignment, self.reload(), self.assignment.pairs.trips
         if assignment.demand_curve is not None:
-            trips = self.pool.carried(len(trips))
+            trips = self._trips_made()
         paid = self.paid()
         shortest, admitted = self.router.price(paid, self.pool, share, floor)
         point = Point(flows, trips, self.multipliers(), paid, shortest)
         misstated = self.jumps.error(self.table) if self.jumps else 0.0
         return measure_gaps(assignment, point, misstated), admitted
+
+    def _trips_made(self) -> Floats:
+        """Those of elastic demand. Where pairs have rows, `reload` has just added them up."""
+        if self.home is not None:
+            return self.table.flow[self.table.home].copy()
+        return self.pool.carried(len(self.assignment.pairs))
 
     @property
     def is_constrained(self) -> bool:

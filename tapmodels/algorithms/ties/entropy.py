@@ -52,7 +52,7 @@ def _fit(pool: PathPool, trips: Floats, link_flow: Floats, assignment: Assignmen
     pool.flow[first[counts > 0]] = trips[counts > 0]
     if not (counts > 1).any():
         return
-    wanted = link_flow - pool.class_flows(len(assignment.fleet)).sum(axis=0)
+    wanted = link_flow - pool.link_flows()
     dual, largest = _Dual(pool, trips, wanted), link_flow.max()
     flow = dual.solve(_TOLERANCE * largest)
     is_empty = (flow < _NO_FLOW * largest) & (flow < _NO_SHARE * dual.trips[dual.pair])

@@ -50,7 +50,7 @@ class Ties:
         self.paid = self.choice_cost(self.flow) + assignment.limits.matrix.T @ solution.multipliers
         trip_cost = dot(np.abs(self.paid), self.flow) / (self.trips.sum() or 1.0)
         self.tolerance = trip_cost * float(np.clip(_TIE_IN_GAPS * abs(gap), *_TIES))
-        is_empty = pool.class_flows(len(assignment.fleet)).sum(axis=0) <= 0
+        is_empty = pool.link_flows() <= 0
         if free_roads:
             is_empty &= ~_are_two_way(assignment.network._topology, self.paid == 0)
         router = Router.of(assignment, threads)

@@ -170,6 +170,11 @@ class PathPool:
 
         return sum(in_parallel(load, self._jobs(), self.threads), np.zeros((classes, self.links)))
 
+    def link_flows(self) -> Floats:
+        """The flow of all classes together."""
+        classes = 1 + max((block.kind for block in self.blocks), default=0)
+        return self.class_flows(classes).sum(axis=0)
+
     def link_flows_of(self, found: list[Found]) -> Floats:
         """The flow that some paths would add."""
         flow = np.zeros(self.links)
