@@ -60,12 +60,13 @@ def _restate(condition: Any, block: Any, factors: Any) -> Any:
     from pyomo.core.expr import EqualityExpression, InequalityExpression
 
     scale = partial(factor_of, factors=factors)
-    for side in condition._args:
+    sides = condition._args  # noqa: SLF001  (Pyomo has no public name for them)
+    for side in sides:
         if isinstance(side, EqualityExpression):
             factors[block.rows.add(side)] = scale(condition)
             return 0
     product = 1
-    for side in condition._args:
+    for side in sides:
         if not isinstance(side, InequalityExpression):
             raise GlueError(f"{condition.name} must pair two inequalities, or be an equation")
         low, high = side.args

@@ -12,8 +12,8 @@ from tapmodels.model.links.matching import find_nodes, match_links
 
 def matching_pairs(old: Assignment, new: Assignment, kinds: Ints) -> Ints:
     """The place of each old pair among the new, or -1. `kinds` is the new class of each old one."""
-    node = find_nodes(new.network, old.network._topology.ids)
-    count = len(new.network._topology.ids)
+    node = find_nodes(new.roads, old.roads.topology.ids)
+    count = len(new.roads.topology.ids)
     origin, destination = node[old.pairs.origin], node[old.pairs.destination]
     kind = kinds[old.pairs.kind]
     lost = (origin < 0) | (destination < 0) | (kind < 0)
@@ -36,7 +36,7 @@ def matching_multipliers(multipliers: Floats, old: Assignment, new: Assignment) 
         return np.zeros(len(new.limits))
     if old.limits is new.limits:
         return multipliers
-    place = match_links(new.network, old.network._table.frame)
+    place = match_links(new.roads, old.roads.table.frame)
     new_link = np.append(np.where(place < 0, -2, place), -1)  # a total's link is -1
     keys = zip(old.limits.names, new_link[old.limits.link].tolist(), strict=True)
     known = dict(zip(keys, multipliers.tolist(), strict=True))

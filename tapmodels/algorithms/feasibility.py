@@ -32,17 +32,17 @@ def solve_in_domain(
     cost as written; after any other, the method goes on with a smaller margin.
     """
     domain = assignment.domain
-    if method._is_whole_model:
-        return _completed(method._solve(assignment, run, start), assignment, run)
+    if method.is_whole_model:
+        return _completed(method.find_flows(assignment, run, start), assignment, run)
     if domain is None:
-        return method._solve(assignment, run, start)
+        return method.find_flows(assignment, run, start)
     # Trips that are far from fitting make a very stiff problem, and are soon found out.
     _quick_proof(assignment, run)
     fit_is_checked = False
     for margin in _MARGINS:
         run.resume()
         extended = replace(assignment, choice_cost=domain.extended(margin))
-        start = solution = method._solve(extended, run, start)
+        start = solution = method.find_flows(extended, run, start)
         room = domain.room(solution.link_flows(assignment))
         if room >= margin or run.stop_reason not in (StopReason.GAP_REACHED, StopReason.STALLED):
             return solution
@@ -89,7 +89,7 @@ def _proof(assignment: Assignment, run: Run, cost: Floats | float, rounds: int) 
     if not len(bare.limits) or not len(bare.pairs):
         return False
     search = run.inner(1e-10, rounds)
-    multipliers = DSD()._solve(bare, search, None).multipliers
+    multipliers = DSD().find_flows(bare, search, None).multipliers
     if search.stop_reason is not StopReason.INFEASIBLE:
         return False
     run.stop_reason = StopReason.INFEASIBLE
@@ -126,6 +126,6 @@ def _cause(bare: Assignment, charged: np.ndarray) -> str:
     full = np.unique(limits.link[[name is _DOMAIN for name in limits.names]])
     return (
         "the trips cannot fit below the flows at which the cost ends, on "
-        + bare.network._table.describe(full)
+        + bare.roads.table.describe(full)
         + (f", and meet {some(stated, len(stated))}" if stated else "")
     )

@@ -18,16 +18,16 @@ NO_OBJECTIVE = "costs that depend on other links' flows leave no objective to mi
 class Method(ABC):
     """Immutable settings for one way of solving."""
 
-    _max_iterations: ClassVar[int | None] = 2_000
-    _patience: ClassVar[int] = 50
-    _is_whole_model: ClassVar[bool] = False  # if so, bounds keep its flows short of a cost's pole
+    iteration_limit: ClassVar[int | None] = 2_000
+    patience: ClassVar[int] = 50
+    is_whole_model: ClassVar[bool] = False  # if so, bounds keep its flows short of a cost's pole
 
     @property
     @abstractmethod
     def name(self) -> str:
         """The shorthand of this family and variant."""
 
-    def _begin(
+    def begin(
         self,
         gap: float,
         time_limit: float | None,
@@ -36,17 +36,17 @@ class Method(ABC):
         progress: Progress | None,
         tolerance: float | None = None,
     ) -> Run:
-        limit = self._max_iterations if max_iterations is None else max_iterations
-        return Run(gap, time_limit, limit, threads, progress, self._patience, tolerance)
+        limit = self.iteration_limit if max_iterations is None else max_iterations
+        return Run(gap, time_limit, limit, threads, progress, self.patience, tolerance)
 
-    def _refusal(self, assignment: Assignment) -> str | None:
+    def refusal(self, assignment: Assignment) -> str | None:
         """Why this method cannot take the problem, if it cannot."""
         return None
 
-    def _absence(self) -> str | None:
+    def absence(self) -> str | None:
         """What has to be installed before this method can run, if anything."""
         return None
 
-    def _solve(self, assignment: Assignment, run: Run, start: Solution | None) -> Solution:
+    def find_flows(self, assignment: Assignment, run: Run, start: Solution | None) -> Solution:
         """The best flows found before `run` said to stop."""
         raise Unsupported(f"{self.name} is not for networks")

@@ -73,9 +73,9 @@ class Run:
         return own if self._parent is None else min(own, self._parent.seconds_left + self._grace)
 
     @property
-    def _is_interrupted(self) -> bool:
+    def is_interrupted(self) -> bool:
         own = self._interrupted_at < math.inf
-        return own or (self._parent is not None and self._parent._is_interrupted)
+        return own or (self._parent is not None and self._parent.is_interrupted)
 
     @property
     def seconds(self) -> float:
@@ -125,7 +125,7 @@ class Run:
     def should_stop(self) -> bool:
         """Cheap enough to ask in an inner loop."""
         if self.seconds_left <= 0:
-            self.stop(StopReason.INTERRUPTED if self._is_interrupted else StopReason.TIME_LIMIT)
+            self.stop(StopReason.INTERRUPTED if self.is_interrupted else StopReason.TIME_LIMIT)
         return self.stop_reason is not None
 
     def resume(self) -> None:
@@ -147,7 +147,7 @@ class Run:
             return
 
         def interrupt(*_: object) -> None:
-            again = self._is_interrupted
+            again = self.is_interrupted
             self.interrupt()
             if again or self.best is None:
                 raise KeyboardInterrupt

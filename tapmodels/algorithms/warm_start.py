@@ -48,7 +48,7 @@ def _have_the_same_routes(old: Assignment, new: Assignment) -> bool:
     """Whether every path of `old` is open to the pair of `new` that has the same number."""
     names = [[kind.name for kind in each.fleet.classes] for each in (old, new)]
     return (
-        old.network._topology is new.network._topology
+        old.roads.topology is new.roads.topology
         and names[0] == names[1]
         and np.array_equal(old.fleet.bans, new.fleet.bans)
         and all(
@@ -64,9 +64,9 @@ def _open_paths(paths: Paths, old: Assignment, new: Assignment, kinds: Ints) -> 
         return Paths.empty()
     pair = matching_pairs(old, new, kinds)[paths.pair]
     usable = (paths.flow > 0) & (pair >= 0)
-    if old.network._topology is not new.network._topology:
+    if old.roads.topology is not new.roads.topology:
         paths = _on_new_links(paths, old, new)
-        topology = new.network._topology
+        topology = new.roads.topology
         # A path may leave a barred node only on its first link. The extra entry marks lost links.
         faults = np.append(topology.barred[topology.tail], 2.0)
         allowed = faults[paths.links[paths.start[:-1]]] == 1
@@ -83,7 +83,7 @@ def _open_paths(paths: Paths, old: Assignment, new: Assignment, kinds: Ints) -> 
 
 
 def _on_new_links(paths: Paths, old: Assignment, new: Assignment) -> Paths:
-    position = match_links(new.network, old.network._table.frame)
+    position = match_links(new.roads, old.roads.table.frame)
     return paths._replace(
         links=np.where(position < 0, new.links, position).astype(np.int32)[paths.links]
     )

@@ -31,8 +31,8 @@ def bench(
     except KeyboardInterrupt:
         say(f"Stopped. The finished runs are in {out}; the same command resumes.")
         raise Exit(INTERRUPTED) from None
-    table = comparison(runs, study._tables[0])
-    print_table([[study._tables[0], *table.columns], *map(list, table.itertuples())])
+    table = comparison(runs, study.tables[0])
+    print_table([[study.tables[0], *table.columns], *map(list, table.itertuples())])
     say(f"Tables and plots are in {out}.")
 
 

@@ -15,6 +15,7 @@ from tapmodels.cli.terminal import exit_as, live_progress, print_table, say, sho
 from tapmodels.formats.folder import require_writable, write_folder
 from tapmodels.formats.readers import read_listed_flows
 from tapmodels.model.errors import InputError
+from tapmodels.model.network import roads_of
 from tapmodels.problems import judging
 
 Files = Annotated[list[Path], Argument(metavar="[DEMAND] FILE")]
@@ -55,7 +56,7 @@ def compare(
     demand, path = _demand_and_file(files, "the flows")
     require_writable(out)
     problem = declaration.problem(network, demand)
-    theirs = read_listed_flows(path, variable, problem.network, declaration.decimal)
+    theirs = read_listed_flows(path, variable, roads_of(problem.network), declaration.decimal)
     judging.flows_in_link_order(problem.network, theirs)  # fail before the solve
     with live_progress() as progress:
         result = solving.solve(problem, progress)

@@ -22,7 +22,7 @@ from tapmodels.formats.tabular import columns
 from tapmodels.model.demand import Demand
 from tapmodels.model.errors import InputError
 from tapmodels.model.links.matching import find_nodes
-from tapmodels.model.network import Network
+from tapmodels.model.network import Network, amended, roads_of
 from tapmodels.problems.catalogue import load
 from tapmodels.problems.equilibrium import Problem, SystemOptimum, UserEquilibrium
 from tapmodels.problems.methods import resolve
@@ -87,7 +87,7 @@ class Reading:
             if renamed:
                 raise InputError(f"--column is for files, and {name} is in the catalogue")
             network = with_nodes(network, self.nodes, self.decimal) if self.nodes else network
-            network = network._with(crs=self.crs)
+            network = amended(network, crs=self.crs)
         else:
             raise InputError(f"{name} is not a network; solve it in Python, with tm.load({name!r})")
         if trips is not None:
@@ -101,7 +101,9 @@ class Reading:
                 zones=(path if Folder.at(path) else path.parent) if self.zones else None,
             )
         if self.no_through:
-            network = network._with(no_through=_nodes(",".join(self.no_through), network, demand))
+            network = amended(
+                network, no_through=_nodes(",".join(self.no_through), network, demand)
+            )
         return network, demand
 
     def _network(self, path: Path, renamed: dict[str, str]) -> Network:
@@ -205,10 +207,10 @@ class Solving:
 
 def _nodes(text: str, network: Network, demand: Demand | None) -> list[Any]:
     """Ids, ranges of them, "zones" and "none". A node's own id comes before any other meaning."""
-    ids, found = network._topology.ids, []
+    ids, found = roads_of(network).topology.ids, []
     for word in filter(None, map(str.strip, text.split(","))):
         span = re.fullmatch(r"(\d+) *(?:-|\.\.|:) *(\d+)", word)
-        if (node := find_nodes(network, [word])[0]) >= 0:
+        if (node := find_nodes(roads_of(network), [word])[0]) >= 0:
             found.append(ids[node])
         elif span:
             low, high = map(int, span.groups())

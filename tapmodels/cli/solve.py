@@ -18,6 +18,7 @@ from tapmodels.formats.gis.writing import require_drawable
 from tapmodels.formats.tabular.matrices import write_matrix
 from tapmodels.formats.tntp_writer import write_flows
 from tapmodels.model.errors import InputError, warn
+from tapmodels.model.network import roads_of
 from tapmodels.problems import health
 from tapmodels.problems.result import Result
 
@@ -63,7 +64,7 @@ def solve(
         raise InputError("the name of a skim must end in .csv or .omx", skim)
     problem = declaration.problem(network, demand)
     if geojson is not None:
-        require_drawable(problem.network, geojson)
+        require_drawable(roads_of(problem.network), geojson)
     with live_progress() as progress:
         result = solving.solve(problem, progress)
     if proportional and result.converged:

@@ -52,7 +52,7 @@ def exit_as(result: Report) -> None:
     if result.stop_reason is StopReason.INTERRUPTED:
         raise typer.Exit(INTERRUPTED)
     if not result.converged:
-        say(f"not converged: {result._shortfall()}")
+        say(f"not converged: {result.shortfall}")
         raise typer.Exit(NOT_CONVERGED)
 
 

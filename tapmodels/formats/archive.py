@@ -85,7 +85,7 @@ def _packed(value: Any, arrays: list[np.ndarray]) -> Any:
         case dict():
             return {"dict": [each(item) for item in value.items()]}
         case Expression():
-            return {"expression": each((value._op, list(value._args), value._value))}
+            return {"expression": each((value.op, list(value.args), value.data))}
         case sparse.csr_array():
             return {"sparse": each((value.data, value.indices, value.indptr, value.shape))}
         case pd.DataFrame():

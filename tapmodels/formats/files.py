@@ -72,20 +72,24 @@ class File:
 
     def header(self, schema: Schema, renamed: Mapping[str, str] | None = None) -> list[str]:
         """The file's own names for the columns of the table that suits `schema`."""
-        return self.from_one_sheet(lambda page: page._found(schema, renamed).header)
+        return self.from_one_sheet(lambda page: page.find_header(schema, renamed).header)
 
     def table(
         self, schema: Schema, renamed: Mapping[str, str] | None = None
     ) -> tuple[pd.DataFrame, Source]:
         return self.from_one_sheet(
             lambda page: spreadsheet.table(
-                page._found(schema, renamed), schema, self.path, self.decimal
+                page.find_header(schema, renamed), schema, self.path, self.decimal
             )
         )
 
-    def _found(self, schema: Schema, renamed: Mapping[str, str] | None) -> spreadsheet.Found:
+    def find_header(self, schema: Schema, renamed: Mapping[str, str] | None) -> spreadsheet.Found:
         schema = replace(schema, rare={}) if self._is_strict else schema
         return spreadsheet.find_header(self.grids(), self.path, schema, renamed or {})
+
+    def narrow_to(self, sheet: str, *, is_strict: bool) -> None:
+        self._sheets = {sheet: self._sheets[sheet]}
+        self._is_strict = is_strict
 
     def from_one_sheet(self, read: Callable[[File], _Content]) -> _Content:
         """What `read` makes of the file; in a workbook, of the one sheet whose header suits it."""
@@ -93,9 +97,9 @@ class File:
             return read(self)
         found, misses = {}, []
         for is_strict in (True, False):  # a sheet of trips would do for links, if no other does
-            for name, rows in self._sheets.items():
+            for name in self._sheets:
                 page = copy(self)
-                page._sheets, page._is_strict = {name: rows}, is_strict
+                page.narrow_to(name, is_strict=is_strict)
                 try:
                     found[name] = read(page)
                 except NoHeader as miss:

@@ -14,7 +14,7 @@ from tapmodels.formats.text import FilePath
 from tapmodels.model.arrays import Floats
 from tapmodels.model.errors import InputError, some, warn
 from tapmodels.model.links.matching import link_labels
-from tapmodels.model.network import Network
+from tapmodels.model.roads import Roads
 
 Labels = tuple[str, ...]
 Record = tuple[Labels, float, int]  # with its level and its line
@@ -50,17 +50,17 @@ def spelt(label: Hashable) -> str:
     return re.sub(r"[\s']+", " ", str(label)).strip()
 
 
-def flows(text: str, path: FilePath, variable: str | None, network: Network) -> pd.DataFrame:
+def flows(text: str, path: FilePath, variable: str | None, roads: Roads) -> pd.DataFrame:
     """The last values of a variable, on every link."""
     sections = _sections(text)
     name = _choose(sections, variable, path)
     if name in sections:
         section = sections[name]
-        flow = _by_labels(list(_records(section, path)), network, name, path)
-        _require_whole(text, section, np.flatnonzero(np.isnan(flow)), network, path)
+        flow = _by_labels(list(_records(section, path)), roads, name, path)
+        _require_whole(text, section, np.flatnonzero(np.isnan(flow)), roads, path)
     else:
-        flow = _scalars(sections, name, network, text.endswith("\n"), path)
-    return network.links[["from_node", "to_node"]].assign(flow=np.nan_to_num(flow))
+        flow = _scalars(sections, name, roads, text.endswith("\n"), path)
+    return roads.table.frame[["from_node", "to_node"]].assign(flow=np.nan_to_num(flow))
 
 
 def _sections(text: str) -> dict[str, _Section]:
@@ -106,7 +106,7 @@ def _choose(sections: dict[str, _Section], variable: str | None, path: FilePath)
 
 
 def _require_whole(
-    text: str, section: _Section, unlisted: np.ndarray, network: Network, path: FilePath
+    text: str, section: _Section, unlisted: np.ndarray, roads: Roads, path: FilePath
 ) -> None:
     """A link that is not listed has no flow, unless the listing ends before it could be."""
     if not section.body:
@@ -117,26 +117,26 @@ def _require_whole(
     if not section.in_report and not text.endswith("\n"):
         raise InputError(f"the last line is not complete; {_CUT_OFF}", path, last)
     if len(unlisted):
-        cause = f"the file ends without a flow for {network._table.describe(unlisted)}; {_CUT_OFF}"
+        cause = f"the file ends without a flow for {roads.table.describe(unlisted)}; {_CUT_OFF}"
         if section.in_report:
             raise InputError(cause, path, last)
         warn(f"{path}: {cause}, or they may be zero")
 
 
 def _scalars(
-    sections: dict[str, _Section], name: str, network: Network, ends_well: bool, path: FilePath
+    sections: dict[str, _Section], name: str, roads: Roads, ends_well: bool, path: FilePath
 ) -> Floats:
     """A variable for each link, as in a model that we exported.
 
     Ours prints them all. Another model may lack one that is in no equation, and so is zero; but
     one that is missing after the last one printed may have been cut off.
     """
-    wanted = [scalar.lower() for scalar in entry_names(name, link_labels(network))]
+    wanted = [scalar.lower() for scalar in entry_names(name, link_labels(roads))]
     missing = np.flatnonzero([scalar not in sections for scalar in wanted])
     strangers = any(symbol.startswith(f"{name}_") for symbol in sections.keys() - wanted)
     if len(missing) and (name == "flow" or strangers or missing[-1] == len(wanted) - 1):
         raise InputError(
-            f"there is no variable {wanted[missing[0]]}, for {network._table.describe(missing)}; "
+            f"there is no variable {wanted[missing[0]]}, for {roads.table.describe(missing)}; "
             f"{_CUT_OFF}, or be of another network",
             path,
         )
@@ -200,17 +200,17 @@ def _grid(lines: Lines, path: FilePath) -> Iterator[Record]:
             yield (*row, column), _level(word[0], path, number), number
 
 
-def _by_labels(records: list[Record], network: Network, name: str, path: FilePath) -> Floats:
+def _by_labels(records: list[Record], roads: Roads, name: str, path: FilePath) -> Floats:
     """Labels name a link, with or without a prefix like n; any before them, a commodity.
 
     The flow of a link that is not listed is NaN.
     """
     exact: dict[Labels, list[int]] = {}
     in_any_case: dict[Labels, list[int]] = {}
-    for link, label in enumerate(link_labels(network)):
+    for link, label in enumerate(link_labels(roads)):
         exact.setdefault(tuple(map(spelt, label)), []).append(link)
         in_any_case.setdefault(tuple(spelt(part).lower() for part in label), []).append(link)
-    flow = np.full(len(network._table), np.nan)
+    flow = np.full(len(roads.table), np.nan)
     by_commodity = all(len(parts) > 2 for parts, _, _ in records)
     for parts, level, line in records:
         own = parts[-2:] if by_commodity else parts
@@ -219,7 +219,7 @@ def _by_labels(records: list[Record], network: Network, name: str, path: FilePat
         links = exact.get(own) or in_any_case.get(lower) or in_any_case.get(bare) or []
         entry = f"{name}({', '.join(parts)})"
         if len(links) > 1:
-            cause = f"{entry} may be any of the {network._table.describe(np.array(links))}"
+            cause = f"{entry} may be any of the {roads.table.describe(np.array(links))}"
             raise InputError(cause, path, line)
         if links:
             flow[links] = np.nan_to_num(flow[links]) + level

@@ -19,10 +19,10 @@ _POWER = 7
 
 
 def formula(node: Expression) -> str:
-    op, args, level = node._op, node._args, _text(node)[1]
+    op, args, level = node.op, node.args, _text(node)[1]
     if not args:
         tag = "mn" if op == "number" else "mi"
-        return f"<{tag}>{escape(node._value if op == 'col' else repr(node))}</{tag}>"
+        return f"<{tag}>{escape(node.data if op == 'col' else repr(node))}</{tag}>"
     if op == "/":
         return f"<mfrac>{formula(args[0])}{formula(args[1])}</mfrac>"
     if op == "**":
@@ -37,7 +37,7 @@ def formula(node: Expression) -> str:
 
 
 def _operand(node: Expression, needed: int, *, in_power: bool = False) -> str:
-    bare = _text(node)[1] >= needed or (node._op == "/" and not in_power)
+    bare = _text(node)[1] >= needed or (node.op == "/" and not in_power)
     return formula(node) if bare else _bracketed(formula(node))
 
 

@@ -22,7 +22,7 @@ def _from_version_1(stored: dict[str, Any]) -> None:
     for kind in stored["classes"]:
         kind["extra_cost"] = _as_read_then(kind["extra_cost"], links)
         barred = _as_read_then(kind["barred"], links)
-        is_mask = barred._op in COMPARISONS or repr(barred) == "0"
+        is_mask = barred.op in COMPARISONS or repr(barred) == "0"
         kind["barred"] = barred if is_mask else barred != 0  # any number was a ban
         if kind["elastic"] is not None:
             kind["elastic"] = _as_read_then(kind["elastic"], kind["trips"].index)
@@ -33,11 +33,11 @@ def _from_version_1(stored: dict[str, Any]) -> None:
 
 def _as_read_then(node: Expression, rows: pd.Index) -> Expression:
     """A Series went by label if its labels were the table's, and else by position."""
-    if node._args:
-        return Expression(node._op, tuple(_as_read_then(arg, rows) for arg in node._args))
-    if node._op != "array":
+    if node.args:
+        return Expression(node.op, tuple(_as_read_then(arg, rows) for arg in node.args))
+    if node.op != "array":
         return node
-    values, index = node._value
+    values, index = node.data
     if index is not None and index.is_unique and rows.is_unique:
         place = index.get_indexer(rows)
         if (place >= 0).all():

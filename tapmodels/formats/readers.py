@@ -23,9 +23,10 @@ from tapmodels.formats.tabular import columns as schemas
 from tapmodels.formats.tabular import omx
 from tapmodels.formats.tabular.spreadsheet import NoHeader, Schema
 from tapmodels.formats.text import FilePath
-from tapmodels.model.demand import Demand
+from tapmodels.model.demand import Demand, trips_of
 from tapmodels.model.errors import InputError
-from tapmodels.model.network import Network
+from tapmodels.model.network import Network, amended, roads_of
+from tapmodels.model.roads import Roads
 from tapmodels.model.tables import Source, Table
 
 
@@ -70,7 +71,7 @@ def read_network(
         network = from_table.network(layer, columns or {}, points, options, in_folder=False)
     else:
         network = _network(path, sheet, decimal, columns or {}, points, options)
-    return network._with(no_through=no_through, crs=crs)
+    return amended(network, no_through=no_through, crs=crs)
 
 
 def _network(
@@ -111,7 +112,7 @@ def _with_points(network: Network, points: NodeTable | None) -> Network:
         return network
     links = Links(network.links, points.source, centroids=network.no_through)
     node_tables.attach(links, *points)
-    return network._with(no_through=links.centroids, nodes=links.nodes, crs=links.crs)
+    return amended(network, no_through=links.centroids, nodes=links.nodes, crs=links.crs)
 
 
 def _nodes(given: FilePath | pd.DataFrame, decimal: str | None) -> NodeTable:
@@ -158,7 +159,7 @@ def read_demand(
         demand = tntp.demand(file.text, file.path)
         if of_zones is None:
             return demand
-        found = demand.trips, demand._table.source or Source(str(file.path))
+        found = demand.trips, trips_of(demand).table.source or Source(str(file.path))
     else:
         found = file.from_one_sheet(lambda page: trips.list_or_square(page, columns))
     return trips.demand(*found, of_zones, decimal)
@@ -178,20 +179,22 @@ def read_flows(
         variable: The variable in a listing, or the column in a table, that holds the flows.
         network: Needed for a listing, whose labels are matched to its links.
     """
-    return read_listed_flows(path, variable, network, decimal).frame
+    return read_listed_flows(
+        path, variable, None if network is None else roads_of(network), decimal
+    ).frame
 
 
 def read_listed_flows(
-    path: FilePath, variable: str | None, network: Network | None, decimal: str | None = None
+    path: FilePath, variable: str | None, roads: Roads | None, decimal: str | None = None
 ) -> Listed:
     file = File(file_for("flows", path), None, decimal)
     if layers.ending_of(file.content):
         renamed = {"flow": variable} if variable else None
         return Listed(*layers.read(file, "Line").table(schemas.FLOWS, renamed))
     if not file.is_workbook and gams.is_listing(file.text):
-        if network is None:
+        if roads is None:
             raise InputError("pass the network, to read flows from a GAMS listing", path)
-        return Listed(gams.flows(file.text, file.path, variable, network), Source(str(file.path)))
+        return Listed(gams.flows(file.text, file.path, variable, roads), Source(str(file.path)))
     return Listed(*_table(file, "flows", schemas.FLOWS, {"flow": variable} if variable else None))
 
 

@@ -12,6 +12,7 @@ from tapmodels.model.algebra.binding import constant
 from tapmodels.model.algebra.expressions import Expression, col
 from tapmodels.model.assignment import Assignment
 from tapmodels.model.classes import VehicleClass
+from tapmodels.model.demand import trips_of
 from tapmodels.model.errors import some
 from tapmodels.model.tables import Table
 
@@ -26,9 +27,9 @@ class _Legend:
         self._names: dict[object, str] = {}
 
     def named(self, node: Expression, table: Table) -> Expression:
-        if node._args:
-            return Expression(node._op, tuple(self.named(arg, table) for arg in node._args))
-        if node._op != "array":
+        if node.args:
+            return Expression(node.op, tuple(self.named(arg, table) for arg in node.args))
+        if node.op != "array":
             return node
         values = constant(node, table)
         key = id(table), values.tobytes()
@@ -38,13 +39,13 @@ class _Legend:
         return col(self._names[key])
 
     def equation(self, name: str, value: Expression, table: Table) -> str:
-        if value._op == "array":
+        if value.op == "array":
             return _sentence(f"{name}: {_described(constant(value, table), table)}")
         return equation(name, self.named(value, table))
 
 
 def statement(assignment: Assignment) -> str:
-    given, fleet, links = assignment.given, assignment.fleet, assignment.network._table
+    given, fleet, links = assignment.given, assignment.fleet, assignment.roads.table
     legend = _Legend()
     parts = [_conditions(assignment), legend.equation("cost", given.cost, links)]
     if not _is_zero(given.toll):
@@ -58,8 +59,9 @@ def statement(assignment: Assignment) -> str:
         of = f" of {kind.name}" * fleet.named
         if not _is_zero(kind.extra_cost):
             parts.append(legend.equation(f"extra cost{of}", kind.extra_cost, links))
-        if kind.demand._curve is not None:
-            parts.append(legend.equation(f"trips made{of}", kind.demand._curve, kind.demand._table))
+        demand = trips_of(kind.demand)
+        if demand.curve is not None:
+            parts.append(legend.equation(f"trips made{of}", demand.curve, demand.table))
     parts += _limits(assignment, legend)
     return "".join([*parts, *map(_sentence, legend.lines)])
 
@@ -76,7 +78,7 @@ def _conditions(assignment: Assignment) -> str:
     paid = " + ".join(terms)
 
     facts = [f"{assignment.links:,} links", f"{len(assignment.pairs):,} pairs"]
-    if barred := int(assignment.network._topology.barred.sum()):
+    if barred := int(assignment.roads.topology.barred.sum()):
         facts.append(f"{barred:,} nodes that bar through traffic")
     if len(assignment.dropped):
         facts.append(f"{len(assignment.dropped):,} unreachable pairs left out")
@@ -102,7 +104,7 @@ def _conditions(assignment: Assignment) -> str:
 
 def _class_facts(kind: VehicleClass, barred: np.ndarray, links: Table) -> str:
     facts = [f"pce {kind.pce:g}", f"value of time {kind.value_of_time:g}"]
-    if kind.demand._curve is None:
+    if trips_of(kind.demand).curve is None:
         facts.insert(0, f"{kind.demand.total:,.6g} trips")
     if len(barred):
         facts.append(f"barred from {some(map(links.label, barred), len(barred), _LISTED)}")
@@ -110,7 +112,7 @@ def _class_facts(kind: VehicleClass, barred: np.ndarray, links: Table) -> str:
 
 
 def _limits(assignment: Assignment, legend: _Legend) -> list[str]:
-    stated, links = assignment.given.limits, assignment.network._table
+    stated, links = assignment.given.limits, assignment.roads.table
     parts = [
         block(f"<mtext>{escape(str(name))}:&#160;</mtext>{formula(legend.named(limit, links))}")
         for name, limit in stated.items()
@@ -144,6 +146,6 @@ def _sentence(text: str) -> str:
 
 
 def _is_zero(node: Expression) -> bool:
-    if node._op == "array":
-        return not node._value[0].any()
-    return node._op == "number" and node._value == 0
+    if node.op == "array":
+        return not node.data[0].any()
+    return node.op == "number" and node.data == 0

@@ -159,9 +159,9 @@ def generalised_cost(toll_factor: float, distance_factor: float) -> Expression:
 def weights_of(cost: Expression) -> dict[str, float] | None:
     """The weights of toll and length in a cost, if it is one that TNTP can express."""
     found = {
-        node._args[1]._value: node._args[0]._value
+        node.args[1].data: node.args[0].data
         for node in walk(cost)
-        if node._op == "*" and [arg._op for arg in node._args] == ["number", "col"]
+        if node.op == "*" and [arg.op for arg in node.args] == ["number", "col"]
     }
     weights = {name: found.get(name, 0.0) for name in FACTOR_TAGS}
     return weights if repr(generalised_cost(*weights.values())) == repr(cost) else None

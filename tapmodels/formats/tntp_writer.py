@@ -18,9 +18,9 @@ from tapmodels.formats.tntp import FACTOR_TAGS, weights_of
 from tapmodels.formats.tntp_layout import LINK_COLUMNS
 from tapmodels.model.algebra.costs import bpr
 from tapmodels.model.arrays import Ints
-from tapmodels.model.demand import Demand
+from tapmodels.model.demand import Demand, trips_of
 from tapmodels.model.errors import DataWarning, InputError, some, warn
-from tapmodels.model.network import Network
+from tapmodels.model.network import Network, roads_of
 from tapmodels.model.tables import Table
 
 _NEEDED = ("capacity", "free_flow_time", "b", "power")
@@ -36,7 +36,7 @@ def write_network(network: Network, path: FilePath, *, nodes: FilePath | None = 
     if writing.is_layer(path):
         _write_layer(network, path, nodes)
         return
-    table = network._table
+    table = roads_of(network).table
     names: tuple[str, ...] = LINK_COLUMNS
     if {"critical_speed", "lanes"} <= set(table.frame) and "toll" not in table.frame:
         names = (*LINK_COLUMNS[:8], "critical_speed", "lanes")
@@ -47,7 +47,7 @@ def write_network(network: Network, path: FilePath, *, nodes: FilePath | None = 
             for name in names[2:]
         ),
     ]
-    ids, barred = _whole(network._topology.ids), network._topology.barred
+    ids, barred = _whole(roads_of(network).topology.ids), roads_of(network).topology.barred
     first_through = max(ids[barred].max() + 1, 2) if barred.any() else 1
     if barred.any() and (ids[~barred] < first_through).any():
         raise InputError("TNTP can bar through traffic from the lowest-numbered nodes only")
@@ -80,7 +80,7 @@ def _write_layer(network: Network, path: FilePath, nodes: FilePath | None) -> No
         raise InputError(
             "a map layer holds its nodes as the ends of its lines; leave out nodes=", path
         )
-    writing.write_links(network, network.links, path)
+    writing.write_links(roads_of(network), network.links, path)
     lost = ["the nodes that bar through traffic"] * bool(network.no_through)
     lost += [f"the cost {network.cost!r}"] * (repr(network.cost) != repr(bpr()))
     if lost:
@@ -89,7 +89,7 @@ def _write_layer(network: Network, path: FilePath, nodes: FilePath | None) -> No
 
 def write_demand(demand: Demand, path: FilePath) -> None:
     """Write a TNTP trips file."""
-    table = demand._table
+    table = trips_of(demand).table
     origin, destination = (_whole(table.frame[end]) for end in table.ends)
     tags = {"NUMBER OF ZONES": len(np.union1d(origin, destination)), "TOTAL OD FLOW": demand.total}
     weights = table.source.weights if table.source else {}
@@ -99,14 +99,14 @@ def write_demand(demand: Demand, path: FilePath) -> None:
     )
     blocks = (f"Origin {o}\n{''.join(rows)}\n" for o, rows in entries.groupby(origin, sort=False))
     _warn_of_lost_columns(table, (*table.ends, "trips"))
-    if demand._curve is not None:
-        warn(f"TNTP cannot hold the elastic demand {demand._curve!r}; the column trips is written")
+    if (curve := trips_of(demand).curve) is not None:
+        warn(f"TNTP cannot hold the elastic demand {curve!r}; the column trips is written")
     _write({path: _metadata(tags) + "".join(blocks)})
 
 
 def write_flows(links: Any, path: FilePath) -> None:
     """Write a TNTP flow file from a result, or a table with from_node, to_node, flow and cost."""
-    given = links._link_table() if hasattr(links, "_link_table") else links
+    given = links.link_table() if hasattr(links, "link_table") else links
     table = Table(given, "link", ("from_node", "to_node", "flow", "cost"))
     ends = [_whole(table.frame[end]) for end in table.ends]
     columns = [*ends, table.numbers("flow"), table.numbers("cost")]

@@ -16,11 +16,12 @@ from tapmodels.model.algebra.formula import Formula
 from tapmodels.model.algebra.kinks import Kinks
 from tapmodels.model.arrays import Flags, Floats, Ints
 from tapmodels.model.classes import VehicleClass
-from tapmodels.model.demand import Demand
+from tapmodels.model.demand import Demand, Trips, trips_of
 from tapmodels.model.errors import some
 from tapmodels.model.limits import Limits
 from tapmodels.model.links.values import filled
-from tapmodels.model.network import Network
+from tapmodels.model.network import Network, roads_of
+from tapmodels.model.roads import Roads
 from tapmodels.model.tables import labels
 
 _PROHIBITIVE = 1e50  # a cost
@@ -39,11 +40,15 @@ class Declaration:
     system_optimum: bool
     drop_unreachable: bool
 
+    @property
+    def roads(self) -> Roads:
+        return roads_of(self.network)
+
     def unused_columns(self) -> dict[str, str]:
         """For "toll" and "preload", a note if the links have such a column and nothing uses it."""
         extra = [] if isinstance(self.demand, Demand) else [k.extra_cost for k in self.demand]
         used = columns_of(self.cost, self.toll, self.preload, *extra)
-        links, notes = self.network._table, {}
+        links, notes = self.roads.table, {}
         for role, option in (("toll", "tolls"), ("preload", "preload")):
             pattern = re.compile(rf"(vdf_?)?{role}(_?(auto|sov|car))?1?", re.IGNORECASE)
             names = [name for name in links.frame if pattern.fullmatch(str(name))]
@@ -109,6 +114,10 @@ class Fleet:
         return len(self.classes)
 
     @property
+    def demands(self) -> list[Trips]:
+        return [trips_of(kind.demand) for kind in self.classes]
+
+    @property
     def pce(self) -> Floats:
         return np.array([kind.pce for kind in self.classes], dtype=np.float64)
 
@@ -128,7 +137,7 @@ class Fleet:
 
     @property
     def is_elastic(self) -> Flags:
-        return np.array([kind.demand._curve is not None for kind in self.classes])
+        return np.array([demand.curve is not None for demand in self.demands])
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,8 +161,8 @@ class Assignment:
     demand_curve: Formula | None  # each pair's trips at a cost; it may fall below zero
 
     @property
-    def network(self) -> Network:
-        return self.given.network
+    def roads(self) -> Roads:
+        return self.given.roads
 
     @property
     def has_objective(self) -> bool:
@@ -177,12 +186,16 @@ class Assignment:
             return None
         return kinks
 
+    def outside(self, flow: Floats) -> Flags:
+        """The links whose flow is outside the domain of the choice cost."""
+        return np.zeros(len(flow), np.bool_) if self.domain is None else self.domain.outside(flow)
+
     def lack_of_trips(self) -> str | None:
         """Why nothing is loaded, if nothing is."""
         if self.pairs.trips.any():
             return None
         causes = [
-            "some stay within their zone" * any(k.demand._intrazonal for k in self.fleet.classes),
+            "some stay within their zone" * any(each.intrazonal for each in self.fleet.demands),
             "some are unreachable" * bool(len(self.dropped)),
         ]
         return f"no trips are loaded: {' and '.join(filter(None, causes)) or 'there are none'}"
@@ -207,14 +220,12 @@ class Assignment:
         return high
 
 
-def locate_pairs(
-    network: Network, demand: Demand, kind: int = 0, *, lenient: bool = False
-) -> Pairs:
+def locate_pairs(roads: Roads, demand: Trips, kind: int = 0, *, lenient: bool = False) -> Pairs:
     """The pairs of different nodes that have trips, or may come to, in the network's numbers.
 
     If `lenient`, a node that is not in the network is a zone without links, and has the number -1.
     """
-    table, ids = demand._table, network._topology.ids
+    table, ids = demand.table, roads.topology.ids
     trips = table.frame["trips"].to_numpy()
     within = np.equal(*(table.frame[end].to_numpy() for end in table.ends))
     ends = []
@@ -235,7 +246,7 @@ def locate_pairs(
                 raise table.error(f"{cause}. {advice}", lost[0])
         ends.append(node)
     origin, destination = ends
-    may_come = (origin >= 0) & (destination >= 0) & (demand._curve is not None)
+    may_come = (origin >= 0) & (destination >= 0) & (demand.curve is not None)
     rows = np.flatnonzero(((trips > 0) | may_come) & ~within)
     first_seen = labels(origin[rows]).factorize()[0]
     rows = rows[np.argsort(first_seen, kind="stable")]

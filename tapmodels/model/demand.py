@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import copy
 import warnings
+from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
@@ -13,10 +13,33 @@ import pandas as pd
 from tapmodels.model.algebra.binding import bind, in_row_order
 from tapmodels.model.algebra.expressions import Expression, od_cost
 from tapmodels.model.algebra.parsing import as_expression
+from tapmodels.model.arrays import Floats
 from tapmodels.model.errors import DataWarning, InputError
 from tapmodels.model.tables import Source, Table, labels
 
 _COLUMNS = ("origin", "destination", "trips")
+
+
+@dataclass(frozen=True, eq=False)
+class Trips:
+    """What a demand holds, as the inner layers see it.
+
+    An elastic demand is scaled as a whole curve, which still reads the table as it was given.
+    """
+
+    table: Table
+    curve: Expression | None = None
+    scale: float = 1.0
+
+    def counts(self) -> Floats:
+        """The trips of each row."""
+        return self.scale * self.table.frame["trips"].to_numpy()
+
+    @property
+    def intrazonal(self) -> float:
+        """The trips that stay within their zone."""
+        origin, destination = (labels(self.table.frame[end]) for end in self.table.ends)
+        return float(self.counts()[origin == destination].sum())
 
 
 class Demand:
@@ -36,57 +59,55 @@ class Demand:
         table.refuse(np.isinf(count), f"{named} are infinite")
         table.refuse(count < 0, f"{named} are negative")
         table.frame["trips"] = count
-        self._table = _merged(table)
-        self._curve: Expression | None = None
-        # An elastic demand is scaled as a whole curve, which still reads the table as it was given.
-        self._scale = 1.0
+        self._trips = Trips(_merged(table))
 
     @property
     def trips(self) -> pd.DataFrame:
         """The trip table, in input order."""
-        frame = self._table.frame
-        return frame.assign(trips=self._scale * frame["trips"]).copy()
+        return self._trips.table.frame.assign(trips=self._trips.counts()).copy()
 
     @property
     def total(self) -> float:
         """All trips, those within a zone included."""
-        return self._scale * float(self._table.frame["trips"].sum())
-
-    @property
-    def _intrazonal(self) -> float:
-        """The trips that stay within their zone."""
-        table = self._table.frame
-        within = labels(table["origin"]) == labels(table["destination"])
-        return self._scale * float(table["trips"][within].sum())
+        return float(self._trips.counts().sum())
 
     def scaled(self, factor: float) -> Demand:
         """This demand with every pair's trips multiplied by `factor`, at every cost."""
         if not isinstance(factor, Real) or not 0 <= factor < np.inf:
             raise InputError(f"the scale of demand must be a number from 0 up, not {factor!r}")
-        if self._curve is not None:
-            return self._with_curve(factor * self._curve, self._scale * factor)
-        frame = self._table.frame
-        return Demand(frame.assign(trips=frame["trips"] * factor), _source=self._table.source)
+        table, curve = self._trips.table, self._trips.curve
+        if curve is not None:
+            return with_trips(Trips(table, factor * curve, self._trips.scale * factor))
+        return Demand(table.frame.assign(trips=table.frame["trips"] * factor), _source=table.source)
 
     def elastic(self, trips: Any) -> Demand:
         """This demand with `trips`, an expression of `od_cost` and its columns. Below 0 means 0."""
-        if self._scale != 1:
-            return Demand(self.trips, _source=self._table.source).elastic(trips)
-        curve = in_row_order(as_expression(trips), self._table)
-        if curve._op == "maximum":  # a floor of zero is understood, and solvers prefer it unsaid
-            kept = [arg for arg in curve._args if not (arg._op == "number" and arg._value == 0)]
+        table = self._trips.table
+        if self._trips.scale != 1:
+            return Demand(self.trips, _source=table.source).elastic(trips)
+        curve = in_row_order(as_expression(trips), table)
+        if curve.op == "maximum":  # a floor of zero is understood, and solvers prefer it unsaid
+            kept = [arg for arg in curve.args if not (arg.op == "number" and arg.data == 0)]
             curve = kept[0] if len(kept) == 1 else curve
-        bind(curve, self._table)
-        return self._with_curve(curve if curve._varies else curve + 0 * od_cost, 1.0)
-
-    def _with_curve(self, curve: Expression, scale: float) -> Demand:
-        changed = copy.copy(self)
-        changed._curve, changed._scale = curve, scale
-        return changed
+        bind(curve, table)
+        return with_trips(Trips(table, curve if curve.varies else curve + 0 * od_cost))
 
     def __repr__(self) -> str:
-        trips = f"{self.total:,.6g}" if self._curve is None else repr(self._curve)
-        return f"<Demand: {trips} trips in {len(self._table):,} pairs>"
+        curve = self._trips.curve
+        trips = f"{self.total:,.6g}" if curve is None else repr(curve)
+        return f"<Demand: {trips} trips in {len(self._trips.table):,} pairs>"
+
+
+def trips_of(demand: Demand) -> Trips:
+    """The way in for the inner layers."""
+    return demand._trips  # noqa: SLF001
+
+
+def with_trips(trips: Trips) -> Demand:
+    """A demand around parts that are already checked."""
+    demand = Demand.__new__(Demand)
+    demand._trips = trips  # noqa: SLF001
+    return demand
 
 
 def _merged(table: Table) -> Table:

@@ -74,17 +74,17 @@ def stated_limits(declared: Any, table: Table) -> dict[Hashable, Expression]:
 
 
 def _inequality(limit: Expression, table: Table) -> Expression:
-    if limit._op not in ("<=", ">=") or not limit._varies:
+    if limit.op not in ("<=", ">=") or not limit.varies:
         raise InputError(
             f"a limit is an inequality on flows, like flow <= capacity or "
             f"total(length * flow) <= 1e5; got {limit!r}"
         )
     # A bound that is given for some links leaves the others free.
-    free = (-np.inf, np.inf) if limit._op == "<=" else (np.inf, -np.inf)
+    free = (-np.inf, np.inf) if limit.op == "<=" else (np.inf, -np.inf)
     sides = (
-        link_values(table, side, "bound", end) for side, end in zip(limit._args, free, strict=True)
+        link_values(table, side, "bound", end) for side, end in zip(limit.args, free, strict=True)
     )
-    return Expression(limit._op, tuple(sides))
+    return Expression(limit.op, tuple(sides))
 
 
 def bind_limits(stated: dict[Hashable, Expression], table: Table, preload: Floats) -> Limits:
@@ -93,8 +93,8 @@ def bind_limits(stated: dict[Hashable, Expression], table: Table, preload: Float
 
 
 def _rows(name: Hashable, limit: Expression, table: Table, preload: Floats) -> Limits:
-    low, high = limit._args if limit._op == "<=" else limit._args[::-1]
-    summed = "total" in (low._op, high._op)
+    low, high = limit.args if limit.op == "<=" else limit.args[::-1]
+    summed = "total" in (low.op, high.op)
     if summed:
         low, high = (_spread(side, table) for side in (low, high))
     excess = low - high
@@ -118,20 +118,20 @@ def _rows(name: Hashable, limit: Expression, table: Table, preload: Floats) -> L
 
 def _spread(side: Expression, table: Table) -> Expression:
     """One side of a limit on a total, as a value for each link that adds up to it."""
-    if side._op == "total":
-        return side._args[0]
-    if any(not node._args and node._op != "number" for node in walk(side)):
+    if side.op == "total":
+        return side.args[0]
+    if any(not node.args and node.op != "number" for node in walk(side)):
         raise InputError(f"a total can be compared with a number or a total, not with {side!r}")
     return Expression("where", (as_expression(np.arange(len(table)) == 0), side, as_expression(0)))
 
 
 def _degree(node: Expression) -> int:
     """0 for data, 1 for what is linear in flow, and more for anything else."""
-    if not node._varies or not node._args:
-        return int(node._varies)
-    degrees = [_degree(arg) for arg in node._args]
-    if node._op == "*":
+    if not node.varies or not node.args:
+        return int(node.varies)
+    degrees = [_degree(arg) for arg in node.args]
+    if node.op == "*":
         return sum(degrees)
-    if node._op in ("+", "-", "negative", "where", "total") or (node._op == "/" and not degrees[1]):
+    if node.op in ("+", "-", "negative", "where", "total") or (node.op == "/" and not degrees[1]):
         return max(degrees)
     return 2

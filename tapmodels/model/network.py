@@ -2,38 +2,26 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from tapmodels.model.algebra.binding import constant, in_row_order
 from tapmodels.model.algebra.costs import bpr
 from tapmodels.model.algebra.expressions import Expression
 from tapmodels.model.algebra.parsing import as_expression
-from tapmodels.model.arrays import Flags, Floats, Ints
-from tapmodels.model.errors import InputError, some, warn
+from tapmodels.model.errors import InputError, warn
 from tapmodels.model.links.alignment import key_columns, places
 from tapmodels.model.links.values import require_data
-from tapmodels.model.tables import Source, Table, as_frame, labels, set_aside
+from tapmodels.model.roads import Roads, crs_name, node_table, topology_of
+from tapmodels.model.tables import Source, Table, labels, set_aside
 
 if TYPE_CHECKING:
     import networkx as nx
 
 _ENDS = ("from_node", "to_node")
-
-
-@dataclass(frozen=True, eq=False)
-class Topology:
-    """Who is joined to whom, with nodes numbered from 0. Preprocessing is cached against it."""
-
-    ids: pd.Index
-    tail: Ints
-    head: Ints
-    barred: Flags  # nodes where a route may only start or end
 
 
 class Network:
@@ -58,58 +46,44 @@ class Network:
         crs: Any = None,
         _source: Source | None = None,
     ) -> None:
-        self._table = Table(links, "link", _ENDS, _source)
-        if not len(self._table):
+        table = Table(links, "link", _ENDS, _source)
+        if not len(table):
             raise InputError("the network has no links", _source and _source.file)
-        self._nodes = None if nodes is None else _node_table(nodes)
-        self._topology = _topology(self._table.frame, self._nodes, no_through)
-        self._cost = bpr() if cost is None else as_expression(cost)
-        drawn = self._table.frame.get("geometry")
-        self._crs = crs_name(
-            getattr(getattr(drawn, "array", None), "crs", None) if crs is None else crs
+        node_data = None if nodes is None else node_table(nodes)
+        if crs is None:
+            crs = getattr(getattr(table.frame.get("geometry"), "array", None), "crs", None)
+        self._roads = Roads(
+            table,
+            topology_of(table.frame, node_data, no_through),
+            node_data,
+            bpr() if cost is None else as_expression(cost),
+            crs_name(crs),
         )
 
     @property
     def links(self) -> pd.DataFrame:
         """The link table, in input order."""
-        return self._table.frame.copy()
+        return self._roads.table.frame.copy()
 
     @property
     def nodes(self) -> pd.DataFrame:
         """One row for each node: `node`, and whatever else is known of it."""
-        every = pd.DataFrame({"node": self._topology.ids})
-        if self._nodes is None:
-            return every
-        data = self._nodes.drop(columns="node").set_axis(labels(self._nodes["node"]))
-        return every.join(data.reindex(self._topology.ids).reset_index(drop=True))
+        return self._roads.nodes()
 
     @property
     def no_through(self) -> list[Hashable]:
         """The nodes that bar through traffic."""
-        return self._topology.ids[self._topology.barred].tolist()
+        return self._roads.no_through
 
     @property
     def cost(self) -> Expression:
         """The cost that problems on this network use by default."""
-        return self._cost
+        return self._roads.cost
 
     @property
     def crs(self) -> str | None:
         """The system of the coordinates and of the links' `geometry`, if it is known."""
-        return self._crs
-
-    def _with(self, *, no_through: Any = None, nodes: Any = None, crs: Any = None) -> Network:
-        """This network with whichever of these are given."""
-        if no_through is None and nodes is None and crs is None:
-            return self
-        return Network(
-            self._table.frame,
-            self.no_through if no_through is None else no_through,
-            nodes=self._nodes if nodes is None else nodes,
-            cost=self._cost,
-            crs=self._crs if crs is None else crs,
-            _source=self._table.source,
-        )
+        return self._roads.crs
 
     def assign(self, **columns: Any) -> Network:
         """A network with link columns added or replaced, as by `DataFrame.assign`.
@@ -122,46 +96,42 @@ class Network:
             raise InputError(f"cannot assign {', '.join(columns)}: {error}") from None
         if not columns.keys().isdisjoint(_ENDS):
             return Network(
-                links, self.no_through, nodes=self._nodes, cost=self._cost, crs=self._crs
+                links,
+                self.no_through,
+                nodes=self._roads.node_data,
+                cost=self._roads.cost,
+                crs=self._roads.crs,
             )
-        changed = copy.copy(self)
-        changed._table = Table(links, "link", _ENDS)
-        return changed
+        return with_roads(replace(self._roads, table=Table(links, "link", _ENDS)))
 
     def _labelled(self, column: Any) -> Any:
         """A column in link order, if it names links in a way that pandas does not know."""
         if isinstance(column, Expression):
             require_data(column, "a column")
-            return constant(in_row_order(column, self._table), self._table)
+            return constant(in_row_order(column, self._roads.table), self._roads.table)
         if isinstance(column, Mapping) and all(isinstance(key, tuple) for key in column):
             column = pd.Series(list(column.values()), labels(column))
-        elif isinstance(column, Mapping) and "link_id" in self._table.frame:
+        elif isinstance(column, Mapping) and "link_id" in self._roads.table.frame:
             warn("assign reads keys as row labels; for ids, give a Series indexed by link_id")
-        if not isinstance(column, pd.Series) or key_columns(column.index, self._table) is None:
+        if (
+            not isinstance(column, pd.Series)
+            or key_columns(column.index, self._roads.table) is None
+        ):
             return column
-        place = places(column.to_numpy(), column.index, self._table)
+        place = places(column.to_numpy(), column.index, self._roads.table)
         return column.reset_index(drop=True).reindex(place).array
-
-    def _coordinates(self) -> Floats | None:
-        """x and y of each node, if every node of a link has them."""
-        nodes, topology = self.nodes, self._topology
-        if not {"x", "y"} <= set(nodes):
-            return None
-        points = nodes[["x", "y"]].apply(pd.to_numeric, errors="coerce").to_numpy(np.float64)
-        linked = np.append(topology.tail, topology.head)
-        return points if np.isfinite(points[linked]).all() else None
 
     def to_networkx(self) -> nx.MultiDiGraph:
         """A multigraph whose edge keys are link positions, and whose attributes are the columns."""
         import networkx as nx
 
-        graph = nx.MultiDiGraph(**({} if self._crs is None else {"crs": self._crs}))
+        graph = nx.MultiDiGraph(**({} if self._roads.crs is None else {"crs": self._roads.crs}))
         nodes = set_aside(self.nodes, ["no_through"]).to_dict("records")
-        for node, barred in zip(nodes, self._topology.barred, strict=True):
+        for node, barred in zip(nodes, self._roads.topology.barred, strict=True):
             graph.add_nodes_from([(node.pop("node"), {**node, "no_through": bool(barred)})])
         graph.add_edges_from(
             (link.pop("from_node"), link.pop("to_node"), position, link)
-            for position, link in enumerate(self._table.frame.to_dict("records"))
+            for position, link in enumerate(self._roads.table.frame.to_dict("records"))
         )
         return graph
 
@@ -189,54 +159,35 @@ class Network:
         return cls(links, barred, nodes=nodes, cost=cost, crs=graph.graph.get("crs"))
 
     def __repr__(self) -> str:
-        return f"<Network: {len(self._topology.ids):,} nodes, {len(self._table):,} links>"
+        return (
+            f"<Network: {len(self._roads.topology.ids):,} nodes, {len(self._roads.table):,} links>"
+        )
 
 
-def crs_name(crs: Any) -> str | None:
-    """A coordinate system as text, from text, an EPSG number or pyproj's object."""
-    if crs is None:
-        return None
-    code = crs.to_epsg() if hasattr(crs, "to_epsg") else None
-    name = str(code or crs).strip().removesuffix(".0")
-    if name.upper() in ("OGC:CRS84", "WGS84", "WGS 84"):
-        return "EPSG:4326"
-    name = f"EPSG:{name}" if name.isdigit() else name
-    return name.upper() if name.lower().startswith("epsg:") else name or None
+def roads_of(network: Network) -> Roads:
+    """The way in for the inner layers."""
+    return network._roads  # noqa: SLF001
 
 
-def _node_table(nodes: Any) -> pd.DataFrame:
-    frame = as_frame(nodes, "nodes")
-    if "node" not in frame.columns:
-        raise InputError("the nodes have no column 'node'")
-    ids = labels(frame["node"])
-    if ids.hasnans:
-        raise InputError("a row of the node table has no node id")
-    if ids.has_duplicates:
-        raise InputError(f"node {ids[ids.duplicated()][0]} is listed twice in the node table")
-    return frame
+def amended(
+    network: Network, *, no_through: Any = None, nodes: Any = None, crs: Any = None
+) -> Network:
+    """The network with whichever of these are given."""
+    if no_through is None and nodes is None and crs is None:
+        return network
+    roads = roads_of(network)
+    return Network(
+        roads.table.frame,
+        roads.no_through if no_through is None else no_through,
+        nodes=roads.node_data if nodes is None else nodes,
+        cost=roads.cost,
+        crs=roads.crs if crs is None else crs,
+        _source=roads.table.source,
+    )
 
 
-def _topology(
-    links: pd.DataFrame, nodes: pd.DataFrame | None, no_through: Iterable[Hashable] | None
-) -> Topology:
-    named = [links["from_node"], links["to_node"], *([] if nodes is None else [nodes["node"]])]
-    first, *others = (labels(column) for column in named)
-    try:
-        codes, ids = first.append(others).factorize()
-    except TypeError as error:
-        raise InputError(f"node ids must be hashable, like numbers or text: {error}") from None
-    barred = np.zeros(len(ids), dtype=np.bool_)
-    if no_through is not None:
-        if isinstance(no_through, str) or not isinstance(no_through, Iterable):
-            raise InputError(f"no_through takes a list of node ids, not {no_through!r}")
-        wanted = labels(no_through)
-        found = ids.get_indexer(wanted)
-        if (found < 0).any():
-            unknown = wanted[found < 0]
-            raise InputError(
-                f"no_through names unknown nodes: {some(unknown, len(unknown))}. "
-                "A zone without links must be in nodes="
-            )
-        barred[found] = True
-    tail, head = codes[: 2 * len(links)].astype(np.int32).reshape(2, -1)
-    return Topology(ids, tail, head, barred)
+def with_roads(roads: Roads) -> Network:
+    """A network around parts that are already checked."""
+    network = Network.__new__(Network)
+    network._roads = roads  # noqa: SLF001
+    return network

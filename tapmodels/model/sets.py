@@ -26,10 +26,10 @@ class FeasibleSet(ABC):
         """The nearest point of the set."""
 
     @abstractmethod
-    def _as_polytope(self, near: Floats, radius: float) -> Description:
+    def as_polytope(self, near: Floats, radius: float) -> Description:
         """The set, cut off at `radius` from a point wherever it might have no bound."""
 
-    def _reduced(self, normal: Floats, x: Floats) -> Floats:
+    def reduced(self, normal: Floats, x: Floats) -> Floats:
         """A normal that cuts the set the same way, and is as small as may be where x is free."""
         return normal
 
@@ -52,7 +52,7 @@ class Box(FeasibleSet):
     def project(self, x: Floats) -> Floats:
         return np.clip(x, self._lower, self._upper)
 
-    def _as_polytope(self, near: Floats, radius: float) -> Description:
+    def as_polytope(self, near: Floats, radius: float) -> Description:
         lower = np.where(np.isinf(self._lower), near - radius, self._lower)
         upper = np.where(np.isinf(self._upper), near + radius, self._upper)
         eye, free = np.eye(self.size), lower < upper
@@ -91,10 +91,10 @@ class Simplices(FeasibleSet):
                 return np.where(used, lowered, 0.0)
             used &= ~emptied
 
-    def _reduced(self, normal: Floats, x: Floats) -> Floats:
+    def reduced(self, normal: Floats, x: Floats) -> Floats:
         return normal - (np.add.reduceat(normal * x, self._first) / self._totals)[self._group]
 
-    def _as_polytope(self, near: Floats, radius: float) -> Description:
+    def as_polytope(self, near: Floats, radius: float) -> Description:
         sums = indicator(self._group, len(self._totals)).toarray()
         return -np.eye(self.size), np.zeros(self.size), sums, self._totals
 
@@ -145,7 +145,7 @@ class Polyhedron(FeasibleSet):
                 x = x + scale * self._basis @ residual[:-1] / residual[-1]
         return x
 
-    def _as_polytope(self, near: Floats, radius: float) -> Description:
+    def as_polytope(self, near: Floats, radius: float) -> Description:
         eye = np.eye(self.size)
         bounds = np.concatenate([self._bounds, radius - near, radius + near])
         return (

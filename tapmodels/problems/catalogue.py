@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from inspect import signature
 from typing import Any
 
@@ -11,7 +12,7 @@ from tapmodels.formats.tntp import generalised_cost
 from tapmodels.model.algebra.junctions import priority_junctions
 from tapmodels.model.demand import Demand
 from tapmodels.model.errors import InputError, warn
-from tapmodels.model.network import Network
+from tapmodels.model.network import Network, roads_of, with_roads
 from tapmodels.model.sets import Orthant, Simplex
 from tapmodels.problems.inequality import VariationalInequality
 from tapmodels.problems.judging import flows_in_link_order
@@ -48,9 +49,10 @@ def load(name: str, **options: Any) -> Any:
 def _published(entry: instances.Published, options: dict[str, Any]) -> tuple[Network, Demand]:
     files = instances.locate(entry)
     network = read_network(files["network"], nodes=files.get("nodes"))
-    network._cost = generalised_cost(entry.toll_factor, entry.distance_factor)
+    cost = generalised_cost(entry.toll_factor, entry.distance_factor)
     if entry.junctions is not None:
-        network._cost = priority_junctions(network, *entry.junctions)
+        cost = priority_junctions(network, *entry.junctions)
+    network = with_roads(replace(roads_of(network), cost=cost))
     if "trips" in files and not options:
         return network, read_demand(files["trips"])
     if not options:
@@ -58,7 +60,7 @@ def _published(entry: instances.Published, options: dict[str, Any]) -> tuple[Net
             f"the trips of {entry.name} are not on this machine, so these are SYNTHETIC. For the "
             f"real ones, run `tapmodels fetch {entry.name}`; to ask for these, pass seed="
         )
-    flows = flows_in_link_order(network, files["flows"]) if "flows" in files else None
+    flows = flows_in_link_order(roads_of(network), files["flows"]) if "flows" in files else None
     trips, seed = options.get("trips"), options.get("seed", 0)
     if trips is None and flows is None:
         trips = _SYNTHETIC_TRIPS

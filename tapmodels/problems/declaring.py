@@ -17,12 +17,12 @@ from tapmodels.model.algebra.parsing import as_expression
 from tapmodels.model.arrays import Floats
 from tapmodels.model.assignment import Assignment, Declaration, Fleet, Pairs, locate_pairs
 from tapmodels.model.classes import VehicleClass
-from tapmodels.model.demand import Demand
+from tapmodels.model.demand import Demand, trips_of
 from tapmodels.model.errors import InputError, Unsupported, some
 from tapmodels.model.limits import bind_limits, stated_limits
 from tapmodels.model.links.selection import is_marked, link_mask
 from tapmodels.model.links.values import link_data, link_values
-from tapmodels.model.network import Network
+from tapmodels.model.network import Network, roads_of
 from tapmodels.model.tables import Table
 
 _LIGHT_FLOW = 1e-6
@@ -43,7 +43,7 @@ def demand_or_classes(demand: Any) -> Demand | tuple[VehicleClass, ...]:
 
 def declare(given: Declaration) -> Assignment:
     given = _in_link_order(given)
-    network, links = given.network, given.network._table
+    network, links = given.network, given.roads.table
     preload = link_data(links, given.preload, "the preload")
     links.refuse(preload < 0, "the preload is negative")
     cost = _checked(given.cost, network, preload, "the cost")
@@ -55,13 +55,13 @@ def declare(given: Declaration) -> Assignment:
     limits = bind_limits(given.limits, links, preload)
 
     located = (
-        locate_pairs(network, kind.demand, k, lenient=given.drop_unreachable)
+        locate_pairs(given.roads, trips_of(kind.demand), k, lenient=given.drop_unreachable)
         for k, kind in enumerate(fleet.classes)
     )
     pairs = Pairs.join(list(located))
     pairs = replace(pairs, trips=pairs.trips * fleet.pce[pairs.kind])
     linked = np.flatnonzero((pairs.origin >= 0) & (pairs.destination >= 0))
-    router = Router(network, pairs.take(linked), surcharge=fleet.surcharge)
+    router = Router(given.roads, pairs.take(linked), surcharge=fleet.surcharge)
     least = np.full(len(pairs), np.inf)
     least[linked] = router.distances(choice_cost(0 * preload))
     dropped = pairs.take(np.flatnonzero(np.isinf(least) & (pairs.trips > 0)))
@@ -89,7 +89,7 @@ def declare(given: Declaration) -> Assignment:
 
 def _in_link_order(given: Declaration) -> Declaration:
     """The declaration with each of the user's values and sets of links as an expression."""
-    links, demand = given.network._table, given.demand
+    links, demand = given.roads.table, given.demand
     if not isinstance(demand, Demand):
         demand = tuple(_class_in_link_order(kind, links) for kind in demand)
     return replace(
@@ -112,17 +112,19 @@ def _class_in_link_order(kind: VehicleClass, links: Table) -> VehicleClass:
 
 def _checked(expression: Expression, network: Network, preload: Floats, what: str) -> Formula:
     """The formula, which must be finite on an empty link and on a lightly loaded one."""
-    formula = bind(expression, network._table, preload)
-    if preload.any() and (domain := Domain.of(bind(expression, network._table))):
-        network._table.refuse(domain.outside(preload), f"the preload is past the end of {what}")
+    formula = bind(expression, roads_of(network).table, preload)
+    if preload.any() and (domain := Domain.of(bind(expression, roads_of(network).table))):
+        roads_of(network).table.refuse(
+            domain.outside(preload), f"the preload is past the end of {what}"
+        )
     finite = [np.isfinite(formula(np.full(len(formula), x))) for x in (0.0, _LIGHT_FLOW)]
-    require_finite(expression, network._table, ~np.logical_and(*finite), what)
+    require_finite(expression, roads_of(network).table, ~np.logical_and(*finite), what)
     return formula
 
 
 def _fleet(given: Declaration, toll: Formula) -> tuple[Fleet, Expression]:
     """The classes, and the toll that weighs the same on all of them."""
-    demand, links = given.demand, given.network._table
+    demand, links = given.demand, given.roads.table
     classes = (VehicleClass("all", demand),) if isinstance(demand, Demand) else demand
     extra = np.array([link_data(links, c.extra_cost, f"{c.name}'s extra cost") for c in classes])
     barred = np.array([is_marked(links, c.barred) for c in classes])
@@ -131,7 +133,7 @@ def _fleet(given: Declaration, toll: Formula) -> tuple[Fleet, Expression]:
         raise Unsupported("a system optimum needs pce = 1: otherwise its total is far from convex")
     if given.system_optimum or (fleet.value_of_time == 1).all():
         return fleet, given.toll
-    if given.toll._varies:
+    if given.toll.varies:
         raise Unsupported("tolls that depend on flow need every value_of_time to be 1")
     in_time = toll(np.zeros(len(toll))) / fleet.value_of_time[:, None]
     return replace(fleet, surcharge=fleet.surcharge + in_time), as_expression(0)
@@ -139,12 +141,13 @@ def _fleet(given: Declaration, toll: Formula) -> tuple[Fleet, Expression]:
 
 def _demand_curve(fleet: Fleet, pairs: Pairs, free_flow: Floats) -> Formula | None:
     """Trips as a function of cost, which must be finite and must not rise."""
-    if all(kind.demand._curve is None for kind in fleet.classes) or not len(pairs):
+    if all(trips_of(kind.demand).curve is None for kind in fleet.classes) or not len(pairs):
         return None
     parts = []
     for k, kind in enumerate(fleet.classes):
-        table, own = kind.demand._table, pairs.kind == k
-        expression = col("trips") if kind.demand._curve is None else kind.demand._curve
+        table, own = trips_of(kind.demand).table, pairs.kind == k
+        curve = trips_of(kind.demand).curve
+        expression = col("trips") if curve is None else curve
         whole = bind(kind.pce * expression, table)
         least, loaded = np.ones(len(table)), np.zeros(len(table), np.bool_)
         least[pairs.row[own]], loaded[pairs.row[own]] = np.maximum(free_flow[own], 0), True
@@ -162,7 +165,7 @@ def _demand_curve(fleet: Fleet, pairs: Pairs, free_flow: Floats) -> Formula | No
 
 def _unreachable(fleet: Fleet, lost: Pairs) -> InputError:
     tables, trips = (
-        [kind.demand._table for kind in fleet.classes],
+        [trips_of(kind.demand).table for kind in fleet.classes],
         lost.trips / fleet.pce[lost.kind],
     )
     names = [f"{kind.name} " * fleet.named for kind in fleet.classes]

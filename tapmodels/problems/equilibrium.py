@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from os import PathLike
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import pandas as pd
 
@@ -31,7 +30,8 @@ from tapmodels.problems.methods import require_support, resolve
 from tapmodels.problems.result import Result
 from tapmodels.results.certificate import DEFAULT_GAP, certify_flows
 from tapmodels.results.outcome import Solution
-from tapmodels.results.result import what_is_minimised
+from tapmodels.results.report import checked
+from tapmodels.results.result import outcome_of, what_is_minimised
 from tapmodels.results.tables import demand_rows
 
 
@@ -80,12 +80,6 @@ class Problem:
         caveat = what_is_minimised(self._assignment)
         if caveat and self._assignment.demand_curve is not None:  # then welfare is reported
             warn(caveat)
-
-    @classmethod
-    def _of(cls, given: Declaration) -> Self:
-        problem = cls.__new__(cls)
-        problem._assignment = declare(replace(given, system_optimum=cls._system_optimum))
-        return problem
 
     @property
     def _given(self) -> Declaration:
@@ -140,14 +134,12 @@ class Problem:
             progress: Called with each row of the history as it is made.
         """
         method = resolve(method)
-        run = method._begin(gap, time_limit, max_iterations, threads, progress, tolerance)
+        run = method.begin(gap, time_limit, max_iterations, threads, progress, tolerance)
         require_support(method, self._assignment)
         with run.catching_interrupts():
-            return self._solved(method, run, self._starting_point(start))._checked(check)
-
-    def _solved(self, method: Method, run: Run, start: Solution | None = None) -> Result:
-        solution = solve_in_domain(method, self._assignment, run, start)
-        return _certified(self._assignment, solution, run, method)
+            return checked(
+                solved(self._assignment, method, run, self._starting_point(start)), check
+            )
 
     def _starting_point(self, start: Result | FilePath | None) -> Solution | None:
         if start is None:
@@ -156,7 +148,9 @@ class Problem:
             start = read_result(start)
         if not isinstance(start, Result):
             raise InputError(f"start must be an earlier result, not {type(start).__name__}")
-        return carry_over(start._solution, start._assignment, self._assignment)
+        return carry_over(
+            outcome_of(start).solution, outcome_of(start).assignment, self._assignment
+        )
 
     def to_pyomo(self, formulation: str | None = None) -> Any:
         """The whole model in Pyomo, indexed by your labels.
@@ -191,13 +185,13 @@ class Problem:
         `method` names the solver, as in "nlp/ipopt" or "conic/clarabel", which are the defaults.
         """
         chosen = method_for_model(model, method)
-        run = chosen._begin(gap, time_limit, max_iterations, None, None)
+        run = chosen.begin(gap, time_limit, max_iterations, None, None)
         with run.catching_interrupts():
             assignment, solution = solve_extended(self._assignment, model, chosen, run)
-            return _certified(assignment, solution, run, chosen)._checked(check)
+            return checked(_certified(assignment, solution, run, chosen), check)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self)._of, (self._given,)
+        return problem_of, (self._given,)
 
     def _repr_html_(self) -> str:
         return statement(self._assignment)
@@ -214,6 +208,24 @@ class SystemOptimum(Problem):
     """Flows of least total cost. Tolls are transfers: they are reported, and change no flow."""
 
     _system_optimum = True
+
+
+def assignment_of(problem: Problem) -> Assignment:
+    """The way in for the inner layers."""
+    return problem._assignment  # noqa: SLF001
+
+
+def problem_of(given: Declaration) -> Problem:
+    family = SystemOptimum if given.system_optimum else UserEquilibrium
+    problem = family.__new__(family)
+    problem._assignment = declare(given)  # noqa: SLF001
+    return problem
+
+
+def solved(
+    assignment: Assignment, method: Method, run: Run, start: Solution | None = None
+) -> Result:
+    return _certified(assignment, solve_in_domain(method, assignment, run, start), run, method)
 
 
 def _certified(assignment: Assignment, solution: Solution, run: Run, method: Method) -> Result:

@@ -34,19 +34,19 @@ def pyomo_method(assignment: Assignment, formulation: str | None) -> WholeModel:
 
 
 def whole_model(assignment: Assignment, method: WholeModel) -> Built:
-    reason = size_refusal(assignment, MAX_VARIABLES) or method._model_refusal(assignment)
+    reason = size_refusal(assignment, MAX_VARIABLES) or method.model_refusal(assignment)
     if reason is not None:
         raise Unsupported(f"cannot build this model: {reason}", able(assignment))
-    return method._build(assignment)
+    return method.build(assignment)
 
 
 def method_for_model(model: Any, method: str | Method | None) -> WholeModel:
     """A method whose solver takes a model in this one's language."""
     default = Conic() if is_cvxpy(model) else NLP()
     chosen = default if method is None else resolve(method)
-    if not isinstance(chosen, WholeModel) or chosen._language != default._language:
-        raise Unsupported(f"{chosen.name} cannot take a {default._language} model", [default.name])
-    if reason := chosen._absence():
+    if not isinstance(chosen, WholeModel) or chosen.language != default.language:
+        raise Unsupported(f"{chosen.name} cannot take a {default.language} model", [default.name])
+    if reason := chosen.absence():
         raise Unsupported(f"{chosen.name} cannot run: {reason}", [default.name])
     return chosen
 

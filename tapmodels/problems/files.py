@@ -13,7 +13,7 @@ from tapmodels.model.algebra.expressions import col, columns_of
 from tapmodels.model.algebra.parsing import as_expression
 from tapmodels.model.assignment import Assignment, Declaration
 from tapmodels.model.classes import VehicleClass
-from tapmodels.model.demand import Demand
+from tapmodels.model.demand import Demand, trips_of
 from tapmodels.model.errors import some, warn
 from tapmodels.model.links.values import link_values
 
@@ -24,13 +24,13 @@ _CODES = (-99, -999, -9999, -99999)  # what files commonly hold for a missing va
 
 def with_weights_of_trips(given: Declaration, *, is_own_cost: bool) -> Declaration:
     """In tap-b, a trips file's weights of toll and length replace the network's, for its class."""
-    links, is_plain = given.network._table, isinstance(given.demand, Demand)
+    links, is_plain = given.roads.table, isinstance(given.demand, Demand)
     classes = (
         (VehicleClass("all", given.demand),) if isinstance(given.demand, Demand) else given.demand
     )
     changed = []
     for kind in classes:
-        source = kind.demand._table.source
+        source = trips_of(kind.demand).table.source
         weights = dict(source.weights) if source else {}
         if source and weights:
             usual = None if is_own_cost else weights_of(given.network.cost)
@@ -66,7 +66,7 @@ def _warn_of_weights(
 
 def doubts_about_files(assignment: Assignment, is_chosen: dict[str, bool]) -> Iterator[str]:
     """`is_chosen` says whether the user has given tolls, and a preload, even if those are 0."""
-    source = assignment.network._table.source
+    source = assignment.roads.table.source
     if source is not None and source.columns_count:
         for role, text in assignment.given.unused_columns().items():
             if not is_chosen[role]:
@@ -74,14 +74,14 @@ def doubts_about_files(assignment: Assignment, is_chosen: dict[str, bool]) -> It
     yield from _missing_value_codes(assignment.given)
     yield from mistaken_zones(assignment)
     yield from _unknown_zones(assignment)
-    files = [kind.demand._table.source for kind in assignment.fleet.classes]
+    files = [trips_of(kind.demand).table.source for kind in assignment.fleet.classes]
     if files[0] is not None and (lack := assignment.lack_of_trips()):
         yield f"{files[0].file}: {lack}"
 
 
 def _missing_value_codes(given: Declaration) -> Iterator[str]:
     """Under an even power, a capacity of -1 would pass for 1."""
-    links = given.network._table
+    links = given.roads.table
     if links.source is None:
         return
     for name in sorted(columns_of(given.cost, given.toll).intersection(links.frame)):
@@ -99,9 +99,9 @@ def _missing_value_codes(given: Declaration) -> Iterator[str]:
 
 def mistaken_zones(assignment: Assignment) -> Iterator[str]:
     """Trips that may be between zones, on a network whose zones are at nodes of other numbers."""
-    source = assignment.network._table.source
+    source = assignment.roads.table.source
     for kind in assignment.fleet.classes:
-        table = kind.demand._table
+        table = trips_of(kind.demand).table
         if source is None or table.source is None or not table.source.may_be_zones:
             continue
         ends = dict.fromkeys(
@@ -119,11 +119,11 @@ def mistaken_zones(assignment: Assignment) -> Iterator[str]:
 
 def _unknown_zones(assignment: Assignment) -> Iterator[str]:
     """A node that was dropped for having no links may be a slip, unless it is a declared zone."""
-    source, dropped = assignment.network._table.source, assignment.dropped
+    source, dropped = assignment.roads.table.source, assignment.dropped
     unknown: dict[Hashable, None] = {}
     for name in ("origin", "destination"):
         for pair in np.flatnonzero(getattr(dropped, name) < 0):
-            table = assignment.fleet.classes[dropped.kind[pair]].demand._table
+            table = assignment.fleet.demands[dropped.kind[pair]].table
             unknown[table.frame[name].iloc[dropped.row[pair]]] = None
     slips = [node for node in unknown if source is None or node not in source.zones]
     if slips:

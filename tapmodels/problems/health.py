@@ -13,11 +13,12 @@ from scipy import sparse
 from tapmodels.kernels.routing.router import Router
 from tapmodels.model.arrays import Flags, Floats
 from tapmodels.model.assignment import Assignment
-from tapmodels.model.demand import Demand
+from tapmodels.model.demand import Demand, trips_of
 from tapmodels.model.errors import DataWarning, InputError, some
 from tapmodels.model.links.matching import earlier_parallels
-from tapmodels.model.network import Network
-from tapmodels.problems.equilibrium import UserEquilibrium
+from tapmodels.model.network import Network, roads_of
+from tapmodels.model.roads import Roads
+from tapmodels.problems.equilibrium import UserEquilibrium, assignment_of
 from tapmodels.problems.files import mistaken_zones
 
 Findings = Iterator[tuple[str, str]]
@@ -30,12 +31,12 @@ def check(network: Network, demand: Demand | None = None, cost: Any = None) -> p
     """A table of `level` and `finding`. Only an "error" stops a solve."""
     if not isinstance(network, Network) or not isinstance(demand, Demand | None):
         raise InputError("expected a Network, and perhaps a Demand")
-    tables = [network._table, *([] if demand is None else [demand._table])]
+    tables = [roads_of(network).table, *([] if demand is None else [trips_of(demand).table])]
     sources = [table.source for table in tables if table.source]
     findings = [
         *(("assumed", text) for source in sources for text in (*source.guesses, *source.notes)),
-        *_structure(network),
-        *_values(network),
+        *_structure(roads_of(network)),
+        *_values(roads_of(network)),
         *_trips(network, demand, cost),
     ]
     return pd.DataFrame(
@@ -43,15 +44,15 @@ def check(network: Network, demand: Demand | None = None, cost: Any = None) -> p
     )
 
 
-def _on_links(network: Network, level: str, marked: Flags, what: str) -> Findings:
+def _on_links(roads: Roads, level: str, marked: Flags, what: str) -> Findings:
     if marked.any():
-        yield level, f"{what} on {network._table.describe(np.flatnonzero(marked))}"
+        yield level, f"{what} on {roads.table.describe(np.flatnonzero(marked))}"
 
 
-def _structure(network: Network) -> Findings:
+def _structure(roads: Roads) -> Findings:
     from scipy.sparse.csgraph import connected_components
 
-    topology, count = network._topology, len(network._topology.ids)
+    topology, count = roads.topology, len(roads.topology.ids)
     leaving, entering = (
         np.bincount(end, minlength=count) > 0 for end in (topology.tail, topology.head)
     )
@@ -68,35 +69,35 @@ def _structure(network: Network) -> Findings:
     if parts > 1:
         yield "warning", f"the links form {parts:,} parts that do not touch"
     yield from _on_links(
-        network, "warning", topology.tail == topology.head, "a loop to the same node"
+        roads, "warning", topology.tail == topology.head, "a loop to the same node"
     )
-    twice = earlier_parallels(network) > 0
-    yield from _on_links(network, "note", twice, "a second link between the same nodes")
+    twice = earlier_parallels(roads) > 0
+    yield from _on_links(roads, "note", twice, "a second link between the same nodes")
 
 
-def _values(network: Network) -> Findings:
-    frame = network._table.frame
+def _values(roads: Roads) -> Findings:
+    frame = roads.table.frame
     for name in ("capacity", "free_flow_time", "length", "b", "power"):
         if name not in frame:
             continue
         values = _numbers(frame, name)
         yield from _on_links(
-            network, "warning", ~np.isfinite(values), f"{name} is blank or not finite"
+            roads, "warning", ~np.isfinite(values), f"{name} is blank or not finite"
         )
-        yield from _on_links(network, "warning", values < 0, f"{name} is negative")
+        yield from _on_links(roads, "warning", values < 0, f"{name} is negative")
         if name in ("capacity", "free_flow_time"):
             yield from _on_links(
-                network, "warning" if name == "capacity" else "note", values == 0, f"{name} is zero"
+                roads, "warning" if name == "capacity" else "note", values == 0, f"{name} is zero"
             )
         if name in ("free_flow_time", "length") and (values > 0).any():
             far = values > 1000 * np.median(values[values > 0])
-            yield from _on_links(network, "warning", far, f"{name} is over 1,000 times the median")
+            yield from _on_links(roads, "warning", far, f"{name} is over 1,000 times the median")
         if name == "power":
-            yield from _on_links(network, "warning", values > 10, "power is above 10")
+            yield from _on_links(roads, "warning", values > 10, "power is above 10")
     if {"b", "power"} <= set(frame):
         b, power = (_numbers(frame, name) for name in ("b", "power"))
         swapped = (b >= 1) & (power > 0) & (power < 1) & (b > 2 * power)
-        yield from _on_links(network, "warning", swapped, "b and power look swapped")
+        yield from _on_links(roads, "warning", swapped, "b and power look swapped")
 
 
 def _numbers(frame: pd.DataFrame, name: str) -> Floats:
@@ -106,12 +107,12 @@ def _numbers(frame: pd.DataFrame, name: str) -> Floats:
 
 def _trips(network: Network, demand: Demand | None, cost: Any) -> Findings:
     given = Demand({"origin": [], "destination": [], "trips": []}) if demand is None else demand
-    if within := given._intrazonal:
+    if within := trips_of(given).intrazonal:
         yield "note", f"{within:,.6g} trips stay within their zone, and are not loaded"
     for attempt in (cost, 0):  # if the cost is at fault, the trips can still be checked
         try:
             with warnings.catch_warnings(action="ignore", category=DataWarning):
-                assignment = UserEquilibrium(network, given, attempt)._assignment
+                assignment = assignment_of(UserEquilibrium(network, given, attempt))
             if attempt is cost:
                 yield from _declared(assignment, has_demand=demand is not None)
             return
@@ -136,10 +137,10 @@ def _declared(assignment: Assignment, *, has_demand: bool) -> Findings:
 
 def _through_centroids(assignment: Assignment, flow: Floats, free_flow: Floats) -> Findings:
     """A zone looks like a centroid if zones are the few lowest ids, or if its links are unreal."""
-    topology, pairs = assignment.network._topology, assignment.pairs
+    topology, pairs = assignment.roads.topology, assignment.pairs
     count, ends = len(topology.ids), np.append(topology.tail, topology.head)
     is_zone = np.isin(np.arange(count), [pairs.origin, pairs.destination])
-    capacity = _numbers(assignment.network._table.frame, "capacity")
+    capacity = _numbers(assignment.roads.table.frame, "capacity")
     between_junctions = ~is_zone[topology.tail] & ~is_zone[topology.head]
     usual = np.median(capacity[between_junctions]) if between_junctions.any() else np.inf
     is_road = (free_flow > 0) & ~(capacity >= _CONNECTOR_CAPACITY * usual)
@@ -160,7 +161,7 @@ def _through_centroids(assignment: Assignment, flow: Floats, free_flow: Floats) 
 
 
 def _overloads(assignment: Assignment, flow: Floats, free_flow: Floats) -> Findings:
-    capacity = _numbers(assignment.network._table.frame, "capacity")
+    capacity = _numbers(assignment.roads.table.frame, "capacity")
     if (capacity == 1).all():  # it is a placeholder, and the true one is folded into b
         return
     is_congestible = ~(assignment.choice_cost(flow) <= 2 * free_flow)
@@ -169,4 +170,4 @@ def _overloads(assignment: Assignment, flow: Floats, free_flow: Floats) -> Findi
         "check the units of trips and capacity: "
         f"free-flow routes give over {_OVERLOAD} times the capacity"
     )
-    yield from _on_links(assignment.network, "warning", overloaded, what)
+    yield from _on_links(assignment.roads, "warning", overloaded, what)

@@ -16,6 +16,7 @@ from tapmodels.model.sets import FeasibleSet, mapped, vector
 from tapmodels.problems.methods import of_kind
 from tapmodels.results.certificate import DEFAULT_GAP
 from tapmodels.results.inequality import InequalityResult, natural_residual
+from tapmodels.results.report import checked
 
 _MAX_ITERATIONS = 100_000
 _PATIENCE = 2_000
@@ -67,11 +68,11 @@ class VariationalInequality:
         x = self._start if start is None else self._beginning(getattr(start, "x", start))
         with run.catching_interrupts(), np.errstate(all="ignore"):
             if not run.record(self.residual(x), x.copy):
-                for point, value in chosen._iterates(Oracle(self._value, self._feasible, run), x):
+                for point, value in chosen.iterates(Oracle(self._value, self._feasible, run), x):
                     if run.record(natural_residual(self._feasible, point, value), point.copy):
                         break
         log = run.log(chosen.name)
-        return InequalityResult(self._value, self._feasible, run.best, run.gap, log)._checked(check)
+        return checked(InequalityResult(self._value, self._feasible, run.best, run.gap, log), check)
 
     def _beginning(self, start: Any) -> Floats:
         x = self._feasible.project(vector("start", start, self._feasible.size))

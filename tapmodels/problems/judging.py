@@ -22,12 +22,13 @@ from tapmodels.model.assignment import Assignment
 from tapmodels.model.errors import InputError
 from tapmodels.model.links.matching import match_links
 from tapmodels.model.links.values import link_values
-from tapmodels.model.network import Network
+from tapmodels.model.roads import Roads
 from tapmodels.model.tables import Table, labels
-from tapmodels.problems.equilibrium import Problem
+from tapmodels.problems.equilibrium import Problem, assignment_of
 from tapmodels.problems.result import Result
 from tapmodels.results.certificate import DEFAULT_GAP, Certificate, Loading, certify_flows
 from tapmodels.results.comparison import Comparison
+from tapmodels.results.result import outcome_of
 
 
 def certify(
@@ -52,10 +53,10 @@ def certify(
     if not isinstance(problem, Problem):
         raise InputError(f"expected a problem, not {type(problem).__name__}")
     run = Run(gap, tolerance=tolerance)
-    loading = _loading(problem._assignment, flows)
+    loading = _loading(assignment_of(problem), flows)
     if multipliers is not None:
         loading = loading._replace(multipliers=_multipliers(len(loading.multipliers), multipliers))
-    return certify_flows(problem._assignment, loading, run.gap, run.tolerance, run.threads)
+    return certify_flows(assignment_of(problem), loading, run.gap, run.tolerance, run.threads)
 
 
 def compare(
@@ -70,16 +71,16 @@ def compare(
     """
     if not isinstance(result, Result):
         raise InputError(f"expected a result, not {type(result).__name__}")
-    theirs = _loading(result._assignment, flows, variable)
-    theirs = theirs._replace(multipliers=result._solution.multipliers)
+    theirs = _loading(outcome_of(result).assignment, flows, variable)
+    theirs = theirs._replace(multipliers=outcome_of(result).solution.multipliers)
     return Comparison(result, theirs, number("gap", gap))
 
 
 def _multipliers(count: int, given: Any) -> Floats:
     array = operand(given)
-    if array._op != "array" or len(array._value[0]) != count or not (array._value[0] >= 0).all():
+    if array.op != "array" or len(array.data[0]) != count or not (array.data[0] >= 0).all():
         raise InputError(f"multipliers must be {count:,} numbers from 0 up, one for each limit")
-    values, index = array._value
+    values, index = array.data
     place = np.arange(count) if index is None else labels(index).get_indexer_for(range(count))
     return values[place] if len(place) == count and (place >= 0).all() else values
 
@@ -87,11 +88,11 @@ def _multipliers(count: int, given: Any) -> Floats:
 def _loading(assignment: Assignment, flows: Any, variable: str | None = None) -> Loading:
     if isinstance(flows, Result):
         return _loading_of_result(assignment, flows)
-    network, classes = assignment.network, assignment.fleet.classes
+    roads, classes = assignment.roads, assignment.fleet.classes
     if len(classes) == 1:
-        by_class = [flows_in_link_order(network, flows, variable)]
+        by_class = [flows_in_link_order(roads, flows, variable)]
     elif isinstance(flows, pd.DataFrame | str | PathLike):
-        by_class = [flows_in_link_order(network, flows, f"flow_{kind.name}") for kind in classes]
+        by_class = [flows_in_link_order(roads, flows, f"flow_{kind.name}") for kind in classes]
     else:
         raise InputError("with several classes, give a table with a column flow_NAME for each")
     return Loading(np.array(by_class), np.zeros(len(assignment.limits)))
@@ -99,16 +100,16 @@ def _loading(assignment: Assignment, flows: Any, variable: str | None = None) ->
 
 def _loading_of_result(assignment: Assignment, result: Result) -> Loading:
     """A result's flows and trips, on the links and pairs of a problem that may be another."""
-    old, count = result._assignment, len(assignment.fleet)
+    old, count = outcome_of(result).assignment, len(assignment.fleet)
     if old is assignment:
-        return Loading.of(assignment, result._solution)
+        return Loading.of(assignment, outcome_of(result).solution)
     kinds = matching_classes(old, assignment) if count > 1 else np.zeros(len(old.fleet), np.int64)
     if sorted(set(kinds)) != list(range(count)):
         names = ", ".join(kind.name for kind in assignment.fleet.classes)
         raise InputError(f"the result does not have the problem's classes: {names}")
-    own = Loading.of(old, result._solution)
+    own = Loading.of(old, outcome_of(result).solution)
     assert own.carried is not None
-    order = _link_order(assignment.network, old.network._table)
+    order = _link_order(assignment.roads, old.roads.table)
     pair = matching_pairs(old, assignment, kinds)
     carried = np.zeros(len(assignment.pairs))
     np.add.at(carried, pair[pair >= 0], own.carried[pair >= 0])
@@ -120,19 +121,19 @@ def _loading_of_result(assignment: Assignment, result: Result) -> Loading:
     )
 
 
-def flows_in_link_order(network: Network, flows: Any, variable: str | None = None) -> Floats:
-    links = network._table
+def flows_in_link_order(roads: Roads, flows: Any, variable: str | None = None) -> Floats:
+    links = roads.table
     if isinstance(flows, str | PathLike):
-        flows = read_listed_flows(flows, variable, network)
+        flows = read_listed_flows(flows, variable, roads)
     if isinstance(flows, Listed):
         unlabelled = flows.frame.set_axis([None] * len(flows.frame))  # a file's rows have no labels
         table = Table(unlabelled, "link", links.ends, flows.source)
-        return _numbers(table, "flow")[_link_order(network, table)]
+        return _numbers(table, "flow")[_link_order(roads, table)]
     if isinstance(flows, pd.DataFrame) and set(links.ends) <= set(flows.columns):
         table = Table(flows, "link", links.ends)
-        return _numbers(table, variable or "flow")[_link_order(network, table)]
+        return _numbers(table, variable or "flow")[_link_order(roads, table)]
     given = link_values(links, flows, variable or "flow")
-    if given._op != "array":
+    if given.op != "array":
         raise InputError("flows must have one number for each link")
     values = constant(given, links).copy()
     if not np.isfinite(values).all():
@@ -147,12 +148,12 @@ def _numbers(table: Table, column: str) -> Floats:
     return values
 
 
-def _link_order(network: Network, table: Table) -> Ints:
+def _link_order(roads: Roads, table: Table) -> Ints:
     """The row of `table` for each link."""
-    position = match_links(network, table.frame)
+    position = match_links(roads, table.frame)
     table.refuse(position < 0, "the network has no such link, but a flow is given")
-    missing = np.setdiff1d(np.arange(len(network._table)), position)
+    missing = np.setdiff1d(np.arange(len(roads.table)), position)
     if missing.size:
-        cause = f"no flow is given for {network._table.describe(missing)}"
+        cause = f"no flow is given for {roads.table.describe(missing)}"
         raise InputError(cause, table.source and table.source.file)
     return np.argsort(position)

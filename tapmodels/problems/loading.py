@@ -15,7 +15,7 @@ from tapmodels.formats.migrations import migrated
 from tapmodels.formats.text import FilePath
 from tapmodels.model.assignment import Assignment, Declaration
 from tapmodels.model.classes import VehicleClass
-from tapmodels.model.demand import Demand
+from tapmodels.model.demand import Demand, trips_of, with_trips
 from tapmodels.model.errors import InputError
 from tapmodels.model.limits import Limits
 from tapmodels.model.network import Network
@@ -60,7 +60,7 @@ def _assignment(stored: dict[str, Any]) -> Assignment:
     for kind, scale in zip(stored["classes"], stored["demand_scales"], strict=True):
         demand, curve = Demand(kind.pop("trips")), kind.pop("elastic")
         if curve is not None:
-            demand = demand._with_curve(curve, scale)
+            demand = with_trips(replace(trips_of(demand), curve=curve, scale=scale))
         classes.append(VehicleClass(demand=demand, **kind))
     given = Declaration(
         network=Network(**stored["network"], crs=stored["crs"]),
@@ -77,7 +77,7 @@ def _assignment(stored: dict[str, Any]) -> Assignment:
 
 def _paths(stored: dict[str, Any], assignment: Assignment) -> Paths:
     """Kernels trust their indices, so every path must be shown to join its pair."""
-    pairs, topology = assignment.pairs, assignment.network._topology
+    pairs, topology = assignment.pairs, assignment.roads.topology
     known = pd.MultiIndex.from_arrays([pairs.kind, pairs.row])
     pair = known.get_indexer(pd.MultiIndex.from_arrays([stored["class"], stored["demand_row"]]))
     start, links = stored["start"].astype(np.int64), stored["links"].astype(np.int32)

@@ -57,7 +57,7 @@ def resolve(method: str | Method) -> Method:
     family, _, solver = name.partition("/")
     other = FAMILIES[family](solver) if family in FAMILIES and solver else None
     misspelt = get_close_matches(name, SHORTHANDS, n=1, cutoff=0.85)
-    if other is not None and not (misspelt and other._absence()):
+    if other is not None and not (misspelt and other.absence()):
         return other
     close = misspelt or get_close_matches(name, SHORTHANDS, n=1, cutoff=0.4)
     hint = f" Did you mean {close[0]!r}?" if close else ""
@@ -67,7 +67,7 @@ def resolve(method: str | Method) -> Method:
 def of_kind(method: str | Method, kind: Any, problem: str) -> Any:
     """A method for a problem that is not an assignment."""
     chosen = resolve(method)
-    reason = chosen._absence() if isinstance(chosen, kind) else f"it is not for {problem}"
+    reason = chosen.absence() if isinstance(chosen, kind) else f"it is not for {problem}"
     if reason is not None:
         others = [name for name, other in SHORTHANDS.items() if isinstance(other, kind)]
         raise Unsupported(f"{chosen.name} cannot solve this problem: {reason}", others)
@@ -75,7 +75,7 @@ def of_kind(method: str | Method, kind: Any, problem: str) -> Any:
 
 
 def require_support(method: Method, assignment: Assignment) -> None:
-    reason = method._refusal(assignment) or method._absence()
+    reason = method.refusal(assignment) or method.absence()
     if reason is not None:
         raise Unsupported(
             f"{method.name} cannot solve this problem: {reason}", able(assignment, method)
@@ -87,5 +87,5 @@ def able(assignment: Assignment, but: Method | None = None) -> list[str]:
     return [
         name
         for name, method in SHORTHANDS.items()
-        if method != but and method._refusal(assignment) is None
+        if method != but and method.refusal(assignment) is None
     ]

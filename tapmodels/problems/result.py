@@ -7,6 +7,7 @@ from dataclasses import replace
 from tapmodels.algorithms.ties.entropy import most_likely
 from tapmodels.model.errors import InputError
 from tapmodels.results.certificate import certify_flows
+from tapmodels.results.report import checked
 from tapmodels.results.result import Solved
 
 
@@ -29,4 +30,4 @@ class Result(Solved):
         solution = most_likely(self._assignment, self._solution, threads)
         again = certify_flows(self._assignment, solution, check.target_gap, check.tolerance)
         details = {**self._log.details, "path_flows": "proportional"}
-        return Result(solution, again, replace(self._log, details=details))._checked(True)
+        return checked(Result(solution, again, replace(self._log, details=details)), True)

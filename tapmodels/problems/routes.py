@@ -20,6 +20,7 @@ from tapmodels.problems.inequality import VariationalInequality
 from tapmodels.problems.methods import of_kind
 from tapmodels.results.certificate import DEFAULT_GAP
 from tapmodels.results.inequality import RouteResult, Trajectory
+from tapmodels.results.report import checked
 
 _MAX_ITERATIONS = 50_000
 _PATIENCE = 1_000
@@ -79,7 +80,7 @@ class RouteModel:
         first = inequality._start if start is None else inequality._beginning(self._point(start))
         trajectory = Trajectory()
         with run.catching_interrupts(), np.errstate(all="ignore"):
-            for point in chain([first], chosen._points(system, first)):
+            for point in chain([first], chosen.points(system, first)):
                 trajectory.add(point)
                 if not np.isfinite(point).all() or run.record(
                     inequality.residual(point), point.copy
@@ -90,7 +91,7 @@ class RouteModel:
         result = RouteResult(
             self._map, feasible, run.best, run.gap, log, len(system.pair), trajectory
         )
-        return result._checked(check)
+        return checked(result, check)
 
     def _map(self, point: Floats) -> Floats:
         return -self._system.shortfall(point)

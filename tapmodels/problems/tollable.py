@@ -19,7 +19,7 @@ from tapmodels.model.links.alignment import is_default, key_columns
 from tapmodels.model.links.matching import link_labels
 from tapmodels.model.links.selection import link_positions, links_of_rows, named_links
 from tapmodels.model.links.values import link_values, require_data
-from tapmodels.model.network import Network
+from tapmodels.model.network import Network, roads_of
 from tapmodels.model.sets import vector
 from tapmodels.model.tables import Table, labels
 
@@ -39,7 +39,7 @@ class Scheme(NamedTuple):
 def scheme(network: Network, tollable: Any, bounds: Any, groups: Any) -> Scheme:
     if not isinstance(bounds, tuple | list) or len(bounds) != 2:
         raise InputError(f"bounds must be (lowest, highest), not {bounds!r}")
-    links = network._table
+    links = roads_of(network).table
     shared = _groups(links, groups)
     table = _as_table(tollable)
     if table is None:
@@ -51,7 +51,7 @@ def scheme(network: Network, tollable: Any, bounds: Any, groups: Any) -> Scheme:
     lower = _link_bounds(links, entries, bounds[0], table, "lower")
     upper = _link_bounds(links, entries, bounds[1], table, "upper")
 
-    grouped, link_names = _flat(list(shared.values())), link_labels(network)
+    grouped, link_names = _flat(list(shared.values())), link_labels(roads_of(network))
     if len(np.unique(grouped)) < len(grouped):
         raise InputError("a link is in two groups, or twice in one")
     alone = pd.unique(_flat(entries)[~np.isin(_flat(entries), grouped)])

@@ -38,13 +38,16 @@ from tapmodels.model.links.matching import link_labels, match_links
 from tapmodels.model.links.meanings import with_results
 from tapmodels.model.links.selection import link_positions
 from tapmodels.model.links.values import link_data, link_values
-from tapmodels.model.network import Network
-from tapmodels.problems.equilibrium import SystemOptimum, UserEquilibrium
+from tapmodels.model.network import Network, roads_of
+from tapmodels.problems.declaring import declare
+from tapmodels.problems.equilibrium import UserEquilibrium, assignment_of, solved
 from tapmodels.problems.exporting import MAX_VARIABLES, export_model
 from tapmodels.problems.methods import SHORTHANDS, of_kind
 from tapmodels.problems.result import Result
 from tapmodels.problems.tollable import scheme
 from tapmodels.results.outcome import Log, Solution, StopReason
+from tapmodels.results.report import checked
+from tapmodels.results.result import outcome_of
 from tapmodels.results.tolls import TollResult
 
 DEFAULT_GAP = 1e-10
@@ -60,7 +63,7 @@ class TollProblem:
             raise InputError(
                 f"tolls are designed for a UserEquilibrium, not {type(problem).__name__}"
             )
-        _require_plain(problem._assignment)
+        _require_plain(assignment_of(problem))
         self._problem = problem
 
     @property
@@ -80,23 +83,27 @@ class TollProblem:
 
     def _optimum(self, run: Run) -> Result:
         """As exact as it will go, but certified at the gap asked for."""
-        optimum = SystemOptimum._of(replace(self._problem._given, toll=operand(0)))
+        optimum = declare(
+            replace(assignment_of(self._problem).given, toll=operand(0), system_optimum=True)
+        )
         finest = run.inner(min(_OPTIMUM_GAP, run.gap), _OPTIMUM_ROUNDS, grace=GRACE)
-        start = solve_in_domain(DSD(), optimum._assignment, finest, None)
-        return optimum._solved(DSD(), run.inner(run.gap, _OPTIMUM_ROUNDS, grace=GRACE), start)
+        start = solve_in_domain(DSD(), optimum, finest, None)
+        return solved(optimum, DSD(), run.inner(run.gap, _OPTIMUM_ROUNDS, grace=GRACE), start)
 
     def _equilibrium(
         self, run: Run, tolls: Expression | None = None, start: Solution | None = None
     ) -> Result:
         """Under these tolls, or the problem's own. It ends soon after `run` has had to stop."""
-        problem = self._problem
+        assignment = assignment_of(self._problem)
         if tolls is not None:
-            problem = UserEquilibrium._of(replace(problem._given, toll=tolls))
+            assignment = declare(replace(assignment.given, toll=tolls))
             # Good tolls often make an empty route tie, and flows are then only as exact as the
             # square root of the gap.
             finest = run.inner(min(_OPTIMUM_GAP, run.gap), _OPTIMUM_ROUNDS, patience=10)
-            start = solve_in_domain(DSD(), problem._assignment, finest, start)
-        return problem._solved(DSD(), run.inner(run.gap, DSD._max_iterations, grace=GRACE), start)
+            start = solve_in_domain(DSD(), assignment, finest, start)
+        return solved(
+            assignment, DSD(), run.inner(run.gap, DSD.iteration_limit, grace=GRACE), start
+        )
 
 
 class FirstBestTolls(TollProblem):
@@ -114,7 +121,7 @@ class FirstBestTolls(TollProblem):
                 f"unknown objective {objective!r}; choose from {', '.join(OBJECTIVES)}"
             )
         if objective != "marginal" and (
-            reason := size_refusal(problem._assignment, _MAX_LP_VARIABLES, "marginal tolls")
+            reason := size_refusal(assignment_of(problem), _MAX_LP_VARIABLES, "marginal tolls")
         ):
             raise Unsupported(f"cannot find {objective} tolls: {reason}")
         self._objective = objective
@@ -136,9 +143,9 @@ class FirstBestTolls(TollProblem):
             optimum, before = self._optimum(run), self._equilibrium(run)
             if optimum.stop_reason is StopReason.INFEASIBLE:
                 run.stop(StopReason.INFEASIBLE)
-            tolls = method._tolls(optimum, self._objective, run)
+            tolls = method.tolls(outcome_of(optimum), self._objective, run)
             account = run.log(f"first-best/{self._objective}")
-            return self._judged(tolls, run, account, before, optimum)._checked(check)
+            return checked(self._judged(tolls, run, account, before, optimum), check)
 
     def _judged(
         self,
@@ -149,7 +156,9 @@ class FirstBestTolls(TollProblem):
         optimum: Result | None = None,
     ) -> TollResult:
         optimum, before = optimum or self._optimum(run), before or self._equilibrium(run)
-        start = optimum._solution if run.seconds_left <= 0 else None  # no time to start afresh
+        start = (
+            outcome_of(optimum).solution if run.seconds_left <= 0 else None
+        )  # no time to start afresh
         after = self._equilibrium(run, operand(tolls), start)
         values = {"min-max": tolls.max(), "min-booths": np.count_nonzero(tolls)}
         value = float(values.get(self._objective, after.revenue))
@@ -187,7 +196,7 @@ class SecondBestTolls(TollProblem):
         maximise: bool = False,
     ) -> None:
         super().__init__(problem)
-        given, assignment = problem._given, problem._assignment
+        given, assignment = assignment_of(problem).given, assignment_of(problem)
         names, matrix, lower, upper = scheme(problem.network, tollable, bounds, groups)
         self._others = where(matrix.sum(axis=1), 0, given.toll)
         tolled = partial(_tolled, given, assignment, self._others)
@@ -211,11 +220,13 @@ class SecondBestTolls(TollProblem):
     ) -> TollResult:
         """Search, then solve the equilibrium afresh to `gap`. `start` is a result or link tolls."""
         chosen, design = of_kind(method, TollMethod, "a toll design"), self._design
-        if reason := chosen._design_refusal(self._problem._assignment):
+        if reason := chosen.design_refusal(assignment_of(self._problem)):
             others = ((name, m) for name, m in SHORTHANDS.items() if isinstance(m, TollMethod))
-            able = [name for name, m in others if not m._design_refusal(self._problem._assignment)]
+            able = [
+                name for name, m in others if not m.design_refusal(assignment_of(self._problem))
+            ]
             raise Unsupported(f"{chosen.name} cannot solve this problem: {reason}", able)
-        run = chosen._begin(gap, time_limit, max_iterations, threads, progress)
+        run = chosen.begin(gap, time_limit, max_iterations, threads, progress)
         network = self._problem.network
         first = None if start is None else design.nearest(link_tolls(network, start, "the start"))
         run.hold(self)  # so that the first Ctrl-C keeps what there is
@@ -224,10 +235,10 @@ class SecondBestTolls(TollProblem):
             before, optimum = self._equilibrium(run), self._optimum(run)
             if before.stop_reason is StopReason.INFEASIBLE:
                 run.stop(StopReason.INFEASIBLE)
-            best = chosen._search(design, run, first)
+            best = chosen.search(design, run, first)
             warm = best.solution if run.seconds_left <= 0 else None
             charges, log = design.matrix @ best.tolls, run.log(chosen.name)
-            return self._judged(charges, run, log, before, optimum, warm)._checked(check)
+            return checked(self._judged(charges, run, log, before, optimum, warm), check)
 
     def _judged(
         self,
@@ -239,10 +250,14 @@ class SecondBestTolls(TollProblem):
         start: Solution | None = None,
     ) -> TollResult:
         goal, tolls = self._design.goal, self._others + charges
-        if not tolls._varies:
-            tolls = operand(constant(tolls, self._problem.network._table))
+        if not tolls.varies:
+            tolls = operand(constant(tolls, roads_of(self._problem.network).table))
         after = self._equilibrium(run, tolls, start)
-        value = after.welfare if goal.reference is not None else goal.at(charges)(after._flow).sum()
+        value = (
+            after.welfare
+            if goal.reference is not None
+            else goal.at(charges)(outcome_of(after).flow).sum()
+        )
         optimum, before = optimum or self._optimum(run), before or self._equilibrium(run)
         value, task = float(value or 0), self._task()
         return TollResult(
@@ -267,7 +282,7 @@ class SecondBestTolls(TollProblem):
 
     def to_pyomo(self) -> Any:
         """The MPEC, with `toll[from, to]` or `toll[group]`. It minimises, so revenue is negated."""
-        if reason := size_refusal(self._problem._assignment, MAX_VARIABLES, "sensitivity"):
+        if reason := size_refusal(assignment_of(self._problem), MAX_VARIABLES, "sensitivity"):
             raise Unsupported(f"cannot build this model: {reason}")
         return mpec(self._design)[0]
 
@@ -278,12 +293,14 @@ class SecondBestTolls(TollProblem):
 
 def link_tolls(network: Network, given: Any, what: str) -> Floats:
     """A toll for each link, from a user's value or from a result on any network."""
-    links, result = network._table, getattr(given, "equilibrium", given)
+    links, result = roads_of(network).table, getattr(given, "equilibrium", given)
     if not isinstance(result, Result):
         values = link_values(links, getattr(given, "tolls", given), "toll", default=0.0)
         return link_data(links, values, what)
-    place = match_links(result._assignment.network, links.frame)
-    return np.where(place >= 0, result._assignment.toll(result._flow)[place], 0.0)
+    place = match_links(outcome_of(result).assignment.roads, links.frame)
+    return np.where(
+        place >= 0, outcome_of(result).assignment.toll(outcome_of(result).flow)[place], 0.0
+    )
 
 
 def toll_sensitivity(result: Result, links: Any) -> pd.DataFrame:
@@ -292,17 +309,19 @@ def toll_sensitivity(result: Result, links: Any) -> pd.DataFrame:
     It holds while the same routes stay shortest; where one that ties has an empty link, for the
     changes that leave it empty. `links` are named as for `SecondBestTolls`.
     """
-    if not isinstance(result, Result) or result._assignment.system_optimum:
+    if not isinstance(result, Result) or outcome_of(result).assignment.system_optimum:
         raise InputError("expected the result of a UserEquilibrium")
-    assignment = result._assignment
+    assignment = outcome_of(result).assignment
     _require_plain(assignment)
-    chosen = link_positions(assignment.network._table, links)
+    chosen = link_positions(assignment.roads.table, links)
     changes = np.zeros((assignment.links, len(chosen)))
     changes[chosen, np.arange(len(chosen))] = 1.0
-    names = link_labels(assignment.network)
+    names = link_labels(assignment.roads)
     columns = pd.Index([names[link] for link in chosen], tupleize_cols=False)
-    response = Response(assignment, result._solution, result.relative_gap).of_flows(changes)
-    return pd.DataFrame(response, assignment.network._table.frame.index, columns)
+    response = Response(assignment, outcome_of(result).solution, result.relative_gap).of_flows(
+        changes
+    )
+    return pd.DataFrame(response, assignment.roads.table.frame.index, columns)
 
 
 def _require_plain(assignment: Assignment) -> None:
@@ -317,7 +336,7 @@ def _require_plain(assignment: Assignment) -> None:
 def _tolled(
     given: Declaration, assignment: Assignment, others: Expression, charges: Floats
 ) -> Assignment:
-    toll, table = others + charges, given.network._table
+    toll, table = others + charges, given.roads.table
     own, paid = (bind(each, table, assignment.preload) for each in (toll, given.cost + toll))
     return replace(assignment, toll=own, choice_cost=paid)
 
@@ -338,13 +357,13 @@ def _goal(
         term, sign = own_flow * (others + charge), -1.0
     else:
         term = with_results(objective, {"toll": others + charge}, given)
-        term = term._args[0] if term._op == "total" else term
+        term = term.args[0] if term.op == "total" else term
         sign = -1.0 if maximise else 1.0
     formula, empty = (
-        bind(term, given.network._table, assignment.preload, charged=True),
+        bind(term, given.roads.table, assignment.preload, charged=True),
         np.zeros(assignment.links),
     )
-    require_finite(term, given.network._table, ~np.isfinite(formula(empty)), "the objective")
+    require_finite(term, given.roads.table, ~np.isfinite(formula(empty)), "the objective")
     reference = (
         Router.of(assignment).distances(assignment.choice_cost(empty))
         if name == "welfare"

@@ -22,7 +22,7 @@ from tapmodels.model.links.selection import link_positions
 from tapmodels.model.paths import Paths
 from tapmodels.model.tables import labels
 from tapmodels.results import tables
-from tapmodels.results.certificate import Certificate
+from tapmodels.results.traffic import Traffic
 
 
 class SelectLink(NamedTuple):
@@ -33,78 +33,76 @@ class SelectLink(NamedTuple):
 
 
 def skim(
-    check: Certificate, paths: Paths, along: Any, zones: Any, class_name: str | None
+    traffic: Traffic, paths: Paths, along: Any, zones: Any, class_name: str | None
 ) -> pd.DataFrame:
-    assignment, names = check._assignment, [kind.name for kind in check._assignment.fleet.classes]
+    assignment, names = traffic.assignment, [kind.name for kind in traffic.assignment.fleet.classes]
     if class_name not in names and (class_name is not None or len(names) > 1):
         raise InputError(f"choose vehicle_class from {', '.join(names)}")
-    kind, nodes = names.index(class_name) if class_name else 0, _zones(check, zones)
+    kind, nodes = names.index(class_name) if class_name else 0, _zones(traffic, zones)
     cell = np.flatnonzero(~np.eye(len(nodes), dtype=np.bool_))
     origin, destination = (nodes[k] for k in np.divmod(cell, len(nodes)))
     every = Pairs(origin, destination, np.ones(len(cell)), cell, np.full(len(cell), kind, np.int16))
     values = np.zeros(len(nodes) ** 2)
-    values[cell] = Router.of(replace(assignment, pairs=every)).distances(check._point.paid)
+    values[cell] = Router.of(replace(assignment, pairs=every)).distances(traffic.point.paid)
     if along is not None:
         joined, amounts = (
             every.take(np.flatnonzero(np.isfinite(values[cell]))),
-            _link_values(check, along),
+            _link_values(traffic, along),
         )
-        shortest = Router.of(replace(assignment, pairs=joined)).shortest_paths(check._point.paid)
+        shortest = Router.of(replace(assignment, pairs=joined)).shortest_paths(traffic.point.paid)
         values[joined.row] = shortest.sums(amounts)
-        _average_used(values.reshape(len(nodes), -1), check, paths, amounts, nodes, kind)
-    ids = assignment.network._topology.ids[nodes]
+        _average_used(values.reshape(len(nodes), -1), traffic, paths, amounts, nodes, kind)
+    ids = assignment.roads.topology.ids[nodes]
     return pd.DataFrame(
         values.reshape(len(nodes), -1), ids.rename("origin"), ids.rename("destination")
     )
 
 
-def _zones(check: Certificate, zones: Any) -> Ints:
-    network = check._assignment.network
+def _zones(traffic: Traffic, zones: Any) -> Ints:
+    roads = traffic.assignment.roads
     if zones is not None:
         if isinstance(zones, str) or not isinstance(zones, Iterable) or not (zones := list(zones)):
             raise InputError("zones must be a list of node ids")
-        nodes = find_nodes(network, zones)
+        nodes = find_nodes(roads, zones)
         if (nodes < 0).any():
             raise InputError(f"unknown zones: {some(labels(zones)[nodes < 0], (nodes < 0).sum())}")
         return pd.unique(nodes)
-    given = (kind.demand._table for kind in check._assignment.fleet.classes)
-    named = [
-        find_nodes(network, table.frame[end].unique()) for table in given for end in table.ends
-    ]
-    nodes = np.setdiff1d(np.concatenate([*named, np.flatnonzero(network._topology.barred)]), -1)
-    ids = network._topology.ids[nodes]
+    given = (demand.table for demand in traffic.assignment.fleet.demands)
+    named = [find_nodes(roads, table.frame[end].unique()) for table in given for end in table.ends]
+    nodes = np.setdiff1d(np.concatenate([*named, np.flatnonzero(roads.topology.barred)]), -1)
+    ids = roads.topology.ids[nodes]
     return nodes[np.argsort(ids if pd.api.types.is_numeric_dtype(ids) else [str(id) for id in ids])]
 
 
-def _link_values(check: Certificate, along: Any) -> Floats:
+def _link_values(traffic: Traffic, along: Any) -> Floats:
     """An expression of the links' data, in which the result's `cost` and `toll` have names too."""
-    assignment, found = check._assignment, tables.link_results(check)
+    assignment, found = traffic.assignment, tables.link_results(traffic)
     names = [name for name in ("cost", "toll", "shadow_toll", "marginal_cost") if name in found]
     expression = with_results(along, {k: operand(found[k]) for k in names}, assignment.given)
-    table = assignment.network._table
-    values = bind(expression, table, assignment.preload)(check._flow)
+    table = assignment.roads.table
+    values = bind(expression, table, assignment.preload)(traffic.flow)
     require_finite(expression, table, ~np.isfinite(values), "the skim")
     return values
 
 
 def _average_used(
-    values: Floats, check: Certificate, paths: Paths, amounts: Floats, nodes: Ints, kind: int
+    values: Floats, traffic: Traffic, paths: Paths, amounts: Floats, nodes: Ints, kind: int
 ) -> None:
     """Where a pair has trips, the mean over them replaces the value of one shortest route."""
-    pairs, trips = check._assignment.pairs, paths.carried(len(check._assignment.pairs))
+    pairs, trips = traffic.assignment.pairs, paths.carried(len(traffic.assignment.pairs))
     sums = paths._replace(flow=paths.flow * path_sums(paths, np.arange(len(paths.pair)), amounts))
     row, column = (pd.Index(nodes).get_indexer(end) for end in (pairs.origin, pairs.destination))
     own = (pairs.kind == kind) & (trips > 0) & (row >= 0) & (column >= 0)
     values[row[own], column[own]] = sums.carried(len(pairs))[own] / trips[own]
 
 
-def select_link(check: Certificate, paths: Paths, links: Any) -> SelectLink:
-    assignment, marked = check._assignment, np.zeros(check._assignment.links)
-    marked[link_positions(assignment.network._table, links)] = 1.0
+def select_link(traffic: Traffic, paths: Paths, links: Any) -> SelectLink:
+    assignment, marked = traffic.assignment, np.zeros(traffic.assignment.links)
+    marked[link_positions(assignment.roads.table, links)] = 1.0
     using = paths._replace(
         flow=paths.flow * (path_sums(paths, np.arange(len(paths.pair)), marked) > 0)
     )
-    on_links = tables.links(check)[["from_node", "to_node", "flow"]]
+    on_links = tables.links(traffic)[["from_node", "to_node", "flow"]]
     given, order = tables.demand_rows(assignment.fleet, assignment.pairs)
     by_pair = given[["origin", "destination"] + ["class"] * assignment.fleet.named]
     by_pair = by_pair.assign(flow=using.carried(len(order))[order])
@@ -114,10 +112,10 @@ def select_link(check: Certificate, paths: Paths, links: Any) -> SelectLink:
     )
 
 
-def difference(after: Certificate, before: Certificate) -> pd.DataFrame:
+def difference(after: Traffic, before: Traffic) -> pd.DataFrame:
     shown = ["flow", "cost", "toll"]
     new, old = map(_named_results, (after, before))
-    place = match_links(after._assignment.network, before._assignment.network._table.frame)
+    place = match_links(after.assignment.roads, before.assignment.roads.table.frame)
     place[place < 0] = len(new) + np.arange((place < 0).sum())
     old = old.set_axis(place)
     table = pd.concat([new, old[place >= len(new)]])
@@ -134,6 +132,6 @@ def difference(after: Certificate, before: Certificate) -> pd.DataFrame:
     return table
 
 
-def _named_results(check: Certificate) -> pd.DataFrame:
-    names = check._assignment.network._table.frame.filter(["from_node", "to_node", "link_id"])
-    return names.assign(**tables.link_results(check)).reset_index(drop=True)
+def _named_results(traffic: Traffic) -> pd.DataFrame:
+    names = traffic.assignment.roads.table.frame.filter(["from_node", "to_node", "link_id"])
+    return names.assign(**tables.link_results(traffic)).reset_index(drop=True)

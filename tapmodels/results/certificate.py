@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -11,26 +10,15 @@ import numpy as np
 from tapmodels.kernels.costs import CEILING
 from tapmodels.kernels.paths.pool import PathPool
 from tapmodels.kernels.routing.router import Router
-from tapmodels.model.algebra.quadrature import integral
 from tapmodels.model.arrays import Flags, Floats, Ints, dot
 from tapmodels.model.assignment import Assignment
 from tapmodels.model.paths import Paths
 from tapmodels.results.outcome import Solution
-from tapmodels.results.welfare import surplus
+from tapmodels.results.traffic import Point, Traffic
 
 DEFAULT_GAP = 1e-8
 GAPS = ("relative_gap", "complementarity_error", "demand_residual")
 ERRORS = ("conservation_error", "demand_error", "negative_flow", "limit_error")
-
-
-class Point(NamedTuple):
-    """Flows, and what they cost."""
-
-    flows: Floats  # [class, link]
-    trips: Floats  # made by each pair
-    multipliers: Floats
-    paid: Floats  # on each link, by every class
-    shortest: Floats  # for each pair
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,113 +49,51 @@ class Certificate:
     limit_error: float
     target_gap: float
     tolerance: float
-    _assignment: Assignment = field(repr=False)
-    _point: Point = field(repr=False)
+    _traffic: Traffic = field(repr=False)
     links_outside_domain: int = 0
     unchecked: str = ""
 
     @property
     def converged(self) -> bool:
         """Whether the first kinds of error are within `target_gap`, and the rest `tolerance`."""
-        return not self._shortfall()
+        return not self.shortfall
 
-    @cached_property
+    @property
     def total_cost(self) -> float:
         """The sum of vehicles x cost, tolls left out."""
-        return float(self._class_costs.sum())
+        return self._traffic.total_cost
 
-    @cached_property
+    @property
     def revenue(self) -> float:
         """The sum of vehicles x toll."""
-        with np.errstate(invalid="ignore", over="ignore"):
-            return dot(self._vehicles, self._assignment.toll(self._loaded))
+        return self._traffic.revenue
 
-    @cached_property
+    @property
     def objective(self) -> float | None:
         """Beckmann's function, or an optimum's total cost; less the benefit of elastic trips."""
-        assignment = self._assignment
-        if self.links_outside_domain or not assignment.has_objective:
-            return None
-        if not np.isfinite(benefit := float(self._benefit.sum())):
-            return None
-        if assignment.system_optimum:
-            return self.total_cost - benefit
-        beckmann = float(integral(assignment.choice_cost, self._loaded).sum())
-        return beckmann + dot(self._point.flows, assignment.fleet.payable) - benefit
+        return self._traffic.objective
 
     @property
     def consumer_surplus(self) -> float | None:
         """The area under elastic demand above the costs paid, in units of toll; else None."""
-        return None if self._assignment.demand_curve is None else self._in_money(self._surplus)
+        is_fixed = self._traffic.assignment.demand_curve is None
+        return None if is_fixed else self._traffic.consumer_surplus
 
     @property
     def welfare(self) -> float | None:
         """The benefit of the trips made less their total cost, in units of toll; else None."""
-        if self._assignment.demand_curve is None:
-            return None
-        costs = dot(self._class_costs, self._assignment.fleet.value_of_time)
-        return self._in_money(self._benefit) - costs
-
-    @cached_property
-    def _flow(self) -> Floats:
-        return self._point.flows.sum(axis=0)
+        is_fixed = self._traffic.assignment.demand_curve is None
+        return None if is_fixed else self._traffic.welfare
 
     @property
-    def _loaded(self) -> Floats:
-        return np.maximum(self._flow, 0.0)
-
-    @property
-    def _vehicles(self) -> Floats:
-        return self._point.flows / self._assignment.fleet.pce[:, None]
-
-    @cached_property
-    def _class_costs(self) -> Floats:
-        with np.errstate(invalid="ignore", over="ignore"):
-            return (self._vehicles * (self._costs + self._assignment.fleet.extra)).sum(axis=1)
-
-    @property
-    def _costs(self) -> Floats:
-        """Each link's cost, which is infinite outside its domain."""
-        outside = _outside(self._assignment, self._loaded)
-        return np.where(outside, np.inf, self._assignment.cost(self._loaded))
-
-    @cached_property
-    def _elastic(self) -> Floats:
-        return self._assignment.fleet.is_elastic[self._assignment.pairs.kind].astype(np.float64)
-
-    @cached_property
-    def _surplus(self) -> Floats:
-        curve = self._assignment.demand_curve
-        return (
-            0 * self._elastic
-            if curve is None
-            else surplus(curve, self._point.shortest, self._elastic)
-        )
-
-    @property
-    def _benefit(self) -> Floats:
-        """Each pair's area under its inverse demand."""
-        if self._assignment.demand_curve is None:
-            return np.zeros(0)
-        return self._surplus + self._elastic * self._point.trips * self._point.shortest
-
-    def _in_money(self, amounts: Floats) -> float:
-        fleet = self._assignment.fleet
-        return dot(amounts, (fleet.value_of_time / fleet.pce)[self._assignment.pairs.kind])
-
-    @property
-    def _feasible(self) -> bool:
-        within = all(getattr(self, name) <= self.tolerance for name in ERRORS)
-        return within and not self.links_outside_domain
-
-    def _shortfall(self) -> str:
-        """Each test that fails, in words."""
+    def shortfall(self) -> str:
+        """Each test that fails, in words; empty if none does."""
         if self.links_outside_domain:
-            outside = np.flatnonzero(_outside(self._assignment, self._loaded))
+            outside = np.flatnonzero(self._traffic.outside)
             return (
                 f"the flow is past the end of the cost's domain on "
-                f"{self._assignment.network._table.describe(outside)}. If the cost stays finite "
-                "up to that end, keep flows short of it with a limit"
+                f"{self._traffic.assignment.roads.table.describe(outside)}. If the cost stays "
+                "finite up to that end, keep flows short of it with a limit"
             )
         allowed = dict.fromkeys(GAPS, self.target_gap) | dict.fromkeys(ERRORS, self.tolerance)
         return "; ".join(
@@ -175,6 +101,16 @@ class Certificate:
             for name, most in allowed.items()
             if not abs(getattr(self, name)) <= most
         )
+
+
+def traffic_of(certificate: Certificate) -> Traffic:
+    """The way in for the inner layers."""
+    return certificate._traffic  # noqa: SLF001
+
+
+def is_feasible(certificate: Certificate) -> bool:
+    within = all(getattr(certificate, name) <= certificate.tolerance for name in ERRORS)
+    return within and not certificate.links_outside_domain
 
 
 class Gaps(NamedTuple):
@@ -248,7 +184,7 @@ class Loading(NamedTuple):
 
 def _ends_of_paths(assignment: Assignment, routes: Paths | PathPool) -> tuple[Ints, Flags]:
     """Each path's pair, and whether it leads from that pair's origin to its destination."""
-    pairs, topology = assignment.pairs, assignment.network._topology
+    pairs, topology = assignment.pairs, assignment.roads.topology
     if isinstance(routes, Paths):
         first, last = routes.links[routes.start[:-1]], routes.links[routes.start[1:] - 1]
         leaves = topology.tail[first] == pairs.origin[routes.pair]
@@ -274,7 +210,7 @@ def certify_flows(
     if kinks is not None and loading.sides is not None:
         misstated = kinks.error(kinks.allowed(loading.sides, flow), flow)
     assignment = with_sides(assignment, loading.sides, flow)
-    outside = _outside(assignment, flow)
+    outside = assignment.outside(flow)
     paid = np.where(outside, np.inf, assignment.choice_cost(flow))
     paid += assignment.limits.matrix.T @ multipliers
     router, shortest = Router.of(assignment, threads), np.full(len(assignment.pairs), np.nan)
@@ -300,8 +236,7 @@ def certify_flows(
         limit_error=gaps.limit_error,
         target_gap=gap,
         tolerance=feasibility_tolerance(gap) if tolerance is None else tolerance,
-        _assignment=assignment,
-        _point=point,
+        _traffic=Traffic(assignment, point),
         links_outside_domain=int(outside.sum()),
         unchecked="" if loading.carried is not None else _unchecked(assignment),
     )
@@ -313,11 +248,6 @@ def with_sides(assignment: Assignment, sides: Floats | None, flow: Floats) -> As
     if kinks is None or sides is None:
         return assignment
     return replace(assignment, choice_cost=kinks.mixed(kinks.allowed(sides, flow)).marginal())
-
-
-def _outside(assignment: Assignment, flow: Floats) -> Flags:
-    domain = assignment.domain
-    return np.zeros(len(flow), np.bool_) if domain is None else domain.outside(flow)
 
 
 def _unchecked(assignment: Assignment) -> str:
@@ -335,7 +265,7 @@ def _unchecked(assignment: Assignment) -> str:
 
 def _node_errors(assignment: Assignment, point: Point, kind: int) -> tuple[float, float]:
     """A class's worst breach of conservation or of a ban, and most trips stranded at a node."""
-    topology, pairs, flow = assignment.network._topology, assignment.pairs, point.flows[kind]
+    topology, pairs, flow = assignment.roads.topology, assignment.pairs, point.flows[kind]
     count, own = len(topology.ids), slice(*np.searchsorted(pairs.kind, [kind, kind + 1]))
     passing_in, passing_out = (
         np.bincount(link_end, flow, count) - np.bincount(trip_end[own], point.trips[own], count)

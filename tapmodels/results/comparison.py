@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from tapmodels.model.arrays import Floats, dot
-from tapmodels.results.certificate import Loading, certify_flows, feasibility_tolerance
+from tapmodels.results.certificate import Loading, certify_flows, feasibility_tolerance, traffic_of
 from tapmodels.results.report import aligned_lines
 from tapmodels.results.result import Solved
 
@@ -27,13 +27,14 @@ class Comparison:
 
     def __init__(self, result: Solved, other: Loading, gap: float) -> None:
         self.result, self._other = result, other.flows.sum(axis=0)
+        self._ours = traffic_of(result.certificate)
         self.rounding = _rounding(other.flows) if other.carried is None else 0.0
-        assignment, ours = result._assignment, result.certificate
-        topology = assignment.network._topology
+        assignment, ours = self._ours.assignment, self._ours
+        topology = assignment.roads.topology
         degree = np.bincount(np.append(topology.tail, topology.head)).max()
-        slope = np.abs(assignment.choice_cost.derivative()(ours._flow))
-        swing = self.rounding * float((np.abs(ours._point.paid) + 2 * slope * ours._flow).sum())
-        gap += min(swing / (abs(dot(ours._flow, ours._point.paid)) or 1.0), _MOST_ALLOWED)
+        slope = np.abs(assignment.choice_cost.derivative()(ours.flow))
+        swing = self.rounding * float((np.abs(ours.point.paid) + 2 * slope * ours.flow).sum())
+        gap += min(swing / (abs(dot(ours.flow, ours.point.paid)) or 1.0), _MOST_ALLOWED)
         imbalance = min(
             self.rounding * degree / (assignment.pairs.trips.sum() or 1.0), _MOST_ALLOWED
         )
@@ -43,11 +44,11 @@ class Comparison:
     @cached_property
     def links(self) -> pd.DataFrame:
         """In input order: from_node, to_node, flow, other_flow, and their difference."""
-        return self._link_table()
+        return self.link_table()
 
-    def _link_table(self) -> pd.DataFrame:
-        ours = self.result._flow
-        ends = self.result._assignment.network._table.frame[["from_node", "to_node"]]
+    def link_table(self) -> pd.DataFrame:
+        ours = self._ours.flow
+        ends = self._ours.assignment.roads.table.frame[["from_node", "to_node"]]
         return ends.assign(
             flow=ours.copy(), other_flow=self._other.copy(), difference=self._other - ours
         )
@@ -55,12 +56,12 @@ class Comparison:
     @property
     def max_difference(self) -> float:
         """The largest difference in flow on a link."""
-        return float(np.abs(self._other - self.result._flow).max())
+        return float(np.abs(self._other - self._ours.flow).max())
 
     def largest(self, count: int = 10) -> pd.DataFrame:
         """The links that differ most."""
-        return self._link_table().iloc[
-            np.argsort(-np.abs(self._other - self.result._flow), stable=True)[:count]
+        return self.link_table().iloc[
+            np.argsort(-np.abs(self._other - self._ours.flow), stable=True)[:count]
         ]
 
     def to_dict(self) -> dict[str, Any]:
@@ -81,7 +82,7 @@ class Comparison:
         data = self.to_dict()
         rows = [(name, value, data["theirs"][name]) for name, value in data["ours"].items()]
         verdict = "pass" if self.certificate.converged else "FAIL"
-        reason = "" if self.certificate.converged else f": {self.certificate._shortfall()}"
+        reason = "" if self.certificate.converged else f": {self.certificate.shortfall}"
         allowance = f", allowing for rounding by {self.rounding:g}" if self.rounding else ""
         return "\n".join(
             [

@@ -53,7 +53,8 @@ class InequalityResult(Report):
     def _figures(self) -> dict[str, Any]:
         return {"variables": len(self.x), "residual": self.residual, "target_gap": self._gap}
 
-    def _shortfall(self) -> str:
+    @property
+    def shortfall(self) -> str:
         missed = f"residual {self.residual:.2e} misses {self._gap:g}"
         return "; ".join([missed, *self._solver_said()])
 

@@ -10,6 +10,7 @@ from typing import Any
 from tapmodels.formats.gams import spelt
 from tapmodels.model.links.matching import link_labels
 from tapmodels.results import tables
+from tapmodels.results.certificate import is_feasible, traffic_of
 from tapmodels.results.outcome import StopReason
 
 _SOLVER_STATUS = {
@@ -22,23 +23,22 @@ _SOLVER_STATUS = {
 _WIDTH = 16
 
 
-def listing(result: Any) -> str:
-    check = result.certificate
-    links, od, limits = tables.links(check), tables.pairs(check), tables.limits(check)
-    labels = link_labels(result._assignment.network)
+def listing(result: Any, *, is_doubtful: bool) -> str:
+    """`is_doubtful` says that there may be other answers."""
+    traffic = traffic_of(result.certificate)
+    links, od, limits = tables.links(traffic), tables.pairs(traffic), tables.limits(traffic)
+    labels = link_labels(traffic.assignment.roads)
     flow, trips = links["flow"], od["trips"]
     limit_labels = [
         (name, *(labels[link] if link >= 0 else ()))
-        for name, link in zip(limits["name"], result._assignment.limits.link, strict=True)
+        for name, link in zip(limits["name"], traffic.assignment.limits.link, strict=True)
     ]
-    keys = ["class"] * result._assignment.fleet.named + ["origin", "destination"]
+    keys = ["class"] * traffic.assignment.fleet.named + ["origin", "destination"]
     pairs = list(od[keys].itertuples(index=False, name=None))
     blocks = [
-        _summary(result),
+        _summary(result, is_doubtful),
         _block("EQU demand  trips; marginal: least cost", pairs, trips, trips, trips, od["cost"]),
-        _block(
-            "EQU aggregation  marginal: cost paid", labels, 0, 0, 0, result._certificate._point.paid
-        ),
+        _block("EQU aggregation  marginal: cost paid", labels, 0, 0, 0, traffic.point.paid),
         _block(
             "EQU limit  side constraints",
             limit_labels,
@@ -49,16 +49,16 @@ def listing(result: Any) -> str:
     return "\n\n".join(block for block in blocks if block) + "\n"
 
 
-def _summary(result: Any) -> str:
+def _summary(result: Any, is_doubtful: bool) -> str:
     objective = result.objective
     lines = [
         "               S O L V E      S U M M A R Y",
         "",
-        f"     MODEL   {result._figures()['problem'].replace(' ', '_')}",
+        f"     MODEL   {result.to_dict()['problem'].replace(' ', '_')}",
         f"     SOLVER  tapmodels {result.method}",
         "",
         f"**** SOLVER STATUS     {_SOLVER_STATUS.get(result.stop_reason, '1 Normal Completion')}",
-        f"**** MODEL STATUS      {_model_status(result)}",
+        f"**** MODEL STATUS      {_model_status(result, is_doubtful)}",
         *([] if objective is None else [f"**** OBJECTIVE VALUE   {objective:20.6f}"]),
         "",
         f" RESOURCE USAGE   {result.seconds:12.3f}",
@@ -68,15 +68,15 @@ def _summary(result: Any) -> str:
     return "\n".join(lines)
 
 
-def _model_status(result: Any) -> str:
+def _model_status(result: Any, is_doubtful: bool) -> str:
     """From the certificate, and not from the solver."""
     if result.converged:
-        return "2 Locally Optimal" if result._doubts() else "1 Optimal"
+        return "2 Locally Optimal" if is_doubtful else "1 Optimal"
     if result.stop_reason is StopReason.INFEASIBLE:
         return "4 Infeasible"
     if result.stop_reason is StopReason.UNBOUNDED:
         return "3 Unbounded"
-    return "7 Feasible Solution" if result.certificate._feasible else "6 Intermediate Infeasible"
+    return "7 Feasible Solution" if is_feasible(result.certificate) else "6 Intermediate Infeasible"
 
 
 def _block(title: str, labels: Sequence[tuple[Hashable, ...]], *columns: Any) -> str:

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
 from html import escape
-from typing import Any, Self
+from typing import Any, TypeVar
 
 import pandas as pd
 
@@ -59,8 +59,9 @@ class Report(ABC):
     def _figures(self) -> dict[str, Any]:
         """The numbers that describe the answer, by name."""
 
+    @property
     @abstractmethod
-    def _shortfall(self) -> str:
+    def shortfall(self) -> str:
         """What keeps the answer from being certified."""
 
     def _notes(self) -> list[str]:
@@ -89,24 +90,12 @@ class Report(ABC):
         """A few lines of text: the verdict, the run and the main figures."""
         figures = {**self._figures(), **self.details}
         lines = [
-            f"{'Converged' if self.converged else 'NOT CONVERGED'}: {self._account()}",
+            f"{'Converged' if self.converged else 'NOT CONVERGED'}: {_account(self)}",
             *aligned_lines([row for row in figures.items() if row[1] is not None]),
-            *([] if self.converged else [f"Cause: {self._shortfall()}"]),
+            *([] if self.converged else [f"Cause: {self.shortfall}"]),
             *(f"Note: {note}" for note in self._notes()),
         ]
         return "\n".join(lines)
-
-    def _checked(self, check: bool) -> Self:
-        if check and not self.converged:
-            raise NotConverged(f"{self._account()}: {self._shortfall()}", self)
-        return self
-
-    def _account(self) -> str:
-        plural = "" if self.iterations == 1 else "s"
-        return (
-            f"{self.method} stopped after {self.iterations:,} iteration{plural} "
-            f"and {self.seconds:.2f} s ({self.stop_reason})"
-        )
 
     def _repr_html_(self) -> str:
         figures = {**self._figures(), **self.details}
@@ -118,15 +107,38 @@ class Report(ABC):
         colour, verdict = (
             ("#16793c", "Converged") if self.converged else ("#c0261c", "Not converged")
         )
-        notes = [*([] if self.converged else [self._shortfall()]), *self._notes()]
+        notes = [*([] if self.converged else [self.shortfall]), *self._notes()]
         return (
-            f'<p><b style="color: {colour}">{verdict}</b>: {escape(self._account())}</p>'
+            f'<p><b style="color: {colour}">{verdict}</b>: {escape(_account(self))}</p>'
             f"<table><tbody>{rows}</tbody></table>"
             f"{''.join(f'<p>Note: {escape(n)}.</p>' for n in notes)}"
         )
 
     def __repr__(self) -> str:
         return self.summary()
+
+
+_Result = TypeVar("_Result", bound=Report)
+
+
+def checked(result: _Result, check: bool) -> _Result:
+    """The result, unless it is to be checked and has not converged."""
+    if check and not result.converged:
+        raise NotConverged(f"{_account(result)}: {result.shortfall}", result)
+    return result
+
+
+def log_of(result: Report) -> Log:
+    """The way in for the inner layers."""
+    return result._log  # noqa: SLF001
+
+
+def _account(result: Report) -> str:
+    plural = "" if result.iterations == 1 else "s"
+    return (
+        f"{result.method} stopped after {result.iterations:,} iteration{plural} "
+        f"and {result.seconds:.2f} s ({result.stop_reason})"
+    )
 
 
 def aligned_lines(rows: Sequence[tuple[Any, ...]]) -> list[str]:

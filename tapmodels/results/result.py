@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -16,15 +16,38 @@ from tapmodels.formats.folder import write_folder
 from tapmodels.formats.gis import writing
 from tapmodels.formats.text import FilePath
 from tapmodels.kernels.paths.flat import select
+from tapmodels.model.arrays import Floats
 from tapmodels.model.assignment import Assignment
 from tapmodels.model.errors import InputError, some
 from tapmodels.results import analysis, tables
-from tapmodels.results.certificate import Certificate
+from tapmodels.results.certificate import Certificate, traffic_of
 from tapmodels.results.display.page import page
 from tapmodels.results.listing import listing
 from tapmodels.results.outcome import Log, Solution, StopReason
-from tapmodels.results.report import Report
+from tapmodels.results.report import Report, log_of
 from tapmodels.results.storing import as_content
+from tapmodels.results.traffic import Traffic
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """What a result holds, as the inner layers see it."""
+
+    solution: Solution
+    certificate: Certificate
+    log: Log
+
+    @property
+    def traffic(self) -> Traffic:
+        return traffic_of(self.certificate)
+
+    @property
+    def assignment(self) -> Assignment:
+        return self.traffic.assignment
+
+    @property
+    def flow(self) -> Floats:
+        return self.traffic.flow
 
 
 class Solved(Report):
@@ -34,7 +57,8 @@ class Solved(Report):
         super().__init__(log)
         self._solution = solution
         self._certificate = certificate
-        self._assignment, self._flow = certificate._assignment, certificate._flow
+        self._traffic = traffic_of(certificate)
+        self._assignment = self._traffic.assignment
 
     @property
     def certificate(self) -> Certificate:
@@ -78,26 +102,26 @@ class Solved(Report):
     @cached_property
     def links(self) -> pd.DataFrame:
         """In input order: from_node, to_node, flow, cost, toll, then the network's columns."""
-        return self._link_table()
+        return self.link_table()
 
-    def _link_table(self) -> pd.DataFrame:
-        """A fresh table. What we write never comes from one that a user may have edited."""
-        return tables.links(self._certificate)
+    def link_table(self) -> pd.DataFrame:
+        """A new copy of `links`, without any edits. Files are written from this."""
+        return tables.links(self._traffic)
 
     @cached_property
     def od(self) -> pd.DataFrame:
         """Loaded pairs in input order: origin, destination, trips made, and the least cost paid."""
-        return tables.pairs(self._certificate)
+        return tables.pairs(self._traffic)
 
     @cached_property
     def paths(self) -> pd.DataFrame:
         """Used paths: origin, destination, flow, cost paid, nodes, and links by position."""
-        return tables.paths(self._certificate, self._solution.paths)
+        return tables.paths(self._traffic, self._solution.paths)
 
     @cached_property
     def limits(self) -> pd.DataFrame:
         """Each limit, as level <= bound: name, from_node, to_node, level, bound, multiplier."""
-        return tables.limits(self._certificate)
+        return tables.limits(self._traffic)
 
     def skim(
         self, along: Any = None, *, zones: Any = None, vehicle_class: str | None = None
@@ -108,17 +132,17 @@ class Solved(Report):
             along: A link expression, such as "length", to add up along the routes instead.
             zones: By default the demand's nodes, and those that bar through traffic.
         """
-        return analysis.skim(self._certificate, self._solution.paths, along, zones, vehicle_class)
+        return analysis.skim(self._traffic, self._solution.paths, along, zones, vehicle_class)
 
     def select_link(self, links: Any) -> analysis.SelectLink:
         """The traffic that uses any of these links, named by node pairs, ids or a mask."""
-        return analysis.select_link(self._certificate, self._solution.paths, links)
+        return analysis.select_link(self._traffic, self._solution.paths, links)
 
     def difference(self, before: Solved) -> pd.DataFrame:
         """Flow, cost and toll, before and now, on the links of either scenario."""
         if not isinstance(before, Solved):
             raise InputError(f"expected a result, not {type(before).__name__}")
-        return analysis.difference(self._certificate, before.certificate)
+        return analysis.difference(self._traffic, traffic_of(before.certificate))
 
     def save(self, path: FilePath) -> None:
         """Store everything, paths included, for `read_result` or `start=`."""
@@ -128,27 +152,27 @@ class Solved(Report):
 
     def report(self, path: FilePath) -> None:
         """Write one HTML page with the model, the certificate, a map and the busiest links."""
-        write_text(path, page(self))
+        write_text(path, page(self, self))
 
     def write_geojson(self, path: FilePath) -> None:
         """Write the link table as a map layer: GeoJSON, or .gpkg or .shp if `path` ends so."""
-        writing.write_links(self._assignment.network, self._link_table(), path)
+        writing.write_links(self._assignment.roads, self.link_table(), path)
 
     def to_geodataframe(self) -> Any:
         """The link table with each road's shape, in the network's coordinate system."""
-        return writing.as_geodataframe(self._assignment.network, self._link_table())
+        return writing.as_geodataframe(self._assignment.roads, self.link_table())
 
     def listing(self) -> str:
         """A report in the style of a GAMS listing."""
-        return listing(self)
+        return listing(self, is_doubtful=bool(self._doubts()))
 
     def write(self, folder: FilePath) -> None:
         """Write links.csv, od.csv, summary.json and any limits.csv, at full precision."""
         wanted = len(self._assignment.limits) or Path(folder, "limits.csv").exists()  # none stale
         written = {
-            "links": self._link_table(),
-            "od": tables.pairs(self._certificate),
-            "limits": tables.limits(self._certificate) if wanted else None,
+            "links": self.link_table(),
+            "od": tables.pairs(self._traffic),
+            "limits": tables.limits(self._traffic) if wanted else None,
         }
         write_folder(folder, written, self.to_dict())
 
@@ -173,8 +197,8 @@ class Solved(Report):
         """Where the demand's trips went, in vehicles."""
         assignment, pce = self._assignment, self._assignment.fleet.pce
         return {
-            "trips": float((self._certificate._point.trips / pce[assignment.pairs.kind]).sum()),
-            "intrazonal_trips": sum(kind.demand._intrazonal for kind in assignment.fleet.classes),
+            "trips": float((self._traffic.point.trips / pce[assignment.pairs.kind]).sum()),
+            "intrazonal_trips": sum(each.intrazonal for each in assignment.fleet.demands),
             "unreachable_trips": float(
                 (assignment.dropped.trips / pce[assignment.dropped.kind]).sum()
             ),
@@ -182,7 +206,7 @@ class Solved(Report):
 
     def _notes(self) -> list[str]:
         assignment = self._assignment
-        tables = [assignment.network._table, *(k.demand._table for k in assignment.fleet.classes)]
+        tables = [assignment.roads.table, *(each.table for each in assignment.fleet.demands)]
         read = [text for table in tables if table.source for text in table.source.notes]
         about = [assignment.lack_of_trips(), what_is_minimised(assignment)]
         unused = assignment.given.unused_columns().values()
@@ -192,7 +216,7 @@ class Solved(Report):
         """Why there may be other answers, or better ones."""
         if self._certificate.links_outside_domain:
             return []
-        paid, flow = self._assignment.choice_cost, self._flow
+        paid, flow = self._assignment.choice_cost, self._traffic.flow
         if paid.spread:
             return [
                 "with interacting costs the total need not be convex, so the optimum may be local"
@@ -203,26 +227,32 @@ class Solved(Report):
             falling |= kinks.ever_falls(2 * flow.max(initial=0.0))
         if not falling.any():
             return []
-        links = self._assignment.network._table.describe(np.flatnonzero(falling))
+        links = self._assignment.roads.table.describe(np.flatnonzero(falling))
         if self._assignment.system_optimum:
             return [f"the marginal cost falls with flow on {links}, so the optimum may be local"]
         return [f"the cost falls with flow on {links}, so there may be other equilibria"]
 
-    def _shortfall(self) -> str:
+    @property
+    def shortfall(self) -> str:
         if "cause" in self.details:
             return str(self.details["cause"])
         if self.stop_reason is StopReason.INFEASIBLE:
-            charged = tables.limits(self._certificate).query("multiplier > 0")["name"].unique()
+            charged = tables.limits(self._traffic).query("multiplier > 0")["name"].unique()
             return (
                 f"the limits are infeasible: no flows meet {some(charged, len(charged)) or 'them'}"
             )
-        causes = [self._certificate._shortfall(), *self._solver_said()]
+        causes = [self._certificate.shortfall, *self._solver_said()]
         if "uncertified_constraints" in self.details:
             causes.append(
                 "the certificate covers added constraints on link flows only, so not "
                 f"{self.details['uncertified_constraints']}; pass check=False for the tables"
             )
         return "; ".join(causes)
+
+
+def outcome_of(result: Solved) -> Outcome:
+    """The way in for the inner layers."""
+    return Outcome(result._solution, result.certificate, log_of(result))  # noqa: SLF001
 
 
 def what_is_minimised(assignment: Assignment) -> str | None:

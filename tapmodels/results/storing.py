@@ -7,17 +7,18 @@ from typing import Any
 
 from tapmodels.model.assignment import Assignment
 from tapmodels.model.classes import VehicleClass
-from tapmodels.results.certificate import Certificate
+from tapmodels.model.demand import trips_of
+from tapmodels.results.certificate import Certificate, traffic_of
 from tapmodels.results.outcome import Log, Solution
 
 
 def as_content(solution: Solution, check: Certificate, log: Log) -> dict[str, Any]:
-    assignment, paths = check._assignment, solution.paths
+    assignment, paths = traffic_of(check).assignment, solution.paths
     return {
         **declaration(assignment),
-        "crs": assignment.network.crs,
+        "crs": assignment.roads.crs,
         "stated_limits": assignment.given.limits,
-        "demand_scales": [kind.demand._scale for kind in assignment.fleet.classes],
+        "demand_scales": [each.scale for each in assignment.fleet.demands],
         "paths": {
             "class": assignment.pairs.kind[paths.pair],
             "demand_row": assignment.pairs.row[paths.pair],
@@ -33,13 +34,13 @@ def as_content(solution: Solution, check: Certificate, log: Log) -> dict[str, An
 
 def declaration(assignment: Assignment) -> dict[str, Any]:
     """All that decides the answer. A study knows its runs by this, so its form must not change."""
-    given, network, limits = assignment.given, assignment.network, assignment.limits
+    given, roads, limits = assignment.given, assignment.roads, assignment.limits
     return {
         "network": {
-            "links": network._table.frame,
-            "no_through": network.no_through,
-            "nodes": network._nodes,
-            "cost": network.cost,
+            "links": roads.table.frame,
+            "no_through": roads.no_through,
+            "nodes": roads.node_data,
+            "cost": roads.cost,
         },
         "classes": [_class(kind) for kind in assignment.fleet.classes],
         "named_classes": assignment.fleet.named,
@@ -52,4 +53,8 @@ def _class(kind: VehicleClass) -> dict[str, Any]:
     own = {
         field.name: getattr(kind, field.name) for field in fields(kind) if field.name != "demand"
     }
-    return {**own, "trips": kind.demand._table.frame, "elastic": kind.demand._curve}
+    return {
+        **own,
+        "trips": trips_of(kind.demand).table.frame,
+        "elastic": trips_of(kind.demand).curve,
+    }

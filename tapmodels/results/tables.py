@@ -14,39 +14,39 @@ from tapmodels.model.arrays import Floats, Ints
 from tapmodels.model.assignment import Fleet, Pairs
 from tapmodels.model.paths import Paths
 from tapmodels.model.tables import labels, set_aside
-from tapmodels.results.certificate import Certificate
+from tapmodels.results.traffic import Traffic
 
 _ROUNDING = 1e-15  # trips are multiplied by their pce and divided again
 
 
-def links(check: Certificate) -> pd.DataFrame:
-    frame = check._assignment.network._table.frame
-    return _beside(frame, ["from_node", "to_node"], link_results(check))
+def links(traffic: Traffic) -> pd.DataFrame:
+    frame = traffic.assignment.roads.table.frame
+    return _beside(frame, ["from_node", "to_node"], link_results(traffic))
 
 
-def link_results(check: Certificate) -> dict[str, Floats]:
+def link_results(traffic: Traffic) -> dict[str, Floats]:
     """Our own columns of the link table."""
-    assignment, flow = check._assignment, check._flow
-    found = {"flow": flow.copy(), "cost": check._costs, "toll": assignment.toll(flow)}
+    assignment, flow = traffic.assignment, traffic.flow
+    found = {"flow": flow.copy(), "cost": traffic.costs, "toll": assignment.toll(flow)}
     if assignment.system_optimum:
         found["marginal_cost"] = assignment.choice_cost(flow)
     if len(assignment.limits):
-        found["shadow_toll"] = assignment.limits.matrix.T @ check._point.multipliers
+        found["shadow_toll"] = assignment.limits.matrix.T @ traffic.point.multipliers
     if assignment.preload.any():
         found["preload"] = assignment.preload.copy()
     if assignment.fleet.named:
-        found["vehicles"] = check._vehicles.sum(axis=0)
+        found["vehicles"] = traffic.vehicles.sum(axis=0)
         for k, kind in enumerate(assignment.fleet.classes):
-            found[f"flow_{kind.name}"] = check._point.flows[k].copy()
-            found[f"vehicles_{kind.name}"] = check._vehicles[k]
+            found[f"flow_{kind.name}"] = traffic.point.flows[k].copy()
+            found[f"vehicles_{kind.name}"] = traffic.vehicles[k]
     return found
 
 
-def pairs(check: Certificate) -> pd.DataFrame:
-    fleet, loaded = check._assignment.fleet, check._assignment.pairs
+def pairs(traffic: Traffic) -> pd.DataFrame:
+    fleet, loaded = traffic.assignment.fleet, traffic.assignment.pairs
     given, order = demand_rows(fleet, loaded)
-    trips = check._point.trips / fleet.pce[loaded.kind]
-    cost = np.where(check._point.shortest >= CEILING, np.inf, check._point.shortest)
+    trips = traffic.point.trips / fleet.pce[loaded.kind]
+    cost = np.where(traffic.point.shortest >= CEILING, np.inf, traffic.point.shortest)
     found = {"trips": trips[order], "cost": cost[order]}
     return _beside(given.reset_index(drop=True), ["origin", "destination"], found)
 
@@ -64,20 +64,20 @@ def demand_rows(fleet: Fleet, chosen: Pairs) -> tuple[pd.DataFrame, Ints]:
     return pd.concat(parts), order
 
 
-def paths(check: Certificate, stored: Paths) -> pd.DataFrame:
-    assignment, loaded = check._assignment, check._assignment.pairs
+def paths(traffic: Traffic, stored: Paths) -> pd.DataFrame:
+    assignment, loaded = traffic.assignment, traffic.assignment.pairs
     used, fleet = np.flatnonzero(stored.flow > 0), assignment.fleet
     pair = stored.pair[used]
     stored = select(
         stored, used[np.lexsort((-stored.flow[used], loaded.row[pair], loaded.kind[pair]))]
     )
-    topology, kind = assignment.network._topology, loaded.kind[stored.pair]
+    topology, kind = assignment.roads.topology, loaded.kind[stored.pair]
     origin, destination = (
         topology.ids[end[stored.pair]] for end in (loaded.origin, loaded.destination)
     )
     heads = _split(topology.ids[topology.head[stored.links]].tolist(), stored.start)
     costs = (
-        path_sums(stored, np.flatnonzero(kind == k), check._point.paid + surcharge)
+        path_sums(stored, np.flatnonzero(kind == k), traffic.point.paid + surcharge)
         for k, surcharge in enumerate(fleet.payable)
     )
     table = {
@@ -94,12 +94,12 @@ def paths(check: Certificate, stored: Paths) -> pd.DataFrame:
     return pd.DataFrame(table)
 
 
-def limits(check: Certificate) -> pd.DataFrame:
-    rows, given = check._assignment.limits, check._assignment.network._table.frame
+def limits(traffic: Traffic) -> pd.DataFrame:
+    rows, given = traffic.assignment.limits, traffic.assignment.roads.table.frame
     ends = given[["from_node", "to_node"]].astype(object).reset_index(drop=True)
     table = ends.reindex(rows.link).reset_index(drop=True)
     table.insert(0, "name", labels(rows.names))
-    level, multiplier = rows.matrix @ check._flow, check._point.multipliers.copy()
+    level, multiplier = rows.matrix @ traffic.flow, traffic.point.multipliers.copy()
     return table.assign(level=level, bound=rows.bound.copy(), multiplier=multiplier)
 
 

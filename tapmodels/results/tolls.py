@@ -14,10 +14,11 @@ from tapmodels.formats.text import FilePath
 from tapmodels.model.arrays import dot
 from tapmodels.model.tables import set_aside
 from tapmodels.results import tables
+from tapmodels.results.certificate import traffic_of
 from tapmodels.results.display.page import page
 from tapmodels.results.outcome import Log, StopReason
 from tapmodels.results.report import Report
-from tapmodels.results.result import Solved
+from tapmodels.results.result import Solved, outcome_of
 from tapmodels.results.welfare import area_under_demand
 
 _FINISHED = (StopReason.GAP_REACHED, StopReason.SOLVER_FINISHED, StopReason.LOCAL_OPTIMUM)
@@ -53,22 +54,22 @@ class TollResult(Report):
     @property
     def converged(self) -> bool:
         """Whether the search finished, and its equilibrium is certified and does what was meant."""
-        return not self._shortfall()
+        return not self.shortfall
 
     @property
     def links(self) -> pd.DataFrame:
         """The equilibrium's link table, with `flow_before`."""
-        return self._link_table()
+        return self.link_table()
 
-    def _link_table(self) -> pd.DataFrame:
-        table = set_aside(self.equilibrium._link_table(), ["flow_before"])
-        table.insert(3, "flow_before", self.before._flow.copy())
+    def link_table(self) -> pd.DataFrame:
+        table = set_aside(self.equilibrium.link_table(), ["flow_before"])
+        table.insert(3, "flow_before", outcome_of(self.before).flow.copy())
         return table
 
     @property
     def tolls(self) -> pd.Series:
         """The toll on every link, ready to pass as `tolls=`."""
-        return self.equilibrium._link_table()["toll"]
+        return self.equilibrium.link_table()["toll"]
 
     @property
     def booths(self) -> int:
@@ -101,14 +102,14 @@ class TollResult(Report):
 
     def write(self, folder: FilePath) -> None:
         """Write links.csv, od.csv, summary.json, and the tolled links as tolls.csv."""
-        links = self._link_table()
+        links = self.link_table()
         tolled = links[links["toll"] != 0].filter(["from_node", "to_node", "toll", "link_id"])
-        od = tables.pairs(self.equilibrium.certificate)
+        od = tables.pairs(traffic_of(self.equilibrium.certificate))
         write_folder(folder, {"links": links, "od": od, "tolls": tolled}, self.to_dict())
 
     def report(self, path: FilePath) -> None:
         """Write one HTML page with the model, the figures, and maps of the tolls."""
-        write_text(path, page(self))
+        write_text(path, page(self, self.equilibrium, self._task))
 
     def _figures(self) -> dict[str, Any]:
         return {
@@ -128,15 +129,16 @@ class TollResult(Report):
 
     def _notes(self) -> list[str]:
         if self._first_best:
-            return self.optimum._notes()
+            return self.optimum.to_dict()["notes"]
         if self.stop_reason is not StopReason.LOCAL_OPTIMUM:
             return []
         return ["these tolls are the best local optimum found; better ones may exist"]
 
-    def _shortfall(self) -> str:
+    @property
+    def shortfall(self) -> str:
         for result in (self.before, self.optimum):
             if result.stop_reason is StopReason.INFEASIBLE:
-                return result._shortfall()
+                return result.shortfall
         if self.stop_reason is StopReason.UNBOUNDED:
             return "the objective has no bound: it improves for as long as tolls grow. Give bounds"
         if self.stop_reason is StopReason.INFEASIBLE:
@@ -150,7 +152,7 @@ class TollResult(Report):
             needed | {"at the optimum": self.optimum} if self._first_best else needed
         ).items():
             if not result.converged:
-                return f"{name}, {result._shortfall()}"
+                return f"{name}, {result.shortfall}"
         allowed = max(1e-6, 10 * self.equilibrium.certificate.target_gap) * abs(self.total_cost)
         if self._first_best and (lost := _gain(self.equilibrium, self.optimum)) > allowed:
             return f"the equilibrium found under the tolls falls short of the optimum by {lost:.6g}"
@@ -159,9 +161,9 @@ class TollResult(Report):
 
 def _gain(before: Solved, after: Solved) -> float:
     """From the change of surplus, which is finite even where the surplus is not."""
-    gain, curve = before.total_cost - after.total_cost, before._assignment.demand_curve
+    gain, curve = before.total_cost - after.total_cost, outcome_of(before).assignment.demand_curve
     if curve is None:
         return gain
-    old, new = before.certificate._point, after.certificate._point
+    old, new = traffic_of(before.certificate).point, traffic_of(after.certificate).point
     surplus = float(area_under_demand(curve, new.shortest, old.shortest).sum())
     return gain + surplus + dot(new.trips, new.shortest) - dot(old.trips, old.shortest)

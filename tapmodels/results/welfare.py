@@ -8,7 +8,7 @@ import numpy as np
 
 from tapmodels.model.algebra.formula import Formula
 from tapmodels.model.algebra.quadrature import integral
-from tapmodels.model.arrays import Floats
+from tapmodels.model.arrays import Flags, Floats
 
 _MAX_STRETCHES = 120
 _STRETCH = 4.0
@@ -22,7 +22,7 @@ def area_under_demand(curve: Formula, low: Floats, high: Floats) -> Floats:
     return integral(made, np.maximum(high, 0.0), np.maximum(low, 0.0))
 
 
-def surplus(curve: Formula, cost: Floats, elastic: Floats) -> Floats:
+def surplus(curve: Formula, cost: Floats, elastic: Flags) -> Floats:
     """The area under each elastic pair's demand from its cost upwards, which may be infinite."""
     total, rows = np.zeros(len(cost)), np.flatnonzero(elastic)
     low = np.maximum(cost, 0.0)

@@ -18,7 +18,13 @@ from tapmodels.model.demand import Demand
 from tapmodels.model.errors import InputError
 from tapmodels.model.links.values import link_values
 from tapmodels.problems.catalogue import load
-from tapmodels.problems.equilibrium import Problem, SystemOptimum, UserEquilibrium
+from tapmodels.problems.equilibrium import (
+    Problem,
+    SystemOptimum,
+    UserEquilibrium,
+    assignment_of,
+    problem_of,
+)
 from tapmodels.problems.inequality import VariationalInequality
 from tapmodels.problems.routes import RouteModel
 from tapmodels.problems.tolls import FirstBestTolls, SecondBestTolls, TollProblem
@@ -134,8 +140,8 @@ def varied(problem: AnyProblem, parameters: Mapping[str, Any]) -> AnyProblem:
             f"{', '.join(parameters)} cannot be varied in a {type(problem).__name__}; "
             "give a function that declares the problem from the parameters"
         )
-    given, rest = problem._given, dict(parameters)
-    links = given.network._table
+    given, rest = assignment_of(problem).given, dict(parameters)
+    links = given.roads.table
     cost = link_values(links, rest.pop("cost", given.cost), "cost")
     toll = link_values(links, rest.pop("tolls", given.toll), "toll", default=0.0)
     columns = {name: rest.pop(name) for name in sorted(columns_of(cost, toll) & rest.keys())}
@@ -150,7 +156,7 @@ def varied(problem: AnyProblem, parameters: Mapping[str, Any]) -> AnyProblem:
             "an option of the instance, or a column that its cost or tolls use"
         )
     network = given.network.assign(**columns) if columns else given.network
-    return problem._of(replace(given, network=network, demand=demand, cost=cost, toll=toll))
+    return problem_of(replace(given, network=network, demand=demand, cost=cost, toll=toll))
 
 
 def _scaled(demand: Any, factor: float) -> Any:

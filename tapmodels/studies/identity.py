@@ -15,7 +15,7 @@ import pandas as pd
 from tapmodels.algorithms.method import Method
 from tapmodels.formats.archive import digest
 from tapmodels.model.algebra.expressions import Expression
-from tapmodels.problems.equilibrium import Problem
+from tapmodels.problems.equilibrium import Problem, assignment_of
 from tapmodels.problems.routes import RouteModel
 from tapmodels.problems.tolls import FirstBestTolls, SecondBestTolls
 from tapmodels.results.storing import declaration
@@ -24,7 +24,7 @@ from tapmodels.results.storing import declaration
 def of_problem(problem: Any) -> str:
     """A network is known by its declaration; an inequality by its set and two of its values."""
     if isinstance(problem, Problem):
-        return digest(declaration(problem._assignment))
+        return digest(declaration(assignment_of(problem)))
     if isinstance(problem, FirstBestTolls):
         return digest([of_problem(problem.problem), problem._objective])
     if isinstance(problem, SecondBestTolls):

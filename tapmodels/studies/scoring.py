@@ -21,7 +21,7 @@ from numba.core import event
 from tapmodels.algorithms.method import Method
 from tapmodels.algorithms.run import Run
 from tapmodels.model.errors import InputError, Unsupported
-from tapmodels.problems.equilibrium import Problem
+from tapmodels.problems.equilibrium import Problem, assignment_of
 from tapmodels.problems.judging import certify
 from tapmodels.problems.routes import RouteModel
 from tapmodels.problems.tolls import FirstBestTolls, SecondBestTolls, TollProblem, link_tolls
@@ -90,7 +90,7 @@ def _call(function: Callable[..., Any], *arguments: Any, **offered: Any) -> Any:
 def _figures(result: Any) -> Row:
     row = result.to_dict()
     gap = row.pop("relative_gap") if "relative_gap" in row else row.pop("residual")
-    message = "" if result.converged else result._shortfall()
+    message = "" if result.converged else result.shortfall
     row = {**row, **row["details"], "gap": gap, "message": message}
     left_out = ("method", "details", "notes", "problem", "target_gap")
     return {name: value for name, value in row.items() if name not in left_out}
@@ -144,7 +144,7 @@ def _judged(problem: Any, answer: Any, settings: Settings) -> Row:
     if isinstance(problem, Problem):
         check = certify(problem, answer, gap=run.gap, tolerance=run.tolerance)
         names = ("converged", "objective", "total_cost", "revenue", "demand_error")
-        message = "" if check.converged else check._shortfall()
+        message = "" if check.converged else check.shortfall
         figures = {name: getattr(check, name) for name in names}
         return figures | {
             "gap": check.relative_gap,
@@ -165,7 +165,7 @@ def _judged_tolls(problem: Any, answer: Any, run: Run) -> Row:
         allowed = design.matrix @ design.nearest(tolls)
         tollable = design.matrix.sum(axis=1) > 0
         checked = tollable | (tolls != 0)
-        declared = np.where(tollable, 0, problem.problem._assignment.toll(0 * tolls))
+        declared = np.where(tollable, 0, assignment_of(problem.problem).toll(0 * tolls))
         if not np.allclose(tolls[checked], (allowed + declared)[checked], atol=1e-8):
             raise InputError("the method's tolls break the bounds, the groups or the tollable set")
         tolls = allowed

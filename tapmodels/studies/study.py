@@ -74,6 +74,11 @@ class Study:
             for values in product(*self._grid.values())
         ]
 
+    @property
+    def tables(self) -> list[str]:
+        """The columns of the runs that are set out as tables."""
+        return list(self._tables)
+
     @classmethod
     def read(cls, path: FilePath) -> Study:
         """The study in a TOML file."""

@@ -60,7 +60,7 @@ def cutting_planes(method: ACCPM, hull: Hull, tolerance: float, slab: float, run
     """ACCPM on the weights, whose sum may miss 1 by `slab` in variants 2 to 4."""
     count, best, cuts = len(hull.weights), np.inf, 0
     for cuts, (weights, costs) in enumerate(
-        method._cuts(_start(method, count, slab), hull.costs, run), 1
+        method.cuts(_start(method, count, slab), hull.costs, run), 1
     ):
         gap = weights @ costs - costs.min()
         if gap < best:

@@ -20,7 +20,7 @@ from tapmodels.results.outcome import Solution
 
 @dataclass(frozen=True)
 class Aggregate(Method):
-    _patience: ClassVar[int] = 100
+    patience: ClassVar[int] = 100
 
     @property
     @abstractmethod
@@ -29,12 +29,12 @@ class Aggregate(Method):
     @abstractmethod
     def _master(self, hull: Hull, gaps: Gaps, run: Run) -> int: ...
 
-    def _refusal(self, assignment: Assignment) -> str | None:
+    def refusal(self, assignment: Assignment) -> str | None:
         if assignment.demand_curve is not None or assignment.fleet.surcharge.any():
             return "it does not take elastic demand, or costs that differ between classes"
         return "it does not take limits on flows" if len(assignment.limits) else None
 
-    def _solve(self, assignment: Assignment, run: Run, start: Solution | None) -> Solution:
+    def find_flows(self, assignment: Assignment, run: Run, start: Solution | None) -> Solution:
         state, trips = State(assignment, run.threads), assignment.pairs.trips
         state.begin(start)
         state.reload()
@@ -70,7 +70,7 @@ class SD(Aggregate):
     master: str | ACCPM = "projection"
     _: KW_ONLY
     columns: int | None = None
-    _max_iterations: ClassVar[int] = 500
+    iteration_limit: ClassVar[int] = 500
 
     def __post_init__(self) -> None:
         if self.master != "projection" and not isinstance(self.master, ACCPM):
@@ -88,8 +88,8 @@ class SD(Aggregate):
     def _most_columns(self) -> int | None:
         return self.columns
 
-    def _absence(self) -> str | None:
-        return None if isinstance(self.master, str) else self.master._absence()
+    def absence(self) -> str | None:
+        return None if isinstance(self.master, str) else self.master.absence()
 
     def _master(self, hull: Hull, gaps: Gaps, run: Run) -> int:
         tolerance = (0.1 if self.columns is None else 0.01) * max(run.gap, 1e-14) * abs(gaps.least)
@@ -109,11 +109,11 @@ class FrankWolfe(Aggregate):
 
     name = "frank-wolfe"
     _most_columns = 1
-    _max_iterations: ClassVar[int] = 10_000
-    _patience: ClassVar[int] = 1_000
+    iteration_limit: ClassVar[int] = 10_000
+    patience: ClassVar[int] = 1_000
 
-    def _refusal(self, assignment: Assignment) -> str | None:
-        return super()._refusal(assignment) or (None if assignment.has_objective else NO_OBJECTIVE)
+    def refusal(self, assignment: Assignment) -> str | None:
+        return super().refusal(assignment) or (None if assignment.has_objective else NO_OBJECTIVE)
 
     def _master(self, hull: Hull, gaps: Gaps, run: Run) -> int:
         return masters.along_newest(hull)

@@ -46,9 +46,11 @@ class _Receipt:
 def hand_out(built: Built) -> Any:
     model = built.model
     if is_cvxpy(model):  # a user builds a new Problem, so the receipt goes on a variable
-        model.var_dict["flow"]._tapmodels = _Receipt(built, {c.id for c in model.constraints})
+        model.var_dict["flow"].tapmodels_receipt = _Receipt(
+            built, {c.id for c in model.constraints}
+        )
     else:
-        model._tapmodels = _Receipt(built, set(model.component_map()))
+        model.tapmodels_receipt = _Receipt(built, set(model.component_map()))
     return model
 
 
@@ -61,13 +63,13 @@ def solve_extended(
 ) -> tuple[Assignment, Solution]:
     """The assignment with the user's constraints among its limits, and the solver's answer."""
     holder = getattr(model, "var_dict", {}).get("flow") if is_cvxpy(model) else model
-    receipt = getattr(holder, "_tapmodels", None)
+    receipt = getattr(holder, "tapmodels_receipt", None)
     if receipt is None or receipt.built.commodities.assignment is not assignment:
         raise InputError("the model did not come from this problem's to_pyomo() or to_cvxpy()")
     built = receipt.built._replace(model=model)
     run.hold(no_flows(assignment))
     with _bounds_as_rows(model, built):
-        answer = method._send(built, run)
+        answer = method.send(built, run)
         if not answer.has_point:
             return assignment, conclude(assignment, no_flows(assignment), answer, run)
         flows = built.flows(model)

@@ -129,6 +129,4 @@ def _cost_refusal(
     if not bad.any():
         return None
     what = "marginal cost" if assignment.system_optimum else "cost"
-    return (
-        f"the {what} on {assignment.network._table.describe(np.flatnonzero(bad))} is not {needed}"
-    )
+    return f"the {what} on {assignment.roads.table.describe(np.flatnonzero(bad))} is not {needed}"

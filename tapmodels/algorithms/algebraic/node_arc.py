@@ -17,8 +17,8 @@ from tapmodels.kernels.routing.router import Router, plain_layout
 from tapmodels.model.arrays import Flags, Floats, Ints, indicator
 from tapmodels.model.assignment import Assignment
 from tapmodels.model.links.matching import link_labels, node_labels
-from tapmodels.model.network import Topology
 from tapmodels.model.paths import Paths
+from tapmodels.model.roads import Topology
 from tapmodels.results.outcome import Solution
 
 _NOISE = 1e-13  # of an origin's trips
@@ -38,7 +38,7 @@ class Commodities:
 
     def __init__(self, assignment: Assignment) -> None:
         self.assignment = assignment
-        pairs, topology = assignment.pairs, assignment.network._topology
+        pairs, topology = assignment.pairs, assignment.roads.topology
         open_to = np.isfinite(assignment.fleet.surcharge)
         self._spans = list(pairwise(pairs.origin_starts.tolist()))
         self._links = [
@@ -54,8 +54,8 @@ class Commodities:
 
     def _node_arc(self) -> NodeArc:
         assignment, pairs = self.assignment, self.assignment.pairs
-        topology, limits, fleet = assignment.network._topology, assignment.limits, assignment.fleet
-        nodes, links = node_labels(assignment.network), link_labels(assignment.network)
+        topology, limits, fleet = assignment.roads.topology, assignment.limits, assignment.fleet
+        nodes, links = node_labels(assignment.roads), link_labels(assignment.roads)
         arcs: list[Label] = []
         stops: list[Label] = []
         named: list[Label] = []
@@ -109,7 +109,7 @@ class Commodities:
 
     def distances(self, cost: Floats) -> Floats:
         """The least cost from each commodity's origin to each of its stops."""
-        assignment, head = self.assignment, self.assignment.network._topology.head
+        assignment, head = self.assignment, self.assignment.roads.topology.head
         reached = [np.unique(head[links]) for links in self._links]
         firsts = np.repeat([first for first, _ in self._spans], [len(nodes) for nodes in reached])
         stops = replace(assignment.pairs.take(firsts), destination=np.concatenate(reached))
@@ -118,7 +118,7 @@ class Commodities:
     def solution(self, flows: Flows) -> Solution:
         """The flows as paths. What the solver's tolerance lost of a pair's trips is made up."""
         assignment, pairs = self.assignment, self.assignment.pairs
-        graph, found = plain_layout(assignment.network._topology).graph, [Paths.empty()]
+        graph, found = plain_layout(assignment.roads.topology).graph, [Paths.empty()]
         trips = np.maximum(flows.trips, 0.0)
         parts = np.split(flows.arc_flow, np.cumsum([len(links) for links in self._links])[:-1])
         for (first, stop), links, part in zip(self._spans, self._links, parts, strict=True):

@@ -29,9 +29,9 @@ class WholeModel(UsesSolver):
     max_variables: int = 100_000
 
     _family: ClassVar[str]
-    _language: ClassVar[Language] = "pyomo"
-    _max_iterations: ClassVar[int | None] = None
-    _is_whole_model: ClassVar[bool] = True
+    language: ClassVar[Language] = "pyomo"
+    iteration_limit: ClassVar[int | None] = None
+    is_whole_model: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -43,27 +43,25 @@ class WholeModel(UsesSolver):
 
     @property
     def _adapter(self) -> Adapter:
-        return adapter(self.solver, self._language)
+        return adapter(self.solver, self.language)
 
     @abstractmethod
-    def _build(self, assignment: Assignment) -> models.Built: ...
+    def build(self, assignment: Assignment) -> models.Built: ...
 
-    def _model_refusal(self, assignment: Assignment) -> str | None:
+    def model_refusal(self, assignment: Assignment) -> str | None:
         """Why the model cannot be written down, whatever its size and its solver."""
         return None
 
-    def _refusal(self, assignment: Assignment) -> str | None:
-        return self._model_refusal(assignment) or models.size_refusal(
-            assignment, self.max_variables
-        )
+    def refusal(self, assignment: Assignment) -> str | None:
+        return self.model_refusal(assignment) or models.size_refusal(assignment, self.max_variables)
 
-    def _absence(self) -> str | None:
+    def absence(self) -> str | None:
         return absence(self._adapter)
 
-    def _solve(self, assignment: Assignment, run: Run, start: Solution | None) -> Solution:
+    def find_flows(self, assignment: Assignment, run: Run, start: Solution | None) -> Solution:
         def build_and_send() -> tuple[models.Built, Answer] | None:
-            built = self._build(assignment)
-            return None if run.should_stop() else (built, self._send(built, run))
+            built = self.build(assignment)
+            return None if run.should_stop() else (built, self.send(built, run))
 
         run.hold(solution := no_flows(assignment))
         # On a large model, one step of Pyomo, CasADi or Ipopt takes seconds. The other solvers
@@ -79,7 +77,7 @@ class WholeModel(UsesSolver):
             solution = built.commodities.solution(built.flows(built.model))
         return conclude(assignment, solution, answer, run)
 
-    def _send(self, built: models.Built, run: Run) -> Answer:
+    def send(self, built: models.Built, run: Run) -> Answer:
         """Solve the model, leaving the solver's values on it."""
         tolerance = min(max(run.gap * 1e-4, 1e-13), 1e-8)
         return self._call(self._adapter, built.model, run, tolerance, run.max_iterations)
@@ -105,10 +103,10 @@ class NLP(WholeModel):
 
     _family = "nlp"
 
-    def _model_refusal(self, assignment: Assignment) -> str | None:
+    def model_refusal(self, assignment: Assignment) -> str | None:
         return None if assignment.has_objective else NO_OBJECTIVE
 
-    def _build(self, assignment: Assignment) -> models.Built:
+    def build(self, assignment: Assignment) -> models.Built:
         return models.program(assignment)
 
 
@@ -120,11 +118,11 @@ class MCP(WholeModel):
     max_variables: int = 40_000
     _family = "mcp"
 
-    def _model_refusal(self, assignment: Assignment) -> str | None:
+    def model_refusal(self, assignment: Assignment) -> str | None:
         crossed = assignment.choice_cost.spread
         return "for a system optimum it needs separable costs" if crossed else None
 
-    def _build(self, assignment: Assignment) -> models.Built:
+    def build(self, assignment: Assignment) -> models.Built:
         return models.conditions(assignment)
 
 
@@ -134,12 +132,12 @@ class Conic(WholeModel):
 
     solver: str = "clarabel"
     _family = "conic"
-    _language = "cvxpy"
+    language = "cvxpy"
 
-    def _model_refusal(self, assignment: Assignment) -> str | None:
+    def model_refusal(self, assignment: Assignment) -> str | None:
         return models.conic_refusal(assignment)
 
-    def _build(self, assignment: Assignment) -> models.Built:
+    def build(self, assignment: Assignment) -> models.Built:
         return models.convex_program(assignment)
 
 
@@ -152,5 +150,5 @@ class QP(Conic):
     max_variables: int = 20_000
     _family = "qp"
 
-    def _model_refusal(self, assignment: Assignment) -> str | None:
+    def model_refusal(self, assignment: Assignment) -> str | None:
         return models.quadratic_refusal(assignment)

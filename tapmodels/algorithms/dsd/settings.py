@@ -55,15 +55,15 @@ class DSD(UsesSolver):
     def name(self) -> str:
         return "dsd" if self.master is None else f"dsd/{self.master}"
 
-    def _refusal(self, assignment: Assignment) -> str | None:
+    def refusal(self, assignment: Assignment) -> str | None:
         if self.master in MASTERS or assignment.choice_cost.separable:
             return None
         return "its master needs separable costs" if assignment.has_objective else NO_OBJECTIVE
 
-    def _absence(self) -> str | None:
+    def absence(self) -> str | None:
         return None if self.master in MASTERS else absence(any_adapter(str(self.master)))
 
-    def _solve(self, assignment: Assignment, run: Run, start: Solution | None) -> Solution:
+    def find_flows(self, assignment: Assignment, run: Run, start: Solution | None) -> Solution:
         master = MASTERS[self.master]() if self.master in MASTERS else self._algebraic(run)
         merge = self.master is None
         return column_generation(assignment, master, self.accuracy, run, start, merge=merge)

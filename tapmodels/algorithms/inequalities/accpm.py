@@ -51,20 +51,20 @@ class ACCPM(UsesSolver, InequalityMethod):
         if self.feasibility is not None:
             between(0, 1, feasibility=self.feasibility)
 
-    def _absence(self) -> str | None:
+    def absence(self) -> str | None:
         return None if self.centre == "newton" else absence(any_adapter(self.centre))
 
-    def _refusal(self, assignment: Assignment) -> str | None:
+    def refusal(self, assignment: Assignment) -> str | None:
         return "on a network it runs as a master, such as sd/accpm-v4"
 
-    def _iterates(self, oracle: Oracle, x: Floats) -> Iterates:
-        rows, bounds, equations, levels = oracle.feasible._as_polytope(x, self.radius)
+    def iterates(self, oracle: Oracle, x: Floats) -> Iterates:
+        rows, bounds, equations, levels = oracle.feasible.as_polytope(x, self.radius)
         slack = np.maximum(bounds - rows @ x, 0.1 * np.abs(bounds - rows @ x).mean())
-        yield from self._cuts(
+        yield from self.cuts(
             Polytope(rows, bounds, equations, levels, x, slack), oracle, oracle.run
         )
 
-    def _cuts(self, polytope: Polytope, map: Callable[[Floats], Floats], run: Run) -> Iterates:
+    def cuts(self, polytope: Polytope, map: Callable[[Floats], Floats], run: Run) -> Iterates:
         """Centres, until the polytope has become too thin to have one."""
         find = partial(polytope.centre_by_newton, _CENTRALITY)
         if self.centre != "newton":

@@ -38,5 +38,5 @@ class InequalityMethod(Method):
     """A method that can take a `VariationalInequality`."""
 
     @abstractmethod
-    def _iterates(self, oracle: Oracle, x: Floats) -> Iterates:
+    def iterates(self, oracle: Oracle, x: Floats) -> Iterates:
         """Ever better points, from the feasible `x`. They end only if no progress is possible."""

@@ -24,7 +24,7 @@ _MAX_BACKTRACKS = 200
 
 @dataclass(frozen=True, kw_only=True)
 class ProjectionMethod(InequalityMethod):
-    def _solve(self, assignment: Assignment, run: Run, start: Solution | None) -> Solution:
+    def find_flows(self, assignment: Assignment, run: Run, start: Solution | None) -> Solution:
         step = None
 
         def master(problem: Restricted, tolerance: float, run: Run) -> None:
@@ -35,7 +35,7 @@ class ProjectionMethod(InequalityMethod):
             paths = Simplices(np.diff(group), np.add.reduceat(flow, group[:-1]) + 1e-200)
             oracle = Oracle(problem.cost_map(), paths, run)
             oracle.step = step and 2 * step
-            for point, costs in islice(self._iterates(oracle, flow.copy()), _MASTER_STEPS):
+            for point, costs in islice(self.iterates(oracle, flow.copy()), _MASTER_STEPS):
                 run.details["minor_iterations"] = run.details.get("minor_iterations", 0) + 1
                 flow[:] = point
                 if problem.excess(costs) <= tolerance or run.should_stop():
@@ -70,7 +70,7 @@ class Extragradient(ProjectionMethod):
         between(0, 1, beta=self.beta, epsilon=self.epsilon)
         between(0, np.inf, max_step=self.max_step)
 
-    def _iterates(self, oracle: Oracle, x: Floats) -> Iterates:
+    def iterates(self, oracle: Oracle, x: Floats) -> Iterates:
         step = oracle.step or self.max_step
         while np.isfinite(at_x := oracle(x)).all():
             for _ in range(_MAX_BACKTRACKS):
@@ -97,7 +97,7 @@ class Marcotte(ProjectionMethod):
         between(0, 1, beta=self.beta)
         between(0, np.inf, first_step=self.first_step)
 
-    def _iterates(self, oracle: Oracle, x: Floats) -> Iterates:
+    def iterates(self, oracle: Oracle, x: Floats) -> Iterates:
         step = oracle.step or self.first_step
         while np.isfinite(at_x := oracle(x)).all():
             for _ in range(_MAX_BACKTRACKS):
@@ -124,7 +124,7 @@ class SolodovTseng(ProjectionMethod):
         between(0, 2, theta=self.theta)
         between(0, np.inf, first_step=self.first_step)
 
-    def _iterates(self, oracle: Oracle, x: Floats) -> Iterates:
+    def iterates(self, oracle: Oracle, x: Floats) -> Iterates:
         step = oracle.step or self.first_step
         while np.isfinite(at_x := oracle(x)).all():
             for _ in range(_MAX_BACKTRACKS):
@@ -157,7 +157,7 @@ class SolodovSvaiter(ProjectionMethod):
         between(1, np.inf, theta=self.theta)
         between(0, np.inf, first_step=self.first_step)
 
-    def _iterates(self, oracle: Oracle, x: Floats) -> Iterates:
+    def iterates(self, oracle: Oracle, x: Floats) -> Iterates:
         step = oracle.step or self.first_step
         while np.isfinite(at_x := oracle(x)).all():
             residual, share = x - oracle.project(x - step * at_x), 1.0
@@ -175,7 +175,7 @@ class SolodovSvaiter(ProjectionMethod):
             if not residual.any():
                 return
             x = _beyond(
-                oracle, x, oracle.feasible._reduced(at_z, z), float(share * gain), share * step
+                oracle, x, oracle.feasible.reduced(at_z, z), float(share * gain), share * step
             )
             oracle.step = step = min(self.theta * share * step, 1e12)
 

@@ -111,7 +111,7 @@ class Search(RouteMethod):
     def name(self) -> str:
         return f"{self.direction}/{self.step}"
 
-    def _points(self, system: System, start: Floats) -> Iterator[Floats]:
+    def points(self, system: System, start: Floats) -> Iterator[Floats]:
         flows_only, directions = DIRECTIONS[self.direction]
         point = system.split(start)[0] if flows_only else start
         evaluate = system.cobweb if flows_only else system.shortfall

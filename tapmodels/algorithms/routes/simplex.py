@@ -22,7 +22,7 @@ class SimplexSearch(RouteMethod):
     def __post_init__(self) -> None:
         between(0, np.inf, size=self.size)
 
-    def _points(self, system: System, start: Floats) -> Iterator[Floats]:
+    def points(self, system: System, start: Floats) -> Iterator[Floats]:
         point = start
         while not np.array_equal(better := self._best_in_plane(system, point), point):
             yield (point := better)
@@ -63,7 +63,7 @@ class Annealing(RouteMethod):
         between(0, np.inf, temperature=self.temperature)
         between(0, 1, cooling=self.cooling)
 
-    def _points(self, system: System, start: Floats) -> Iterator[Floats]:
+    def points(self, system: System, start: Floats) -> Iterator[Floats]:
         def merit(vertex: Floats) -> float:
             flows = np.maximum(vertex, 0.0)
             residual = inward(flows, system.cobweb(flows))

@@ -77,9 +77,9 @@ def guarded(point: Floats, move: Floats) -> tuple[Floats, float]:
 class RouteMethod(Method):
     """A method for a `RouteModel`."""
 
-    def _refusal(self, assignment: Assignment) -> str | None:
+    def refusal(self, assignment: Assignment) -> str | None:
         return "it is for a RouteModel, not a network"
 
     @abstractmethod
-    def _points(self, system: System, start: Floats) -> Iterator[Floats]:
+    def points(self, system: System, start: Floats) -> Iterator[Floats]:
         """A point for each iteration. They end when the method has stalled."""

@@ -14,7 +14,7 @@ from tapmodels.kernels.routing.router import Router
 from tapmodels.model.arrays import Flags, Ints, dot
 from tapmodels.model.assignment import Assignment
 from tapmodels.model.errors import InputError
-from tapmodels.model.network import Topology
+from tapmodels.model.roads import Topology
 from tapmodels.results.certificate import with_sides
 from tapmodels.results.outcome import Solution
 
@@ -52,12 +52,12 @@ class Ties:
         self.tolerance = trip_cost * float(np.clip(_TIE_IN_GAPS * abs(gap), *_TIES))
         is_empty = pool.link_flows() <= 0
         if free_roads:
-            is_empty &= ~_are_two_way(assignment.network._topology, self.paid == 0)
+            is_empty &= ~_are_two_way(assignment.roads.topology, self.paid == 0)
         router = Router.of(assignment, threads)
         self._bushes = router.bushes(self.paid, pool, is_empty, self.tolerance)
         start, pairs = assignment.pairs.origin_starts, assignment.pairs
         self._origins = Origins(pairs.origin[start[:-1]], start, pairs.destination, self.trips)
-        topology = assignment.network._topology
+        topology = assignment.roads.topology
         self._graph = topology.tail, topology.head, len(topology.ids)
 
     def detours(self) -> tuple[sparse.csc_array, Ints]:

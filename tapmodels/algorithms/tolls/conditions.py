@@ -44,7 +44,7 @@ class Conditions:
         self._matrix, self._flows = self._design.matrix.toarray(), route_flows(at.solution)
         self._untolled = self._design.tolled(np.zeros(at.assignment.links))
         self._fixed = at.flow - self._uses @ self._listed(self._flows) * self._flow_unit
-        self._cuts = np.cumsum([len(at.tolls), len(self._routes), len(pairs)])
+        self.cuts = np.cumsum([len(at.tolls), len(self._routes), len(pairs)])
         self.lower = self._join(self._design.lower / self._unit, 0.0, -np.inf, 0.0)
         self.upper = self._join(self._design.upper / self._unit, np.inf, np.inf, np.inf)
 
@@ -52,12 +52,12 @@ class Conditions:
         return np.array([flows.get(route, 0.0) for route in self._routes]) / self._flow_unit
 
     def _join(self, *parts: Floats | float) -> Floats:
-        sizes = *np.diff(self._cuts, prepend=0), len(self._routes)
+        sizes = *np.diff(self.cuts, prepend=0), len(self._routes)
         return np.concatenate([np.broadcast_to(p, n) for p, n in zip(parts, sizes, strict=True)])
 
     def _links(self, s: Floats) -> tuple[Floats, Floats]:
         """Flows and charges."""
-        y, h, _, _ = np.split(s, self._cuts)
+        y, h, _, _ = np.split(s, self.cuts)
         flow = np.maximum(self._fixed + self._uses @ h * self._flow_unit, 0.0)
         return flow, self._matrix @ y * self._unit
 
@@ -74,13 +74,13 @@ class Conditions:
         return self._join(y, h, u, np.where(z > h, z, 0.0))
 
     def residual(self, s: Floats) -> Floats:
-        _, h, u, z = np.split(s, self._cuts)
+        _, h, u, z = np.split(s, self.cuts)
         return np.concatenate(
             [self._costs(s) - self._sums.T @ u - z, self._sums @ h - self._trips, z * h]
         )
 
     def jacobian(self, s: Floats) -> Floats:
-        y, h, u, z = np.split(s, self._cuts)
+        y, h, u, z = np.split(s, self.cuts)
         slopes = (
             self._untolled.choice_cost.jacobian(self._links(s)[0]) * self._flow_unit / self._unit
         )
@@ -103,11 +103,11 @@ class Conditions:
         return self._join(self._matrix.T @ by_charge * self._unit, by_route, 0.0, 0.0)
 
     def tolls(self, s: Floats) -> Floats:
-        return np.clip(s[: self._cuts[0]] * self._unit, self._design.lower, self._design.upper)
+        return np.clip(s[: self.cuts[0]] * self._unit, self._design.lower, self._design.upper)
 
     def flows(self, s: Floats) -> dict[Route, float]:
         """Every route's flow, with each pair's scaled to its trips against rounding."""
-        h = np.maximum(np.split(s, self._cuts)[1], 0.0)
+        h = np.maximum(np.split(s, self.cuts)[1], 0.0)
         h *= self._sums.T @ (self._trips / (self._sums @ h)) * self._flow_unit
         return self._flows | dict(zip(self._routes, h.tolist(), strict=True))
 

@@ -13,7 +13,7 @@ from tapmodels.algorithms.algebraic.node_arc import Commodities
 from tapmodels.algorithms.run import GRACE, Run
 from tapmodels.model.arrays import Floats, indicator
 from tapmodels.results.outcome import StopReason
-from tapmodels.results.result import Solved
+from tapmodels.results.result import Outcome
 
 OBJECTIVES = {
     "marginal": "each link's external cost",
@@ -29,12 +29,12 @@ _NEGLIGIBLE = 1e-9  # of a typical cost
 class TollSet(UsesSolver):
     name = "highs"
 
-    def _tolls(self, optimum: Solved, objective: str, run: Run) -> Floats:
+    def tolls(self, optimum: Outcome, objective: str, run: Run) -> Floats:
         """The best tolls found. If the solver finds none, the marginal ones are valid too."""
-        assignment, flow = optimum._assignment, optimum._flow
+        assignment, flow = optimum.assignment, optimum.flow
         marginal = assignment.choice_cost(flow) - assignment.cost(flow)
         if optimum.certificate.links_outside_domain:
-            run.stop(optimum.stop_reason)
+            run.stop(optimum.log.stop_reason)
             return np.zeros(len(flow))
         if objective != "marginal" and run.should_stop():
             return marginal
@@ -66,7 +66,7 @@ class TollSet(UsesSolver):
         ):  # of those, the ones that raise least
             tolls, _ = best("min-revenue", np.full(len(flow), tolls.max() + tiny), tolls)
         if objective == "min-booths" and status is Status.OPTIMAL:
-            most = max(2 * optimum.certificate._point.shortest.max(), tolls.max())
+            most = max(2 * optimum.traffic.point.shortest.max(), tolls.max())
             fewer, status = best(objective, np.full(len(flow), most), tolls)
             booths = fewer > 1e-5 * most  # smaller ones hide in the tolerance of an integer
             if booths.sum() < np.count_nonzero(tolls):
@@ -77,12 +77,12 @@ class TollSet(UsesSolver):
         return tolls
 
 
-def _optimum(result: Solved, commodities: Commodities) -> toll_set.Optimum:
-    assignment, point, data = result._assignment, result.certificate._point, commodities.data
+def _optimum(result: Outcome, commodities: Commodities) -> toll_set.Optimum:
+    assignment, point, data = result.assignment, result.traffic.point, commodities.data
     distance = commodities.distances(point.paid)
     error = data.summation.T @ point.paid + data.arc_cost - data.incidence.T @ distance
-    used = commodities.arc_flows(result._solution.paths) > 0
-    topology = assignment.network._topology
+    used = commodities.arc_flows(result.solution.paths) > 0
+    topology = assignment.roads.topology
     inner = ~topology.barred[topology.tail] & ~topology.barred[topology.head]
     entering, leaving = (
         indicator(end, len(topology.ids)) for end in (topology.head, topology.tail)
@@ -95,9 +95,9 @@ def _optimum(result: Solved, commodities: Commodities) -> toll_set.Optimum:
         lowest = assignment.cost_that_leaves(np.zeros(len(point.trips)), point.shortest) - 1e-9
         highest = np.where(point.trips > 0, point.shortest + 1e-9, np.inf)
     return toll_set.Optimum(
-        flow=result._flow,
-        cost=assignment.cost(result._flow),
-        free_flow_cost=assignment.cost(0 * result._flow),
+        flow=result.flow,
+        cost=assignment.cost(result.flow),
+        free_flow_cost=assignment.cost(0 * result.flow),
         through=through,
         error=np.where(used, np.maximum(error, 0.0), np.inf),
         lowest_distance=lowest,

@@ -56,10 +56,10 @@ class Relaxation(TollMethod, UsesSolver):
         TollMethod.__post_init__(self)
         UsesSolver.__post_init__(self)
 
-    def _design_refusal(self, assignment: Assignment) -> str | None:
+    def design_refusal(self, assignment: Assignment) -> str | None:
         return models.size_refusal(assignment, _MAX_VARIABLES, "sensitivity")
 
-    def _absence(self) -> str | None:
+    def absence(self) -> str | None:
         return absence(adapter(self.solver, "pyomo"))
 
     def _usual_restarts(self, assignment: Assignment) -> int:

@@ -44,7 +44,7 @@ class InexactRestoration(TollMethod):
         if self.restoration not in list(_RESTORATIONS):
             raise InputError(f"restoration must be one of {', '.join(_RESTORATIONS)}")
 
-    def _design_refusal(self, assignment: Assignment) -> str | None:
+    def design_refusal(self, assignment: Assignment) -> str | None:
         if assignment.demand_curve is not None:
             return "its optimality conditions are those of fixed demand"
         if len(assignment.pairs) > _MAX_PAIRS:

@@ -20,7 +20,7 @@ from tapmodels.model.arrays import Floats
 from tapmodels.model.assignment import Assignment
 from tapmodels.results.certificate import certify_flows
 from tapmodels.results.outcome import StopReason
-from tapmodels.results.result import Solved
+from tapmodels.results.result import Outcome
 
 _MAX_IDEAL = 50_000  # variables
 _FAR = (1e2, 1e4, 1e6)  # tolls, in the explorer's unit, by which a goal is seen to have no bound
@@ -35,17 +35,17 @@ class TollMethod(Method):
 
     restarts: int | None = None
     seed: int = 0
-    _max_iterations: ClassVar[int | None] = None
+    iteration_limit: ClassVar[int | None] = None
 
     def __post_init__(self) -> None:
         whole("seed", self.seed, 0)
         if self.restarts is not None:
             whole("restarts", self.restarts, 0)
 
-    def _refusal(self, assignment: Assignment) -> str | None:
+    def refusal(self, assignment: Assignment) -> str | None:
         return "it designs tolls, and is for SecondBestTolls"
 
-    def _design_refusal(self, assignment: Assignment) -> str | None:
+    def design_refusal(self, assignment: Assignment) -> str | None:
         return None
 
     @abstractmethod
@@ -55,7 +55,7 @@ class TollMethod(Method):
     def _descend(self, explorer: Explorer, tolls: Floats) -> bool:
         """Search from these tolls. Returns whether that ended at a local optimum."""
 
-    def _search(self, design: Design, run: Run, start: Floats | None) -> Trial:
+    def search(self, design: Design, run: Run, start: Floats | None) -> Trial:
         explorer, random = Explorer(design, run), np.random.default_rng(self.seed)
         first, usual = explorer.best, self._usual_restarts(explorer.best.assignment)
         open_sides = np.isinf(design.upper) * 1.0, np.isinf(design.lower) * -1.0
@@ -146,8 +146,8 @@ def _ideal_charges(explorer: Explorer) -> Floats | None:
     found = solve_in_domain(DSD(), wished, inner, None)
     if run.should_stop():
         return None
-    ideal = Solved(found, certify_flows(wished, found, inner.gap), inner.log("dsd"))
-    return TollSet()._tolls(ideal, "min-revenue", run.inner(run.gap, None))
+    ideal = Outcome(found, certify_flows(wished, found, inner.gap), inner.log("dsd"))
+    return TollSet().tolls(ideal, "min-revenue", run.inner(run.gap, None))
 
 
 def _scattered(explorer: Explorer, random: np.random.Generator, *, near_best: bool) -> Floats:

@@ -14,7 +14,7 @@ from tapmodels.formats.dialects.settings import Folder, split_list
 from tapmodels.formats.dialects.table import Links
 from tapmodels.formats.tabular.spreadsheet import bare
 from tapmodels.model.errors import InputError, some
-from tapmodels.model.network import crs_name
+from tapmodels.model.roads import crs_name
 
 _OTHER_USES = re.compile(r"walk|bike|bicycle|w|b|bus|truck|transit|rail\w*|aeroway|hov.*|none")
 

@@ -17,7 +17,7 @@ from tapmodels.formats.gis import shapes
 from tapmodels.formats.tabular.frames import Layer
 from tapmodels.formats.text import read_bytes
 from tapmodels.model.errors import InputError, some
-from tapmodels.model.network import crs_name
+from tapmodels.model.roads import crs_name
 from tapmodels.model.tables import as_frame, labels
 
 _SHAPEFILE_PARTS = (".dbf", ".shx", ".prj", ".cpg")

@@ -10,7 +10,7 @@ import pandas as pd
 
 from tapmodels.formats.extras import optional
 from tapmodels.model.arrays import Floats
-from tapmodels.model.network import Network
+from tapmodels.model.roads import Roads
 
 GIS = "GIS files (the extra 'geo')"
 
@@ -36,9 +36,9 @@ def points(column: pd.Series) -> list[Floats | None]:
     return [part if len(part) else None for part in parts]
 
 
-def lines(network: Network, places: Floats | None) -> list[Floats] | None:
+def lines(roads: Roads, places: Floats | None) -> list[Floats] | None:
     """Each link's points from its start to its end; a straight line where it has no shape."""
-    frame, topology = network._table.frame, network._topology
+    frame, topology = roads.table.frame, roads.topology
     shapes = points(frame["geometry"]) if "geometry" in frame else [None] * len(frame)
     found = []
     for shape, tail, head in zip(shapes, topology.tail, topology.head, strict=True):

@@ -19,7 +19,7 @@ from tapmodels.formats.gis import shapes
 from tapmodels.formats.text import FilePath
 from tapmodels.model.arrays import Floats
 from tapmodels.model.errors import InputError, some, warn
-from tapmodels.model.network import Network
+from tapmodels.model.roads import Roads
 
 DRIVERS = {".gpkg": "GPKG", ".shp": "ESRI Shapefile"}
 _OTHER_FORMATS = (
@@ -42,18 +42,18 @@ def is_layer(path: FilePath) -> bool:
     return Path(path).suffix.lower() in (*DRIVERS, ".geojson")
 
 
-def require_drawable(network: Network, path: FilePath) -> list[Floats]:
+def require_drawable(roads: Roads, path: FilePath) -> list[Floats]:
     """The links' lines; or an error, now and not after a solve, if they could not be written."""
     ending = Path(path).suffix.lower()
     if ending in _OTHER_FORMATS:
         raise InputError("a map layer's name must end in .geojson, .gpkg or .shp", path)
     if ending in DRIVERS:
         optional("geopandas", shapes.GIS)
-    return _lines(network)
+    return _lines(roads)
 
 
-def _lines(network: Network) -> list[Floats]:
-    lines = shapes.lines(network, network._coordinates())
+def _lines(roads: Roads) -> list[Floats]:
+    lines = shapes.lines(roads, roads.coordinates())
     if lines is None:
         raise InputError(
             "a map layer needs the coordinates x and y of every node; read them with nodes="
@@ -61,20 +61,20 @@ def _lines(network: Network) -> list[Floats]:
     return lines
 
 
-def write_links(network: Network, links: pd.DataFrame, path: FilePath) -> None:
-    lines = require_drawable(network, path)
+def write_links(roads: Roads, links: pd.DataFrame, path: FilePath) -> None:
+    lines = require_drawable(roads, path)
     columns = links.drop(columns="geometry", errors="ignore").rename(columns=str)
     if Path(path).suffix.lower() in DRIVERS:
-        _write_by_gdal(as_geodataframe(network, columns), Path(path))
+        _write_by_gdal(as_geodataframe(roads, columns), Path(path))
     else:
-        _write_geojson(columns, _in_degrees(lines, network.crs), path)
+        _write_geojson(columns, _in_degrees(lines, roads.crs), path)
 
 
-def as_geodataframe(network: Network, links: pd.DataFrame) -> Any:
+def as_geodataframe(roads: Roads, links: pd.DataFrame) -> Any:
     geopandas, shapely = optional("geopandas", shapes.GIS), optional("shapely", shapes.GIS)
-    lines = list(map(shapely.LineString, _lines(network)))
+    lines = list(map(shapely.LineString, _lines(roads)))
     columns = links.drop(columns="geometry", errors="ignore")
-    return geopandas.GeoDataFrame(columns, geometry=lines, crs=network.crs)
+    return geopandas.GeoDataFrame(columns, geometry=lines, crs=roads.crs)
 
 
 def _in_degrees(lines: list[Floats], crs: str | None) -> list[Floats]:

@@ -140,10 +140,15 @@ class PathPool:
     def snapshot(self) -> PathPool:
         """A pool of its own, with the paths and flows as they are now."""
         other = copy.copy(self)
-        other.stored = self.stored._replace(flow=self.flow.copy())
-        other.trees, other._room = list(self.trees), list(self.trees)
-        other._pruned_size = list(self._pruned_size)
+        other.detach()
         return other
+
+    def detach(self) -> None:
+        """Stop sharing anything that may change with the pool of which this is a shallow copy."""
+        self.stored = self.stored._replace(flow=self.flow.copy())
+        self._room = list(self.trees)
+        self.trees = list(self.trees)
+        self._pruned_size = list(self._pruned_size)
 
     def _places(self) -> list[slice]:
         """Where each block's paths are."""

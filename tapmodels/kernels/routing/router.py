@@ -24,7 +24,7 @@ from tapmodels.kernels.routing.pricing import (
 )
 from tapmodels.model.arrays import Flags, Floats, Ints
 from tapmodels.model.assignment import Assignment, Pairs
-from tapmodels.model.network import Network, Topology
+from tapmodels.model.roads import Roads, Topology
 
 MAX_TRIANGLES = 60_000_000  # 240 MB
 TRIANGLES_A_LINK = 2_000  # road networks need a few hundred at most
@@ -83,25 +83,25 @@ class Router:
 
     def __init__(
         self,
-        network: Network,
+        roads: Roads,
         pairs: Pairs,
         threads: int = 1,
         layout: Layout | None = None,
         surcharge: Floats | None = None,
     ) -> None:
         start = pairs.origin_starts
-        layout = layout or best_layout(network._topology, len(start) - 1)
+        layout = layout or best_layout(roads.topology, len(start) - 1)
         rank, self._graph, self._hierarchy = layout
         origin, destination = rank[pairs.origin[start[:-1]]], rank[pairs.destination]
         self._origins = Origins(origin, start, destination, pairs.trips)
-        self._links, self._threads = network._table, threads
+        self._links, self._threads = roads.table, threads
         self._surcharge = np.zeros((1, len(self._links))) if surcharge is None else surcharge
         self._pairs, self._blocks = pairs, blocks_of(pairs)
         self.blocks = len(self._blocks)
 
     @classmethod
     def of(cls, assignment: Assignment, threads: int = 1) -> Router:
-        return cls(assignment.network, assignment.pairs, threads, None, assignment.fleet.surcharge)
+        return cls(assignment.roads, assignment.pairs, threads, None, assignment.fleet.surcharge)
 
     def distances(self, cost: Floats) -> Floats:
         """Each pair's least cost, which is infinite if it has no route."""

@@ -59,7 +59,7 @@ def bind(
 
     def parameter(node: Expression) -> str:
         key = tuple(
-            (n._op, (n._value[0].tobytes(), id(n._value[1])) if n._op == "array" else n._value)
+            (n.op, (n.data[0].tobytes(), id(n.data[1])) if n.op == "array" else n.data)
             for n in walk(node)
         )
         if key not in names:
@@ -85,23 +85,23 @@ def bind(
         return seen[op, id(given)]
 
     def shape(node: Expression) -> Shape:
-        if not node._varies:
+        if not node.varies:
             return parameter(node)
-        if node._op == "charge":
+        if node.op == "charge":
             return "p0"
-        if not node._args:
-            if (node._op == "od_cost") != (table.noun == "pair"):
+        if not node.args:
+            if (node.op == "od_cost") != (table.noun == "pair"):
                 raise InputError(f"{node!r} has no meaning for a {table.noun}")
-            if node._op not in ("flow", "od_cost"):
-                return interaction(node._op, node._value)
+            if node.op not in ("flow", "od_cost"):
+                return interaction(node.op, node.data)
             return "x" if base is None else ("+", "x", parameter(operand(base)))
-        if node._op in COMPARISONS:
+        if node.op in COMPARISONS:
             raise InputError(ONLY_DATA)
-        if node._op == "total":
+        if node.op == "total":
             raise InputError("total() of flows can only be one whole side of a limit")
-        if node._op == "where":
-            return ("where", parameter(node._args[0] != 0), *map(shape, node._args[1:]))
-        return (node._op, *map(shape, node._args))
+        if node.op == "where":
+            return ("where", parameter(node.args[0] != 0), *map(shape, node.args[1:]))
+        return (node.op, *map(shape, node.args))
 
     whole = shape(expression)
     return Formula(whole, np.array(parameters).reshape(-1, len(table)), tuple(weights))
@@ -109,41 +109,39 @@ def bind(
 
 def constant(node: Expression, table: Table) -> Floats:
     """The value on each row of an expression that does not depend on flow."""
-    if node._op == "number":
-        return np.full(len(table), node._value)
-    if node._op == "col":
-        return table.numbers(node._value)
-    if node._op == "array":
-        values, index = node._value
+    if node.op == "number":
+        return np.full(len(table), node.data)
+    if node.op == "col":
+        return table.numbers(node.data)
+    if node.op == "array":
+        values, index = node.data
         return aligned(values, index, table)
-    if any(arg._op == "text" for arg in node._args):
+    if any(arg.op == "text" for arg in node.args):
         return _compare_text(node, table)
     with np.errstate(all="ignore"):
-        value = _OPERATIONS[node._op](*(constant(arg, table) for arg in node._args))
+        value = _OPERATIONS[node.op](*(constant(arg, table) for arg in node.args))
     return np.asarray(value, dtype=np.float64)
 
 
 def in_row_order(expression: Expression, table: Table) -> Expression:
     """The expression with its labelled arrays and matrices put in the order of the table."""
-    if expression._op == "array":
-        values, index = expression._value
+    if expression.op == "array":
+        values, index = expression.data
         ordered = aligned(values, index, table)
         return expression if index is None else operand(pd.Series(ordered, table.frame.index))
-    if expression._op == "weighted_flow":
-        return Expression(
-            "weighted_flow", (), weights_of("weighted_flow", expression._value, table)
-        )
-    args = tuple(in_row_order(arg, table) for arg in expression._args)
-    unchanged = all(map(operator.is_, args, expression._args))
-    return expression if unchanged else Expression(expression._op, args)
+    if expression.op == "weighted_flow":
+        return Expression("weighted_flow", (), weights_of("weighted_flow", expression.data, table))
+    args = tuple(in_row_order(arg, table) for arg in expression.args)
+    unchanged = all(map(operator.is_, args, expression.args))
+    return expression if unchanged else Expression(expression.op, args)
 
 
 def _compare_text(node: Expression, table: Table) -> Floats:
-    column, text = sorted(node._args, key=lambda arg: arg._op == "text")
-    if column._op != "col":
+    column, text = sorted(node.args, key=lambda arg: arg.op == "text")
+    if column.op != "col":
         raise InputError(f"in {node!r}, text can be compared with a column only")
-    equal = (table.column(column._value).astype(str) == text._value).to_numpy(dtype=bool)
-    return (equal if node._op == "==" else operator.invert(equal)).astype(np.float64)
+    equal = (table.column(column.data).astype(str) == text.data).to_numpy(dtype=bool)
+    return (equal if node.op == "==" else operator.invert(equal)).astype(np.float64)
 
 
 def require_finite(expression: Expression, table: Table, bad: Flags, what: str) -> None:
@@ -151,29 +149,29 @@ def require_finite(expression: Expression, table: Table, bad: Flags, what: str) 
     if not bad.any():
         return
     for node in walk(expression):
-        if node._op == "/" and not node._args[1]._varies:
-            zero = constant(node._args[1], table) == 0
-            divisor = _named(node._args[1], table, bad & zero)
+        if node.op == "/" and not node.args[1].varies:
+            zero = constant(node.args[1], table) == 0
+            divisor = _named(node.args[1], table, bad & zero)
             table.refuse(bad & zero, f"{what} divides by {divisor}, which is zero")
-        if node._op == "array" or (node._op == "col" and _is_numeric(table, node._value)):
+        if node.op == "array" or (node.op == "col" and _is_numeric(table, node.data)):
             value = constant(node, table)
             for rows, fault in ((np.isnan(value), "missing (NaN)"), (np.isinf(value), "infinite")):
                 name = (
-                    _named(node, table, bad & rows) if node._op == "col" else f"an array in {what}"
+                    _named(node, table, bad & rows) if node.op == "col" else f"an array in {what}"
                 )
                 if fault == "infinite" and _is_derived(node, table):
-                    name = f"{node._value}, which comes from {name},"
+                    name = f"{node.data}, which comes from {name},"
                 table.refuse(bad & rows, f"{name} is {fault}")
     table.refuse(bad, f"{what} {expression!r} is not finite")
 
 
 def _named(node: Expression, table: Table, rows: Flags) -> str:
     """An expression, or a column as the user's file has it on the first of these rows."""
-    return table.their_name(node._value, int(rows.argmax())) if node._op == "col" else repr(node)
+    return table.their_name(node.data, int(rows.argmax())) if node.op == "col" else repr(node)
 
 
 def _is_derived(node: Expression, table: Table) -> bool:
-    theirs = table.source.names.get(node._value) if table.source and node._op == "col" else None
+    theirs = table.source.names.get(node.data) if table.source and node.op == "col" else None
     return isinstance(theirs, np.ndarray)
 
 

@@ -41,28 +41,28 @@ def _binary(op: str, *, reflected: bool = False) -> Callable[[Expression, Any], 
 class Expression:
     """A value for every link, made of `flow`, `col`, numbers, arrays, operators and functions."""
 
-    _op: str
-    _args: tuple[Expression, ...] = ()
-    _value: Any = None
-    _depth: int = field(init=False)
-    _size: int = field(init=False)
-    _varies: bool = field(init=False)
+    op: str
+    args: tuple[Expression, ...] = ()
+    data: Any = None
+    depth: int = field(init=False)
+    size: int = field(init=False)
+    varies: bool = field(init=False)
 
     # Make `array * expression` and `series * expression` come here, not loop over the rows.
     __array_ufunc__ = None
     __pandas_priority__ = 5000
 
     def __post_init__(self) -> None:
-        depth = 1 + max((arg._depth for arg in self._args), default=0)
-        size = 1 + sum(arg._size for arg in self._args)
+        depth = 1 + max((arg.depth for arg in self.args), default=0)
+        size = 1 + sum(arg.size for arg in self.args)
         if depth > MAX_DEPTH:
             raise InputError(f"an expression may be nested at most {MAX_DEPTH} levels deep")
         if size > MAX_SIZE:
             raise InputError(f"an expression may have at most {MAX_SIZE:,} terms and operations")
-        varies = self._op in (*VARIABLES, "weighted_flow", "charge") or any(
-            arg._varies for arg in self._args
+        varies = self.op in (*VARIABLES, "weighted_flow", "charge") or any(
+            arg.varies for arg in self.args
         )
-        for name, value in (("_depth", depth), ("_size", size), ("_varies", varies)):
+        for name, value in (("depth", depth), ("size", size), ("varies", varies)):
             object.__setattr__(self, name, value)
 
     __add__, __radd__ = _binary("+"), _binary("+", reflected=True)
@@ -214,22 +214,22 @@ def _as_series(mapping: Mapping[Any, Any]) -> pd.Series:
 
 def walk(expression: Expression) -> Iterator[Expression]:
     """Every part of an expression, operands before their operation."""
-    for arg in expression._args:
+    for arg in expression.args:
         yield from walk(arg)
     yield expression
 
 
 def columns_of(*expressions: Expression) -> set[str]:
     """The names of the columns that these expressions use."""
-    return {node._value for each in expressions for node in walk(each) if node._op == "col"}
+    return {node.data for each in expressions for node in walk(each) if node.op == "col"}
 
 
 def rewritten(expression: Expression, column: Expression, by: Expression) -> Expression:
     """The expression with another in the place of a column or a variable."""
-    if expression._op == column._op and expression._value == column._value:
+    if expression.op == column.op and expression.data == column.data:
         return by
-    args = [rewritten(arg, column, by) for arg in expression._args]
-    return _apply(expression._op, *args) if args else expression
+    args = [rewritten(arg, column, by) for arg in expression.args]
+    return _apply(expression.op, *args) if args else expression
 
 
 def rebuilt(op: str, args: list[Expression], value: Any) -> Expression:
@@ -244,35 +244,35 @@ def rebuilt(op: str, args: list[Expression], value: Any) -> Expression:
 def _apply(op: str, *values: Any) -> Expression:
     args = tuple(operand(value) for value in values)
     conditions = args[:1] if op == "where" else args if op in ("&", "|", "~") else ()
-    if any(arg._varies for arg in conditions):
+    if any(arg.varies for arg in conditions):
         raise InputError(ONLY_DATA)
     for arg in args:
-        if arg._op == "text" and op not in ("==", "!="):
+        if arg.op == "text" and op not in ("==", "!="):
             raise InputError(f"the text {arg!r} is not a number; for a column write col({arg!r})")
     return Expression(op, args)
 
 
 def _text(node: Expression) -> tuple[str, int]:
     """An expression as text, and how tightly its outermost operation binds."""
-    op, value = node._op, node._value
+    op, value = node.op, node.data
     if op == "number":
         return repr(value).removesuffix(".0"), _PRECEDENCE["negative"] if value < 0 else _ATOM
     if op == "col":
         bare = value.isidentifier() and value.isascii() and not keyword.iskeyword(value)
         return value if bare and value not in VARIABLES else f"col({value!r})", _ATOM
-    if not node._args:
+    if not node.args:
         return {
             "text": repr(value),
             "array": "<array>",
             "weighted_flow": "weighted_flow(<matrix>)",
         }.get(op, op), _ATOM
     if op not in _PRECEDENCE:
-        return f"{op}({', '.join(map(repr, node._args))})", _ATOM
+        return f"{op}({', '.join(map(repr, node.args))})", _ATOM
     level = _PRECEDENCE[op]
-    if len(node._args) == 1:
-        return ("~" if op == "~" else "-") + _bracketed(node._args[0], level + 1), level
-    left = _bracketed(node._args[0], level + (op == "**" or op in COMPARISONS))
-    return f"{left} {op} {_bracketed(node._args[1], level + (op != '**'))}", level
+    if len(node.args) == 1:
+        return ("~" if op == "~" else "-") + _bracketed(node.args[0], level + 1), level
+    left = _bracketed(node.args[0], level + (op == "**" or op in COMPARISONS))
+    return f"{left} {op} {_bracketed(node.args[1], level + (op != '**'))}", level
 
 
 def _bracketed(node: Expression, needed: int) -> str:

@@ -20,7 +20,7 @@ from tapmodels.model.algebra.expressions import (
 from tapmodels.model.algebra.interactions import same_junction
 from tapmodels.model.algebra.parsing import as_expression
 from tapmodels.model.links.selection import link_mask
-from tapmodels.model.network import Network
+from tapmodels.model.network import Network, roads_of
 
 
 def priority_junctions(
@@ -42,7 +42,7 @@ def priority_junctions(
         yield_capacity: The capacity of the links without priority.
         priority: Which links have priority.
     """
-    links = network._table
+    links = roads_of(network).table
     has_priority = link_mask(links, priority)
     links.refuse(np.isnan(constant(has_priority, links)), "priority is missing (NaN)")
     share = constant(where(has_priority, 1 / col("capacity"), 0), links)

@@ -68,7 +68,7 @@ def parse(text: str, names: Mapping[str, Expression] | None = None) -> Expressio
         if "nested" in cause:
             raise InputError(_TOO_DEEP) from None
         raise InputError(f"cannot read the expression {text[:200]!r}: {cause}") from None
-    if expression._op == "text":
+    if expression.op == "text":
         raise InputError(f"{text} is quoted text, not an expression")
     return expression
 

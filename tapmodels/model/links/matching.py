@@ -9,18 +9,18 @@ import numpy as np
 import pandas as pd
 
 from tapmodels.model.arrays import Ints
-from tapmodels.model.network import Network
+from tapmodels.model.roads import Roads
 from tapmodels.model.tables import find_labels, labels
 
 
-def match_links(network: Network, links: pd.DataFrame) -> Ints:
+def match_links(roads: Roads, links: pd.DataFrame) -> Ints:
     """The position of each of a table's links, or -1.
 
     Parallel links are matched by `link_id` where that finds any of them; else by their row labels,
     if the two tables agree on what those mean; and else in their order.
     """
-    topology, frame = network._topology, network._table.frame
-    tail, head = (find_nodes(network, links[end]) for end in ("from_node", "to_node"))
+    topology, frame = roads.topology, roads.table.frame
+    tail, head = (find_nodes(roads, links[end]) for end in ("from_node", "to_node"))
     place = _numbered(topology.tail, topology.head).get_indexer(_numbered(tail, head))
     if frame.index.is_unique and links.index.is_unique:
         by_label = labels(frame.index).get_indexer(labels(links.index))
@@ -39,28 +39,28 @@ def match_links(network: Network, links: pd.DataFrame) -> Ints:
     return np.where((tail >= 0) & (head >= 0), place, -1)
 
 
-def find_nodes(network: Network, ids: Any) -> Ints:
+def find_nodes(roads: Roads, ids: Any) -> Ints:
     """The number of each node, or -1."""
-    return find_labels(network._topology.ids, ids)
+    return find_labels(roads.topology.ids, ids)
 
 
-def node_labels(network: Network) -> list[Hashable]:
+def node_labels(roads: Roads) -> list[Hashable]:
     """Ids as parts of an index. A tuple would be flattened there, so it becomes text."""
-    return [str(id) if isinstance(id, tuple) else id for id in network._topology.ids.tolist()]
+    return [str(id) if isinstance(id, tuple) else id for id in roads.topology.ids.tolist()]
 
 
-def link_labels(network: Network) -> list[tuple[Hashable, ...]]:
+def link_labels(roads: Roads) -> list[tuple[Hashable, ...]]:
     """(from, to), with a third part, from 2 up, for the later ones of parallel links."""
     nodes, numbered = (
-        node_labels(network),
-        _numbered(network._topology.tail, network._topology.head),
+        node_labels(roads),
+        _numbered(roads.topology.tail, roads.topology.head),
     )
     return [(nodes[i], nodes[j], *([k + 1] if k else [])) for i, j, k in numbered.tolist()]
 
 
-def earlier_parallels(network: Network) -> Ints:
+def earlier_parallels(roads: Roads) -> Ints:
     """For each link, how many before it join the same nodes."""
-    topology = network._topology
+    topology = roads.topology
     return _numbered(topology.tail, topology.head).get_level_values(2).to_numpy()
 
 

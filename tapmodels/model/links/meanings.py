@@ -18,20 +18,20 @@ def with_results(given: Any, results: Mapping[str, Expression], problem: Declara
     `tm.toll` and a bare name in text mean the result. `col(name)` is the user's column, unless
     there is none or it is empty. Within the problem's own cost, a name is what it was there.
     """
-    links = problem.network._table
+    links = problem.roads.table
     bare = {name: col(name) for name in results}
     expression = (
         parse(given, bare) if isinstance(given, str) else link_values(links, given, "value")
     )
-    costs = {repr(cost) for cost in (problem.cost, problem.network.cost) if cost._args}
+    costs = {repr(cost) for cost in (problem.cost, problem.network.cost) if cost.args}
 
     def resolved(node: Expression) -> Expression:
-        if node._args:
+        if node.args:
             kept = repr(node) in costs
-            return node if kept else Expression(node._op, tuple(map(resolved, node._args)))
-        if node._op != "col" or node._value not in results:
+            return node if kept else Expression(node.op, tuple(map(resolved, node.args)))
+        if node.op != "col" or node.data not in results:
             return node
-        name = node._value
+        name = node.data
         if node is toll or not filled(links, name).any():
             return results[name]
         if node is not bare[name]:

@@ -28,9 +28,9 @@ def link_values(links: Table, given: Any, column: str, default: float | None = N
     if isinstance(given, pd.DataFrame):
         given = _as_series(links, given, column)
     expression = as_expression(default if given is None else given)
-    if expression._op != "array" or expression._value[1] is None:
+    if expression.op != "array" or expression.data[1] is None:
         return in_row_order(expression, links)
-    values, index = expression._value
+    values, index = expression.data
     values = aligned(values, index, links, default)
     return operand(values if isinstance(given, Mapping) else pd.Series(values, links.frame.index))
 
@@ -44,7 +44,7 @@ def link_data(links: Table, expression: Expression, what: str) -> Floats:
 
 
 def require_data(expression: Expression, what: str) -> None:
-    if expression._varies:
+    if expression.varies:
         raise InputError(
             f"{what} may use link data only, not flows; a column named flow is col('flow')"
         )

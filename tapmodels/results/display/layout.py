@@ -7,21 +7,21 @@ from scipy import sparse
 
 from tapmodels.formats.gis import shapes
 from tapmodels.model.arrays import Floats
-from tapmodels.model.network import Network
+from tapmodels.model.roads import Roads
 
 _PIVOTS = 60
 _SMALL = 150  # nodes
 
 
-def drawing(network: Network) -> tuple[Floats, list[Floats]]:
+def drawing(roads: Roads) -> tuple[Floats, list[Floats]]:
     """Where the nodes are, and the points along each link.
 
     Without coordinates, the nodes are laid out so that distance follows the count of links.
     """
-    places, topology = network._coordinates(), network._topology
-    lines = shapes.lines(network, places)
+    places, topology = roads.coordinates(), roads.topology
+    lines = shapes.lines(roads, places)
     if places is None:
-        places = _laid_out(network)
+        places = _laid_out(roads)
         if lines is None:
             return places, list(np.stack([places[topology.tail], places[topology.head]], axis=1))
         places[topology.tail] = [line[0] for line in lines]
@@ -29,17 +29,17 @@ def drawing(network: Network) -> tuple[Floats, list[Floats]]:
     assert lines is not None
     every = np.vstack(lines)
     is_small = np.ptp(every, axis=0).max() < 3  # a grid of small numbers is not in degrees
-    if network.crs == "EPSG:4326" or (shapes.could_be_degrees(every) and is_small):
+    if roads.crs == "EPSG:4326" or (shapes.could_be_degrees(every) and is_small):
         stretch = np.array([np.cos(np.radians(every[:, 1].mean())), 1])
         return places * stretch, [line * stretch for line in lines]
     return places, lines
 
 
-def _laid_out(network: Network) -> Floats:
+def _laid_out(roads: Roads) -> Floats:
     """Multidimensional scaling on the distances to a few far-flung nodes; refined if small."""
     from scipy.sparse.csgraph import dijkstra
 
-    topology, count = network._topology, len(network._topology.ids)
+    topology, count = roads.topology, len(roads.topology.ids)
     graph = sparse.csr_matrix(
         (np.ones(len(topology.tail)), (topology.tail, topology.head)), (count, count)
     )

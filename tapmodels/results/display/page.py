@@ -11,6 +11,7 @@ from typing import Any
 import pandas as pd
 
 from tapmodels.formats.statement import statement
+from tapmodels.results.certificate import traffic_of
 from tapmodels.results.display.plots import plot_convergence, plot_map
 
 _STYLE = """
@@ -26,13 +27,13 @@ img { max-width: 100% }
 _ROWS = 15
 
 
-def page(result: Any) -> str:
-    solved = getattr(result, "equilibrium", result)
-    links = result._link_table()
+def page(result: Any, solved: Any, task: str = "") -> str:
+    """`solved` is the result itself, or the equilibrium that it chose for a `task`."""
+    links = result.link_table()
     congestion = _picture(plot_map, solved, "congestion", (9, 7.5), "Map of flow and congestion")
-    task = "" if solved is result else f"<p>{escape(result._task)}</p>"
+    task = task and f"<p>{escape(task)}</p>"
     sections = {
-        "Model": task + statement(solved._assignment),
+        "Model": task + statement(traffic_of(solved.certificate).assignment),
         "Certificate": result._repr_html_(),
         "Map": congestion,
     }
@@ -45,7 +46,7 @@ def page(result: Any) -> str:
         )
     sections["Convergence"] = _picture(plot_convergence, result, None, (7, 3.4), "Convergence")
     sections["Busiest links"] = _largest(links, "flow")
-    title = escape(result._figures()["problem"].capitalize())
+    title = escape(result.to_dict()["problem"].capitalize())
     body = "".join(f"<h2>{name}</h2>\n{content}\n" for name, content in sections.items())
     return (
         f'<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8"><title>{title}</title>'

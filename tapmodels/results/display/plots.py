@@ -11,7 +11,10 @@ import pandas as pd
 from tapmodels.model.arrays import Floats
 from tapmodels.model.errors import InputError
 from tapmodels.model.links.matching import earlier_parallels, match_links
+from tapmodels.results.certificate import traffic_of
 from tapmodels.results.display.layout import drawing
+from tapmodels.results.report import log_of
+from tapmodels.results.traffic import Traffic
 
 _LABELLED = 60  # the most nodes that get their ids drawn
 _FAINT = "#c8ccd2"
@@ -45,17 +48,21 @@ def plot_map(result: Any, show: str = "flow", *, against: Any = None, ax: Any = 
         getattr(result, "before", None) if against is None and show == "difference" else against
     )
     result, against = (getattr(each, "equilibrium", each) for each in (result, against))
-    _require([result] if against is None else [result, against], "_flow", "the results of networks")
-    network, ax = result._assignment.network, ax or new_axes((8, 7))
-    size, colour, title, palette = _measure(
-        result, "difference" if against is not None else show, against
+    _require(
+        [result] if against is None else [result, against], "certificate", "the results of networks"
     )
-    places, lines = drawing(network)
+    traffic = traffic_of(result.certificate)
+    earlier = None if against is None else traffic_of(against.certificate)
+    roads, ax = traffic.assignment.roads, ax or new_axes((8, 7))
+    size, colour, title, palette = _measure(
+        traffic, "difference" if against is not None else show, earlier
+    )
+    places, lines = drawing(roads)
     extent = float(np.ptp(np.vstack(lines), axis=0).max()) or 1.0
     usual = float(np.median([np.linalg.norm(line[-1] - line[0]) for line in lines]))
     widest = min(0.018 * extent, max(0.45 * usual, 0.004 * extent))
     width = widest * (0.12 + 0.88 * size / (size.max() or 1))
-    gap = (0.06 + 1.2 * earlier_parallels(network)) * widest
+    gap = (0.06 + 1.2 * earlier_parallels(roads)) * widest
     drawn = np.argsort(np.abs(colour))
     drawn = drawn[size[drawn] > 1e-9 * size.max()]
     shapes = [_band(lines[link], gap[link], width[link]) for link in drawn]
@@ -68,7 +75,7 @@ def plot_map(result: Any, show: str = "flow", *, against: Any = None, ax: Any = 
     ax.figure.colorbar(bands, ax=ax, label=title, shrink=0.6)
     if len(places) <= _LABELLED:
         box = {"boxstyle": "round,pad=0.25", "facecolor": "white", "edgecolor": "#555"}
-        for node, (x, y) in zip(network._topology.ids, places, strict=True):
+        for node, (x, y) in zip(roads.topology.ids, places, strict=True):
             ax.text(
                 x, y, str(node)[:20], ha="center", va="center", size=8, bbox=box, parse_math=False
             )
@@ -86,9 +93,11 @@ def _band(line: Floats, gap: float, width: float) -> Floats:
     return np.vstack([line + gap * right, (line + (gap + width) * right)[::-1]])
 
 
-def _measure(result: Any, show: str, against: Any) -> tuple[Floats, Floats, str, str]:
+def _measure(
+    traffic: Traffic, show: str, against: Traffic | None
+) -> tuple[Floats, Floats, str, str]:
     """Each link's width and colour, with the legend's title and palette."""
-    assignment, flow = result._assignment, result._flow
+    assignment, flow = traffic.assignment, traffic.flow
     if show == "flow":
         return flow, flow, "flow", "viridis_r"
     if show == "toll":
@@ -100,8 +109,8 @@ def _measure(result: Any, show: str, against: Any) -> tuple[Floats, Floats, str,
         return flow, ratio, "cost / free-flow cost (width: flow)", "plasma_r"
     if show != "difference" or against is None:
         raise InputError("show must be flow, congestion or toll; or difference, with against=")
-    place = match_links(against._assignment.network, assignment.network._table.frame)
-    change = flow - np.where(place >= 0, against._flow[place], 0.0)
+    place = match_links(against.assignment.roads, assignment.roads.table.frame)
+    change = flow - np.where(place >= 0, against.flow[place], 0.0)
     return np.abs(change), change, "change of flow", "coolwarm"
 
 
@@ -119,7 +128,7 @@ def plot_convergence(*results: Any, x: str = "iteration", ax: Any = None) -> Any
         raise InputError("x must be iteration or seconds")
     ax = ax or new_axes((6.5, 4))
     for result in results:
-        history = pd.DataFrame(result._log.history or result.equilibrium._log.history)
+        history = pd.DataFrame(log_of(result).history or log_of(result.equilibrium).history)
         searching = "gap" not in history
         values = history["objective"] if searching else history["gap"].abs().clip(lower=1e-16)
         ax.plot(

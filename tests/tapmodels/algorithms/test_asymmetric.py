@@ -18,14 +18,14 @@ def read(data, name, file):
 
 
 def test_other_links_flows_by_hand():
-    links = network([(1, 2), (2, 1), (2, 1), (3, 1), (2, 2)])._table
+    links = network([(1, 2), (2, 1), (2, 1), (3, 1), (2, 2)])._roads.table
     flows = np.array([1.0, 2, 4, 8, 16])
     assert bind(tm.opposite_flow, links)(flows).tolist() == [6, 1, 1, 0, 0]
     assert bind(tm.junction_flow, links)(flows).tolist() == [16, 6, 5, 3, 1]
 
 
 def test_jacobians_and_marginal_costs_match_finite_differences():
-    links = network([(1, 2), (2, 1), (3, 1), (3, 2)])._table
+    links = network([(1, 2), (2, 1), (3, 1), (3, 2)])._roads.table
     random = np.random.default_rng(0)
     mixed = tm.weighted_flow(random.uniform(-1, 1, (4, 4)))
     formula = bind(tm.exp(mixed) * (1 + tm.flow + tm.junction_flow) ** 2 + tm.opposite_flow, links)

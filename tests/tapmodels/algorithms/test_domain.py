@@ -122,7 +122,7 @@ def test_a_cost_that_ends_without_turning_traffic_away_says_so():
     ids=str,
 )
 def test_costs_that_hold_everywhere_have_no_domain(cost):
-    assert Domain.of(bind(cost, parallel(free_flow_time=1, capacity=10)[0]._table)) is None
+    assert Domain.of(bind(cost, parallel(free_flow_time=1, capacity=10)[0]._roads.table)) is None
 
 
 @settings(max_examples=30)

@@ -47,7 +47,7 @@ COSTS = [
     ("cost", "reference"), COSTS, ids=lambda value: "" if callable(value) else str(value)[:30]
 )
 def test_value_slope_and_integral_all_come_from_the_expression(cost, reference):
-    formula, x = bind(as_expression(cost), LINKS._table), np.array([3.0, 31.0, 9.5])
+    formula, x = bind(as_expression(cost), LINKS._roads.table), np.array([3.0, 31.0, 9.5])
     table = CostTable(formula)
     table.load(x)
     slope = (reference(x + 1e-5) - reference(x - 1e-5)) / 2e-5
@@ -64,7 +64,7 @@ def test_value_slope_and_integral_all_come_from_the_expression(cost, reference):
 @pytest.mark.parametrize("power", [0, 0.5, 1, 1.5, 2, 2.5, 3, 4, 16.8])
 def test_compiled_and_array_derivatives_agree_near_zero_flow(power):
     cost = 1 + tm.flow**power
-    formula = bind(cost + tm.flow * tm.derivative(cost), LINKS._table)
+    formula = bind(cost + tm.flow * tm.derivative(cost), LINKS._roads.table)
     table, x = CostTable(formula), np.array([0, 1e-200, 1e-9])
     table.load(x)
     assert table.cost == pytest.approx(1 + (1 + power) * x**power)
@@ -128,4 +128,4 @@ def test_python_conditions_are_explained():
 
 def test_a_series_is_aligned_by_its_labels():
     values = pd.Series([30.0, 10.0, 20.0], index=[2, 0, 1])
-    assert bind(as_expression(values), LINKS._table)(np.zeros(3)).tolist() == [10, 20, 30]
+    assert bind(as_expression(values), LINKS._roads.table)(np.zeros(3)).tolist() == [10, 20, 30]

@@ -1,0 +1,114 @@
+"""Some flows on a problem, and the figures that follow from them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from tapmodels.model.algebra.quadrature import integral
+from tapmodels.model.arrays import Flags, Floats, dot
+from tapmodels.model.assignment import Assignment
+from tapmodels.results.welfare import surplus
+
+
+class Point(NamedTuple):
+    """Flows, and what they cost."""
+
+    flows: Floats  # [class, link]
+    trips: Floats  # made by each pair
+    multipliers: Floats
+    paid: Floats  # on each link, by every class
+    shortest: Floats  # for each pair
+
+
+@dataclass(frozen=True, eq=False)
+class Traffic:
+    """It makes no claim that the flows are an equilibrium; that is for the certificate."""
+
+    assignment: Assignment
+    point: Point
+
+    @cached_property
+    def flow(self) -> Floats:
+        """That of all classes, in car equivalents."""
+        return self.point.flows.sum(axis=0)
+
+    @property
+    def loaded(self) -> Floats:
+        """The flow at which costs are taken. A solver's may be a little below zero."""
+        return np.maximum(self.flow, 0.0)
+
+    @property
+    def vehicles(self) -> Floats:
+        """Of each class on each link."""
+        return self.point.flows / self.assignment.fleet.pce[:, None]
+
+    @cached_property
+    def outside(self) -> Flags:
+        """The links whose flow is outside the domain of their cost."""
+        return self.assignment.outside(self.loaded)
+
+    @property
+    def costs(self) -> Floats:
+        """Each link's cost, which is infinite outside its domain."""
+        return np.where(self.outside, np.inf, self.assignment.cost(self.loaded))
+
+    @cached_property
+    def class_costs(self) -> Floats:
+        with np.errstate(invalid="ignore", over="ignore"):
+            return (self.vehicles * (self.costs + self.assignment.fleet.extra)).sum(axis=1)
+
+    @property
+    def total_cost(self) -> float:
+        return float(self.class_costs.sum())
+
+    @cached_property
+    def revenue(self) -> float:
+        with np.errstate(invalid="ignore", over="ignore"):
+            return dot(self.vehicles, self.assignment.toll(self.loaded))
+
+    @cached_property
+    def objective(self) -> float | None:
+        assignment = self.assignment
+        if self.outside.any() or not assignment.has_objective:
+            return None
+        if not np.isfinite(benefit := float(self.benefit.sum())):
+            return None
+        if assignment.system_optimum:
+            return self.total_cost - benefit
+        beckmann = float(integral(assignment.choice_cost, self.loaded).sum())
+        return beckmann + dot(self.point.flows, assignment.fleet.payable) - benefit
+
+    @property
+    def consumer_surplus(self) -> float:
+        return self._in_money(self.surplus)
+
+    @property
+    def welfare(self) -> float:
+        costs = dot(self.class_costs, self.assignment.fleet.value_of_time)
+        return self._in_money(self.benefit) - costs
+
+    @cached_property
+    def is_elastic(self) -> Flags:
+        """For each pair."""
+        return self.assignment.fleet.is_elastic[self.assignment.pairs.kind]
+
+    @cached_property
+    def surplus(self) -> Floats:
+        """Each pair's area under its demand, above its cost. Fixed demand has none."""
+        curve = self.assignment.demand_curve
+        if curve is None:
+            return np.zeros(len(self.assignment.pairs))
+        return surplus(curve, self.point.shortest, self.is_elastic)
+
+    @property
+    def benefit(self) -> Floats:
+        """Each pair's area under its inverse demand."""
+        return self.surplus + np.where(self.is_elastic, self.point.trips * self.point.shortest, 0.0)
+
+    def _in_money(self, amounts: Floats) -> float:
+        fleet = self.assignment.fleet
+        return dot(amounts, (fleet.value_of_time / fleet.pce)[self.assignment.pairs.kind])
