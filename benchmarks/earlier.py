@@ -28,6 +28,7 @@ TOLLED_LINKS = 100
 # name: the network, a factor on its trips, and the gap; or None, for a toll design
 CASES = {
     "sioux-falls": ("sioux-falls", 1, 1e-12),
+    "warm": ("sioux-falls", 1, 1e-8),
     "winnipeg": ("winnipeg", 1, 1e-12),
     "barcelona": ("barcelona", 1, 1e-12),
     "chicago-sketch": ("chicago-sketch", 1, 1e-12),
@@ -44,6 +45,9 @@ def task(case: str, folder: Path) -> Callable[..., float]:
     """A function that solves the case and returns its total cost."""
     links, barred, cost, trips = pickle.loads((folder / "case").read_bytes())
     demand, gap = tm.Demand(trips), CASES[case][2]
+    cost = cost or tm.load(CASES[case][0])[0].cost
+    if case == "warm":
+        return warm_task(tm.Network(links, barred), demand)
 
     def solve(**limits: int) -> float:
         problem = tm.UserEquilibrium(tm.Network(links, barred), demand, cost)
@@ -55,6 +59,20 @@ def task(case: str, folder: Path) -> Callable[..., float]:
         return result.total_cost
 
     return solve
+
+
+def warm_task(network: tm.Network, demand: tm.Demand) -> Callable[..., float]:
+    """A solve from the last one, after four tolls have risen by a twentieth."""
+    tolled = [(6, 8), (8, 6), (10, 15), (15, 10)]
+
+    def declared(toll: float) -> tm.UserEquilibrium:
+        return tm.UserEquilibrium(network, demand, tolls=dict.fromkeys(tolled, toll))
+
+    if hasattr(tm, "Parameter"):
+        problem = tm.UserEquilibrium(network, demand, tolls=tm.Parameter("toll", 0.0, tolled))
+        declared = lambda toll: problem.at(toll=toll)  # noqa: E731
+    start = declared(2.0).solve()
+    return lambda **_: declared(2.1).solve(start=start, threads=THREADS).total_cost
 
 
 def measure(case: str, folder: Path) -> None:
@@ -97,14 +115,15 @@ def compare(commit: str, cases: list[str], folder: Path) -> None:
             continue
         network, demand = tm.load(CASES[case][0])
         trips = demand.scaled(CASES[case][1]).trips
-        given = network.links, network.no_through, network.cost, trips
+        cost = repr(network.cost)  # one with a matrix in it has no text, so it is loaded again
+        given = network.links, network.no_through, None if "<" in cost else cost, trips
         (folder / "case").write_bytes(pickle.dumps(given))
         then, now = (
             json.loads(run(code, Path(__file__).resolve(), "--measure", case, folder))
             for code in (earlier, ROOT)
         )
         print(
-            f"{case:20} {then[0]:8.3f} s -> {now[0]:7.3f} s, {then[0] / now[0]:.1f} times as fast; "
+            f"{case:20} {then[0]:8.3g} s -> {now[0]:7.3g} s, {then[0] / now[0]:.1f} times as fast; "
             f"{then[1]:.2f} GB -> {now[1]:.2f} GB; total cost {then[2]:,.1f} -> {now[2]:,.1f}",
             flush=True,
         )

@@ -2,11 +2,9 @@
 
 from functools import partial
 
-import numpy as np
 from scale import median_seconds
 
 import tapmodels as tm
-from tapmodels.algorithms.ties.response import Response
 
 
 def report(name: str, design: tm.FirstBestTolls | tm.SecondBestTolls) -> None:
@@ -29,9 +27,9 @@ chicago = tm.UserEquilibrium(*tm.load("chicago-sketch"))
 base = chicago.solve(gap=1e-10)
 busiest = (base.links["flow"] / base.links["capacity"]).nlargest(100).index
 report("Chicago Sketch", tm.SecondBestTolls(chicago, busiest, (0, 20)))
-gradient = median_seconds(
-    lambda: Response(base._assignment, base._solution, 1e-10).adjoint(np.ones(2950))
-)
+toll = tm.Parameter("toll", 0.0, links=chicago.network.links.loc[busiest])
+untolled = tm.UserEquilibrium(chicago.network, chicago.demand, tolls=toll).solve(gap=1e-10)
+gradient = median_seconds(partial(untolled.gradient, tm.total_cost))
 print(f"gradient / cold solve: {gradient / solve_seconds(chicago.network, chicago.demand):.2f}")
 
 for name in ("winnipeg", "chicago-sketch"):

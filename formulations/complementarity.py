@@ -48,10 +48,11 @@ def add_conditions(model: Any, data: NodeArc, cost: LinkFunction, demand: Elasti
     conservation, aggregation, limit = pyomo_relations(model, data)
     shadow_toll = product(data.limit_matrix.T, model.multiplier)
     price, gain = product(data.summation.T, model.price), product(data.incidence.T, model.distance)
+    own = data.arc_cost.tolist()
 
     model.wardrop = _paired(
         model.arcs,
-        ((x[k] >= 0, price[k] + float(data.arc_cost[k]) - gain[k] >= 0) for k in range(len(x))),
+        ((x[k] >= 0, price[k] + own[k] - gain[k] >= 0) for k in range(len(x))),
     )
     model.conservation = _paired(model.stops, zip(u, conservation, strict=True))
     model.aggregation = _paired(model.links, zip(v, aggregation, strict=True))

@@ -22,6 +22,8 @@ class NodeArc:
 
     An *arc* is a link that a commodity can use. A *stop* is a node that it can reach, other than
     its origin, whose equation would repeat the sum of the others.
+
+    For Pyomo, `trips`, `arc_cost` and `limit_bound` may hold expressions of parameters.
     """
 
     links: Sequence[tuple[Hashable, ...]]  # labels

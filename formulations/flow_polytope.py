@@ -16,7 +16,6 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from formulations.data import Elastic, Flows, Linear, LinkFunction, NodeArc
 
@@ -39,12 +38,15 @@ def pyomo_variables(data: NodeArc, name: str, *, elastic: bool, bounded: bool = 
         if not arcs:
             flow.fix(0.0)
     model.pairs = index(data.pairs)
-    model.trips = pyo.Var(
-        model.pairs, bounds=(0, None), initialize=each(model.pairs, data.trips.tolist())
-    )
+    in_units(model, data.flow_unit, [model.origin_flow, model.flow])
+    trips = each(model.pairs, data.trips.tolist())
+    if data.trips.dtype == object:
+        model.trips = pyo.Expression(model.pairs, initialize=trips)
+        return model
+    model.trips = pyo.Var(model.pairs, bounds=(0, None), initialize=trips)
     if not elastic:
         model.trips.fix()
-    in_units(model, data.flow_unit, [model.origin_flow, model.flow, model.trips])
+    in_units(model, data.flow_unit, [model.trips])
     return model
 
 
@@ -66,7 +68,7 @@ def pyomo_minimum(data: NodeArc, name: str, term: LinkFunction, demand: Elastic 
     """Minimise the sum over links a of term(a, all flows), plus class costs, less the benefit."""
     import pyomo.environ as pyo
 
-    from formulations.pyomo_tools import constraints, in_units, product
+    from formulations.pyomo_tools import constraints, in_units
 
     model = pyomo_variables(data, name, elastic=demand is not None)
     conservation, aggregation, limit = pyomo_relations(model, data)
@@ -74,7 +76,8 @@ def pyomo_minimum(data: NodeArc, name: str, term: LinkFunction, demand: Elastic 
     model.aggregation = constraints(model.links, aggregation)
     model.limit = constraints(model.limits, limit)
     v = list(model.flow.values())
-    (own,) = product(sparse.csr_array(data.arc_cost[None, :]), model.origin_flow)
+    costs = zip(data.arc_cost.tolist(), model.origin_flow.values(), strict=True)
+    own = pyo.quicksum(cost * x for cost, x in costs if not isinstance(cost, float) or cost)
     benefit = 0 if demand is None else _pyomo_benefit(model, data, demand)
     total = pyo.quicksum(term(a, v) for a in range(len(v))) + own - benefit
     model.objective = pyo.Objective(expr=total)

@@ -50,7 +50,9 @@ def in_units(model: Any, unit: float, components: Sequence[Any]) -> None:
 
 
 def values(variables: Any) -> np.ndarray:
-    return np.array([variable.value or 0.0 for variable in variables.values()], dtype=float)
+    return np.array(
+        [pyo.value(each, exception=False) or 0.0 for each in variables.values()], dtype=float
+    )
 
 
 def assign(variables: Any, numbers: np.ndarray) -> None:

@@ -10,11 +10,12 @@ from instances.city import city
 from instances.entries import Built, CatalogueError, Published
 from instances.inequalities import hphard, kojima_shindo
 from instances.published import PUBLISHED
-from instances.textbook import braess, nguyen_dupuis
+from instances.textbook import braess, nguyen_dupuis, pigou
 
 _BUILT = (
     Built("nguyen-dupuis", "19 links with linear costs, 4 pairs", nguyen_dupuis, 85028.071735),
     Built("braess", "5 links, one of which makes everybody slower", braess, 386.0),
+    Built("pigou", "2 parallel links, with a price of anarchy of 4/3", pigou, 0.5),
     Built("city", "generated; options zones, seed, pairs, load", city),
     Built("kojima-shindo", "a variational inequality in 4 variables; option total", kojima_shindo),
     Built("hphard", "a generated variational inequality; options size, seed", hphard),

@@ -39,3 +39,16 @@ def braess() -> Case:
         pd.DataFrame([(1, 0, 0), (2, 4, 0), (3, 2, 1), (4, 2, -1)], columns=_NODES),
         cost="free_flow_time + slope * flow",
     )
+
+
+def pigou() -> Case:
+    """One trip, and two parallel roads that cost 1 and their own flow.
+
+    At equilibrium all of it takes the second, and pays 1. The optimum splits it, and pays 3/4.
+    """
+    return Case(
+        pd.DataFrame([(1, 2, 1, 0), (1, 2, 0, 1)], columns=_LINEAR),
+        pd.DataFrame([(1, 2, 1)], columns=_TRIPS),
+        pd.DataFrame([(1, 0, 0), (2, 4, 0)], columns=_NODES),
+        cost="free_flow_time + slope * flow",
+    )

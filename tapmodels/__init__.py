@@ -38,8 +38,8 @@ with _startup.importing():
         linear_demand,
         logit_demand,
     )
-    from tapmodels.model.algebra.expressions import (
-        Expression,
+    from tapmodels.model.algebra.expressions import Expression
+    from tapmodels.model.algebra.functions import (
         col,
         derivative,
         exp,
@@ -47,22 +47,29 @@ with _startup.importing():
         junction_flow,
         log,
         maximum,
+        minimum,
         od_cost,
         opposite_flow,
+        piecewise,
+        revenue,
         softplus,
         sqrt,
         toll,
         total,
+        total_cost,
         weighted_flow,
+        welfare,
         where,
     )
     from tapmodels.model.algebra.junctions import priority_junctions
+    from tapmodels.model.algebra.parameters import Parameter
     from tapmodels.model.classes import VehicleClass
     from tapmodels.model.demand import Demand
     from tapmodels.model.errors import DataWarning, Error, InputError, NotConverged, Unsupported
     from tapmodels.model.network import Network
     from tapmodels.model.sets import Box, Orthant, Polyhedron, Simplex, Simplices
     from tapmodels.problems.catalogue import load
+    from tapmodels.problems.design.tolls import FirstBestTolls, SecondBestTolls, toll_sensitivity
     from tapmodels.problems.equilibrium import SystemOptimum, UserEquilibrium
     from tapmodels.problems.health import check
     from tapmodels.problems.inequality import VariationalInequality
@@ -70,7 +77,6 @@ with _startup.importing():
     from tapmodels.problems.loading import read_result
     from tapmodels.problems.result import Result
     from tapmodels.problems.routes import RouteModel
-    from tapmodels.problems.tolls import FirstBestTolls, SecondBestTolls, toll_sensitivity
     from tapmodels.results.certificate import Certificate
     from tapmodels.results.comparison import Comparison
     from tapmodels.results.display.plots import plot_convergence, plot_map, plot_trajectory
@@ -108,6 +114,7 @@ __all__ = [
     "Network",
     "NotConverged",
     "Orthant",
+    "Parameter",
     "Polyhedron",
     "Relaxation",
     "Result",
@@ -148,8 +155,10 @@ __all__ = [
     "log",
     "logit_demand",
     "maximum",
+    "minimum",
     "od_cost",
     "opposite_flow",
+    "piecewise",
     "plot_convergence",
     "plot_map",
     "plot_profile",
@@ -160,13 +169,16 @@ __all__ = [
     "read_flows",
     "read_network",
     "read_result",
+    "revenue",
     "softplus",
     "sqrt",
     "toll",
     "toll_sensitivity",
     "total",
+    "total_cost",
     "two_way_bpr",
     "weighted_flow",
+    "welfare",
     "where",
     "write_demand",
     "write_flows",

@@ -9,10 +9,10 @@ import numpy as np
 from tapmodels.algorithms.dsd.settings import DSD
 from tapmodels.algorithms.method import Method
 from tapmodels.algorithms.run import Run
-from tapmodels.model.algebra.formula import Formula
 from tapmodels.model.arrays import Floats
 from tapmodels.model.assignment import Assignment
 from tapmodels.model.errors import some
+from tapmodels.model.formulas.formula import Formula
 from tapmodels.model.limits import Limits
 from tapmodels.results.outcome import Solution, StopReason
 

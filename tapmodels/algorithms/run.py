@@ -139,6 +139,13 @@ class Run:
         return Log(method, reason, self.seconds, list(self.history), dict(self.details))
 
     @contextmanager
+    def paused(self) -> Iterator[None]:
+        """Keep some work off the clock."""
+        began = time.perf_counter()
+        yield
+        self._began += time.perf_counter() - began
+
+    @contextmanager
     def catching_interrupts(self) -> Iterator[None]:
         """Make Ctrl-C a request to stop, unless it is the second or there is nothing to keep."""
         in_main = threading.current_thread() is threading.main_thread()

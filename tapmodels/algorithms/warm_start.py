@@ -46,6 +46,8 @@ def carry_over(solution: Solution, old: Assignment, new: Assignment) -> Solution
 
 def _have_the_same_routes(old: Assignment, new: Assignment) -> bool:
     """Whether every path of `old` is open to the pair of `new` that has the same number."""
+    if old.pairs is new.pairs:  # as `at` leaves them, while the same links are open
+        return True
     names = [[kind.name for kind in each.fleet.classes] for each in (old, new)]
     return (
         old.roads.topology is new.roads.topology

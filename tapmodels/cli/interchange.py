@@ -17,6 +17,7 @@ from tapmodels.formats.readers import read_listed_flows
 from tapmodels.model.errors import InputError
 from tapmodels.model.network import roads_of
 from tapmodels.problems import judging
+from tapmodels.problems.answers import flows_in_link_order
 
 Files = Annotated[list[Path], Argument(metavar="[DEMAND] FILE")]
 
@@ -57,7 +58,7 @@ def compare(
     require_writable(out)
     problem = declaration.problem(network, demand)
     theirs = read_listed_flows(path, variable, roads_of(problem.network), declaration.decimal)
-    judging.flows_in_link_order(problem.network, theirs)  # fail before the solve
+    flows_in_link_order(roads_of(problem.network), theirs)  # fail before the solve
     with live_progress() as progress:
         result = solving.solve(problem, progress)
     comparison = judging.compare(result, theirs, gap=solving.gap)

@@ -19,12 +19,20 @@ from tapmodels.formats.dialects.trips import file_in
 from tapmodels.formats.files import member
 from tapmodels.formats.readers import read_demand, read_network, with_nodes
 from tapmodels.formats.tabular import columns
+from tapmodels.model.algebra.expressions import columns_of
+from tapmodels.model.algebra.parameters import Parameter
+from tapmodels.model.algebra.parsing import parse
 from tapmodels.model.demand import Demand
 from tapmodels.model.errors import InputError
 from tapmodels.model.links.matching import find_nodes
 from tapmodels.model.network import Network, amended, roads_of
 from tapmodels.problems.catalogue import load
-from tapmodels.problems.equilibrium import Problem, SystemOptimum, UserEquilibrium
+from tapmodels.problems.equilibrium import (
+    Equilibrium,
+    SystemOptimum,
+    UserEquilibrium,
+    assignment_of,
+)
 from tapmodels.problems.methods import resolve
 from tapmodels.problems.result import Result
 from tapmodels.results.certificate import DEFAULT_GAP
@@ -136,6 +144,20 @@ class Declaration(Reading):
     limit: Annotated[
         list[str] | None, Option(help="A side constraint: 'flow <= 2 * capacity'. May be repeated.")
     ] = None
+    closed: Annotated[
+        str | None,
+        Option(help="The links that nobody may use: 'from_node == 10 and to_node == 15'."),
+    ] = None
+    demand_scale: Annotated[
+        str | None, Option(help="A factor on all trips: a number, or an expression.")
+    ] = None
+    set: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME=VALUE",
+            help="A parameter that the other flags name, or a link column. May be repeated.",
+        ),
+    ] = None
     system_optimum: Annotated[
         bool, Option("--system-optimum", help="Minimise total cost; do not find the equilibrium.")
     ] = False
@@ -143,19 +165,31 @@ class Declaration(Reading):
         bool, Option("--drop-unreachable", help="Leave out trips that have no route.")
     ] = False
 
-    def problem(self, name: str, trips: Path | None) -> Problem:
+    def problem(self, name: str, trips: Path | None) -> Equilibrium:
         network, demand = self.inputs(name, trips)
         if demand is None:
             raise InputError("a network file needs a demand file after it", name)
-        return (SystemOptimum if self.system_optimum else UserEquilibrium)(
-            network,
+        values = {name: _number(name, text) for name, text in map(_assignment, self.set or ())}
+        columns = {name: value for name, value in values.items() if name in network.links}
+        if self.demand_scale is not None:
+            scale = parse(self.demand_scale)
+            demand = demand.scaled(scale.data if scale.op == "number" else scale)
+        problem = (SystemOptimum if self.system_optimum else UserEquilibrium)(
+            network.assign(**columns) if columns else network,
             demand if self.elastic is None else demand.elastic(self.elastic),
             self.cost,
             self.tolls,
             limits=self.limit,
             preload=self.preload,
             drop_unreachable=self.drop_unreachable,
+            closed=self.closed,
+            parameters=[Parameter(k, value) for k, value in values.items() if k not in columns],
         )
+        expressions = assignment_of(problem).given.expressions()
+        used = columns_of(*expressions).union(*(each.parameters for each in expressions))
+        for name in (name for name in values if name not in used):
+            raise InputError(f"--set {name} would change nothing: no cost, toll or limit names it")
+        return problem
 
 
 @dataclass(frozen=True)
@@ -190,7 +224,7 @@ class Solving:
         options = {name: _value(text) for name, text in map(_assignment, self.option or ())}
         return replace(method, options=options, log=self.log)
 
-    def solve(self, problem: Problem, progress: Progress | None) -> Result:
+    def solve(self, problem: Equilibrium, progress: Progress | None) -> Result:
         with output_to_errors():
             return problem.solve(
                 self._method(),
@@ -229,7 +263,14 @@ def _assignment(text: str) -> tuple[str, str]:
     name, equals, value = text.partition("=")
     if not equals:
         raise InputError(f"write NAME=VALUE, not {text!r}")
-    return name, value
+    return name.strip(), value
+
+
+def _number(name: str, text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"--set {name} takes a number, not {text!r}") from None
 
 
 def _value(text: str) -> Any:

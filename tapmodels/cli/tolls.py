@@ -13,7 +13,7 @@ from tapmodels.cli.terminal import exit_as, live_progress, show
 from tapmodels.formats.folder import require_writable
 from tapmodels.formats.readers import read_tollable
 from tapmodels.model.errors import InputError
-from tapmodels.problems.tolls import DEFAULT_GAP, FirstBestTolls, SecondBestTolls
+from tapmodels.problems.design.tolls import DEFAULT_GAP, FirstBestTolls, SecondBestTolls
 
 
 def tolls(

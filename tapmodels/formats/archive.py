@@ -1,7 +1,7 @@
 """A zip file of one JSON document and its arrays. Nothing in it is pickled, so nothing in it runs.
 
-In the document, an object is always `{kind: content}`: a dict, tuple, array, sparse matrix, table
-or expression. An array's content is the number of its member, `NUMBER.npy`.
+In the document, an object is always `{kind: content}`: a dict, tuple, array, sparse matrix, table,
+expression or parameter. An array's content is the number of its member, `NUMBER.npy`.
 """
 
 from __future__ import annotations
@@ -10,6 +10,8 @@ import hashlib
 import io
 import json
 import zipfile
+from collections.abc import Mapping
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -19,12 +21,25 @@ from scipy import sparse
 
 from tapmodels.formats.atomic import replacing
 from tapmodels.formats.text import MAX_BYTES, FilePath, read_bytes
-from tapmodels.model.algebra.expressions import Expression, rebuilt
+from tapmodels.model.algebra.expressions import Expression, apply
+from tapmodels.model.algebra.functions import FUNCTIONS
+from tapmodels.model.algebra.parameters import Parameter, Slot
+from tapmodels.model.algebra.printing import NAMED_TOTALS, PRECEDENCE, VARIABLES
 from tapmodels.model.errors import InputError
 from tapmodels.model.tables import labels
 
 FORMAT, FORMAT_VERSION = "tapmodels result", 2
 _DOCUMENT = "document.json"
+_LEAVES = (
+    *VARIABLES,
+    *NAMED_TOTALS,
+    "number",
+    "col",
+    "text",
+    "array",
+    "weighted_flow",
+    "parameter",
+)
 
 
 def write_archive(content: dict[str, Any], path: FilePath) -> None:
@@ -69,6 +84,17 @@ def digest(content: Any) -> str:
     return hashed.hexdigest()[:20]
 
 
+def data_in(value: Any, *known_by_repr: type) -> Any:
+    """The data in a value, for a digest, with None for whatever is not data."""
+    if isinstance(value, Mapping):
+        return [(str(key), data_in(value[key], *known_by_repr)) for key in sorted(value, key=str)]
+    if isinstance(value, list | tuple):
+        return [data_in(item, *known_by_repr) for item in value]
+    if isinstance(value, known_by_repr):
+        return repr(value)
+    return value if isinstance(value, str | Real | np.ndarray | pd.DataFrame | Expression) else None
+
+
 def _packed(value: Any, arrays: list[np.ndarray]) -> Any:
     def each(items: Any) -> list[Any]:
         return [_packed(item, arrays) for item in items]
@@ -86,6 +112,8 @@ def _packed(value: Any, arrays: list[np.ndarray]) -> Any:
             return {"dict": [each(item) for item in value.items()]}
         case Expression():
             return {"expression": each((value.op, list(value.args), value.data))}
+        case Slot():
+            return {"parameter": each((value.name, value.value, value.links))}
         case sparse.csr_array():
             return {"sparse": each((value.data, value.indices, value.indptr, value.shape))}
         case pd.DataFrame():
@@ -114,7 +142,9 @@ def _unpacked(value: Any, file: zipfile.ZipFile) -> Any:
     parts = _unpacked(content, file)
     match kind:
         case "expression":
-            return rebuilt(*parts)
+            return _expression(*parts)
+        case "parameter":
+            return Parameter(*parts).data
         case "sparse":
             matrix = sparse.csr_array(tuple(parts[:3]), parts[3])
             matrix.check_format(full_check=True)
@@ -134,6 +164,15 @@ def _unpacked(value: Any, file: zipfile.ZipFile) -> Any:
         case "objects":
             return np.fromiter(parts, object, len(parts))
     return {"tuple": tuple, "dict": dict}[kind](parts)
+
+
+def _expression(op: str, args: list[Expression], data: Any) -> Expression:
+    """Operations name generated code, so each must be known."""
+    if op in PRECEDENCE or op in FUNCTIONS:
+        return apply(op, *args)
+    if op not in _LEAVES or args:
+        raise ValueError(f"unknown operation {op!r}")
+    return Expression(op, (), data)
 
 
 def _column(values: np.ndarray, dtype: str) -> pd.Series:

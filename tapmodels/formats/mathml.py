@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from html import escape
 
-from tapmodels.model.algebra.expressions import Expression, _text
+from tapmodels.model.algebra.expressions import Expression
+from tapmodels.model.algebra.printing import as_text
 
 _SIGNS = {
     "*": "&#183;",
@@ -19,7 +20,7 @@ _POWER = 7
 
 
 def formula(node: Expression) -> str:
-    op, args, level = node.op, node.args, _text(node)[1]
+    op, args, level = node.op, node.args, as_text(node)[1]
     if not args:
         tag = "mn" if op == "number" else "mi"
         return f"<{tag}>{escape(node.data if op == 'col' else repr(node))}</{tag}>"
@@ -37,7 +38,7 @@ def formula(node: Expression) -> str:
 
 
 def _operand(node: Expression, needed: int, *, in_power: bool = False) -> str:
-    bare = _text(node)[1] >= needed or (node.op == "/" and not in_power)
+    bare = as_text(node)[1] >= needed or (node.op == "/" and not in_power)
     return formula(node) if bare else _bracketed(formula(node))
 
 

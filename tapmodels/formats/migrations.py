@@ -6,7 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from tapmodels.model.algebra.expressions import COMPARISONS, Expression, operand
+from tapmodels.model.algebra.expressions import Expression, operand
+from tapmodels.model.algebra.printing import COMPARISONS
 
 
 def migrated(stored: dict[str, Any], version: int) -> dict[str, Any]:
@@ -26,9 +27,9 @@ def _from_version_1(stored: dict[str, Any]) -> None:
         kind["barred"] = barred if is_mask else barred != 0  # any number was a ban
         if kind["elastic"] is not None:
             kind["elastic"] = _as_read_then(kind["elastic"], kind["trips"].index)
-    stored["crs"] = stored["sides"] = None
+    stored["crs"] = stored["sides"] = stored["flows"] = None
     stored["stated_limits"] = {}
-    stored["demand_scales"] = [1.0] * len(stored["classes"])
+    stored["demand_scales"] = [operand(1)] * len(stored["classes"])
 
 
 def _as_read_then(node: Expression, rows: pd.Index) -> Expression:

@@ -9,7 +9,9 @@ import numpy as np
 
 from tapmodels.formats.mathml import block, equation, formula
 from tapmodels.model.algebra.binding import constant
-from tapmodels.model.algebra.expressions import Expression, col
+from tapmodels.model.algebra.expressions import Expression, is_zero
+from tapmodels.model.algebra.functions import col
+from tapmodels.model.algebra.parameters import Slot
 from tapmodels.model.assignment import Assignment
 from tapmodels.model.classes import VehicleClass
 from tapmodels.model.demand import trips_of
@@ -48,21 +50,26 @@ def statement(assignment: Assignment) -> str:
     given, fleet, links = assignment.given, assignment.fleet, assignment.roads.table
     legend = _Legend()
     parts = [_conditions(assignment), legend.equation("cost", given.cost, links)]
-    if not _is_zero(given.toll):
+    if not is_zero(given.toll):
         parts.append(legend.equation("toll", given.toll, links))
     if assignment.preload.any():
         parts.append(legend.equation("preload", given.preload, links))
         parts.append(_sentence("In costs and limits, flow includes the preload"))
     for kind, bans in zip(fleet.classes, fleet.bans, strict=True):
         if fleet.named:
-            parts.append(_class_facts(kind, np.flatnonzero(bans), links))
+            parts.append(_class_facts(kind, np.flatnonzero(np.isinf(bans) & ~fleet.closed), links))
         of = f" of {kind.name}" * fleet.named
-        if not _is_zero(kind.extra_cost):
+        if not is_zero(kind.extra_cost):
             parts.append(legend.equation(f"extra cost{of}", kind.extra_cost, links))
         demand = trips_of(kind.demand)
         if demand.curve is not None:
             parts.append(legend.equation(f"trips made{of}", demand.curve, demand.table))
+        elif not demand.is_as_given:
+            parts.append(legend.equation(f"trips made{of}", demand.wanted, demand.table))
+    if not is_zero(given.closed):
+        parts += _closures(assignment, legend)
     parts += _limits(assignment, legend)
+    parts += (_parameter(slot, links) for slot in given.parameters.values())
     return "".join([*parts, *map(_sentence, legend.lines)])
 
 
@@ -71,8 +78,9 @@ def _conditions(assignment: Assignment) -> str:
     terms = ["marginal cost" if optimum else "cost"]
     if fleet.extra.any():
         terms.append("extra cost")
-    if not optimum and not _is_zero(assignment.given.toll):
-        terms.append("toll / value of time" if (fleet.value_of_time != 1).any() else "toll")
+    if not optimum and not is_zero(assignment.given.toll):
+        factor = " &#215; toll factor" * bool((fleet.toll_factor != 1).any())
+        terms.append(f"toll{factor}" + " / value of time" * bool((fleet.value_of_time != 1).any()))
     if len(assignment.limits):
         terms.append("shadow toll")
     paid = " + ".join(terms)
@@ -103,12 +111,34 @@ def _conditions(assignment: Assignment) -> str:
 
 
 def _class_facts(kind: VehicleClass, barred: np.ndarray, links: Table) -> str:
-    facts = [f"pce {kind.pce:g}", f"value of time {kind.value_of_time:g}"]
+    facts = [f"pce {kind.pce:g}", f"value of time {_weight(kind.value_of_time)}"]
+    if _weight(kind.toll_factor) != "1":
+        facts.append(f"toll factor {_weight(kind.toll_factor)}")
     if trips_of(kind.demand).curve is None:
         facts.insert(0, f"{kind.demand.total:,.6g} trips")
     if len(barred):
         facts.append(f"barred from {some(map(links.label, barred), len(barred), _LISTED)}")
     return f"<p>Class <b>{escape(kind.name)}</b>: {escape(', '.join(facts))}.</p>"
+
+
+def _weight(value: float | Expression) -> str:
+    return repr(value) if isinstance(value, Expression) else f"{value:g}"
+
+
+def _closures(assignment: Assignment, legend: _Legend) -> list[str]:
+    links, rule = assignment.roads.table, assignment.given.closed
+    closed = np.flatnonzero(assignment.fleet.closed).tolist()
+    listed = some(map(links.label, closed), len(closed), _LISTED) or "none"
+    stated = [] if rule.op == "array" else [legend.equation("closed", rule, links)]
+    return [*stated, _sentence(f"Closed links: {listed}")]
+
+
+def _parameter(slot: Slot, links: Table) -> str:
+    if slot.entry is None:
+        return _sentence(f"Parameter {slot.name} = {slot.value:.6g}")
+    own = np.flatnonzero(slot.entry >= 0).tolist()
+    values = (f"{slot.value[slot.entry[row]]:.6g} on {links.label(row)}" for row in own)
+    return _sentence(f"Parameter {slot.name}: {some(values, len(own), _LISTED)}")
 
 
 def _limits(assignment: Assignment, legend: _Legend) -> list[str]:
@@ -143,9 +173,3 @@ def _described(values: np.ndarray, table: Table) -> str:
 
 def _sentence(text: str) -> str:
     return f"<p>{escape(text)}.</p>"
-
-
-def _is_zero(node: Expression) -> bool:
-    if node.op == "array":
-        return not node.data[0].any()
-    return node.op == "number" and node.data == 0

@@ -13,7 +13,8 @@ import pandas as pd
 from tapmodels.formats.text import FilePath, note
 from tapmodels.formats.tntp_layout import LAYOUTS, LINK_COLUMNS, Layout
 from tapmodels.model.algebra.costs import bpr
-from tapmodels.model.algebra.expressions import Expression, col, walk
+from tapmodels.model.algebra.expressions import Expression, walk
+from tapmodels.model.algebra.functions import col
 from tapmodels.model.arrays import Floats, Ints
 from tapmodels.model.demand import Demand
 from tapmodels.model.errors import DataWarning, InputError, some

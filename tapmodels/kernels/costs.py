@@ -14,9 +14,10 @@ from scipy import sparse
 from tapmodels.kernels.demand import invert
 from tapmodels.kernels.intrinsics import EVALUATOR, evaluate
 from tapmodels.kernels.jit import inlined, kernel
-from tapmodels.model.algebra.formula import NEAR_ZERO, Formula
-from tapmodels.model.algebra.generated import BODY, Shape, generate
 from tapmodels.model.arrays import Flags, Floats, Ints
+from tapmodels.model.formulas.formula import NEAR_ZERO, Formula
+from tapmodels.model.formulas.generated import BODY, generate
+from tapmodels.model.formulas.shapes import Shape
 
 FLOW, COST, SLOPE, WEIGHTED = range(4)  # a table's lines; the parameters follow the weighted flows
 CEILING = 1e100  # stands in for a cost that overflows, so that flow can still be moved off it

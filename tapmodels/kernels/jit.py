@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 import numba
 import numpy as np
 
-from tapmodels.model.algebra.build import build_name
+from tapmodels.model.formulas.build import build_name
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _Item = TypeVar("_Item")
@@ -80,6 +80,8 @@ def in_parallel(
     `threading.Thread` would wait for each helper to begin, and that can take longer than the work.
     So helpers join in when they can, and only those that have taken an item are waited for.
     """
+    if threads < 2 or len(items) < 2:
+        return [function(item) for item in items]
     values: list[Any] = [None] * len(items)
     failures: list[BaseException] = []
     waiting = iter(range(len(items)))
@@ -93,7 +95,7 @@ def in_parallel(
             except BaseException as failure:
                 failures.append(failure)
 
-    own, *helpers = (_thread.allocate_lock() for _ in range(max(min(threads, len(items)), 1)))
+    own, *helpers = (_thread.allocate_lock() for _ in range(min(threads, len(items))))
     for busy in helpers:
         _thread.start_new_thread(work, (busy,))
     work(own)
@@ -107,6 +109,8 @@ def in_parallel(
 
 def spans(start: int, stop: int, count: int) -> list[tuple[int, int]]:
     """Cut a range into at most `count` nearly equal parts, none of them empty."""
+    if count < 2:
+        return [(start, stop)] if start < stop else []
     count = max(1, min(count, stop - start))
     cuts = [start + (stop - start) * i // count for i in range(count + 1)]
     return [(cuts[i], cuts[i + 1]) for i in range(count) if cuts[i] < cuts[i + 1]]

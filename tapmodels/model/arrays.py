@@ -29,6 +29,12 @@ def indicator(row: Ints, rows: int) -> sparse.csr_array:
     return sparse.csr_array((np.ones(len(row)), (row, np.arange(len(row)))), (rows, len(row)))
 
 
+def diagonal(values: Floats) -> sparse.csr_array:
+    """What `diags_array` gives, in a tenth of its time on a small network."""
+    places = np.arange(len(values) + 1, dtype=np.int32)
+    return sparse.csr_array((values, places[:-1], places), (len(values), len(values)))
+
+
 def dot(left: Floats, right: Floats) -> float:
     """Inner product by pairwise summation: unlike BLAS, it is the same on any number of threads."""
     return float((left * right).sum())

@@ -10,14 +10,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tapmodels.model.algebra.binding import bind, in_row_order
-from tapmodels.model.algebra.expressions import Expression, od_cost
+from tapmodels.model.algebra.binding import bind, constant, in_row_order
+from tapmodels.model.algebra.expressions import Expression, columns_of, operand, rewritten
+from tapmodels.model.algebra.functions import col, od_cost
 from tapmodels.model.algebra.parsing import as_expression
 from tapmodels.model.arrays import Floats
 from tapmodels.model.errors import DataWarning, InputError
+from tapmodels.model.matrices import trip_table
 from tapmodels.model.tables import Source, Table, labels
 
 _COLUMNS = ("origin", "destination", "trips")
+_ONE = operand(1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,11 +32,28 @@ class Trips:
 
     table: Table
     curve: Expression | None = None
-    scale: float = 1.0
+    scale: Expression = _ONE
+
+    @property
+    def is_as_given(self) -> bool:
+        """Whether the table's trips are not scaled."""
+        return self.scale.op == "number" and self.scale.data == 1
+
+    @property
+    def wanted(self) -> Expression:
+        """The trips of each row, as an expression of its cost."""
+        if self.curve is not None:
+            return self.curve
+        return col("trips") if self.is_as_given else self.scale * col("trips")
 
     def counts(self) -> Floats:
-        """The trips of each row."""
-        return self.scale * self.table.frame["trips"].to_numpy()
+        """The trips of each row, scaled."""
+        scale = constant(self.scale, self.table)
+        if (is_bad := ~(np.isfinite(scale) & (scale >= 0))).any():
+            raise InputError(
+                f"the scale of demand must be from 0 up, but {self.scale!r} is {scale[is_bad][0]:g}"
+            )
+        return scale * self.table.numbers("trips")
 
     @property
     def intrazonal(self) -> float:
@@ -47,11 +67,12 @@ class Demand:
 
     Args:
         trips: A table with `origin`, `destination`, `trips` and any other columns. Rows that
-            repeat a pair are added together, with a warning.
+            repeat a pair are added together, with a warning. Or a mapping from (origin,
+            destination), or a square table with origins down its side.
     """
 
     def __init__(self, trips: Any, *, _source: Source | None = None) -> None:
-        table = Table(trips, "pair", _COLUMNS, _source)
+        table = Table(trip_table(trips), "pair", _COLUMNS, _source)
         count = table.numbers("trips")
         theirs = table.their_name("trips")
         named = "trips" if theirs == "trips" else f"trips ({theirs})"
@@ -71,26 +92,38 @@ class Demand:
         """All trips, those within a zone included."""
         return float(self._trips.counts().sum())
 
-    def scaled(self, factor: float) -> Demand:
-        """This demand with every pair's trips multiplied by `factor`, at every cost."""
-        if not isinstance(factor, Real) or not 0 <= factor < np.inf:
-            raise InputError(f"the scale of demand must be a number from 0 up, not {factor!r}")
-        table, curve = self._trips.table, self._trips.curve
-        if curve is not None:
-            return with_trips(Trips(table, factor * curve, self._trips.scale * factor))
-        return Demand(table.frame.assign(trips=table.frame["trips"] * factor), _source=table.source)
+    def scaled(self, factor: float | Expression) -> Demand:
+        """This demand with every pair's trips multiplied by `factor`, at every cost.
+
+        The factor may be an expression of parameters and of the demand's columns.
+        """
+        table, curve, scale = self._trips.table, self._trips.curve, self._trips.scale
+        if isinstance(factor, Expression) and not factor.varies:
+            factor = in_row_order(factor, table)
+        elif not isinstance(factor, Real) or not 0 <= factor < np.inf:
+            raise InputError(
+                f"the scale of demand must be a number from 0 up, or a Parameter, not {factor!r}"
+            )
+        elif curve is None and self._trips.is_as_given:
+            scaled = table.frame.assign(trips=table.frame["trips"] * factor)
+            return Demand(scaled, _source=table.source)
+        scale = operand(factor) if self._trips.is_as_given else scale * factor
+        return with_trips(Trips(table, None if curve is None else factor * curve, scale))
 
     def elastic(self, trips: Any) -> Demand:
         """This demand with `trips`, an expression of `od_cost` and its columns. Below 0 means 0."""
-        table = self._trips.table
-        if self._trips.scale != 1:
+        table, scale = self._trips.table, self._trips.scale
+        is_open = scale.parameters or not columns_of(scale) <= {*table.frame}
+        if not is_open and (constant(scale, table) != 1).any():
             return Demand(self.trips, _source=table.source).elastic(trips)
         curve = in_row_order(as_expression(trips), table)
         if curve.op == "maximum":  # a floor of zero is understood, and solvers prefer it unsaid
             kept = [arg for arg in curve.args if not (arg.op == "number" and arg.data == 0)]
             curve = kept[0] if len(kept) == 1 else curve
-        bind(curve, table)
-        return with_trips(Trips(table, curve if curve.varies else curve + 0 * od_cost))
+        _require_meaning(curve, table)
+        if is_open:
+            curve = rewritten(curve, col("trips"), scale * col("trips"))
+        return with_trips(Trips(table, curve if curve.varies else curve + 0 * od_cost, scale))
 
     def __repr__(self) -> str:
         curve = self._trips.curve
@@ -108,6 +141,13 @@ def with_trips(trips: Trips) -> Demand:
     demand = Demand.__new__(Demand)
     demand._trips = trips  # noqa: SLF001
     return demand
+
+
+def _require_meaning(curve: Expression, table: Table) -> None:
+    """A name that is not a column may be a parameter's, so only a problem can refuse it."""
+    for name in columns_of(curve).difference(table.frame):
+        curve = rewritten(curve, col(name), _ONE)
+    bind(curve, table)
 
 
 def _merged(table: Table) -> Table:

@@ -10,8 +10,9 @@ import numpy as np
 from scipy import sparse
 
 from tapmodels.model.algebra.binding import bind, require_finite
-from tapmodels.model.algebra.expressions import Expression, walk
-from tapmodels.model.algebra.parsing import as_expression
+from tapmodels.model.algebra.expressions import Expression, is_scalar, operand, walk
+from tapmodels.model.algebra.functions import where
+from tapmodels.model.algebra.parsing import parse
 from tapmodels.model.arrays import Floats, Ints
 from tapmodels.model.errors import InputError
 from tapmodels.model.links.values import link_values
@@ -46,6 +47,19 @@ class Limits:
         names = [self.names[row] for row in rows]
         return Limits(names, self.link[rows], self.matrix[rows], self.bound[rows])
 
+    def charges(self, multipliers: Floats) -> Floats:
+        """What the multipliers add to the cost of each link."""
+        return self.matrix.T @ multipliers if len(self) else np.zeros(self.matrix.shape[1])
+
+    def on_links(self, name: Hashable, values: Floats) -> Floats:
+        """One limit's part of a value for each row. That of a total is on every link."""
+        rows = np.flatnonzero([each == name for each in self.names])
+        spread = np.zeros(self.matrix.shape[1])
+        if len(rows) and self.link[rows[0]] < 0:
+            return spread + values[rows[0]]
+        spread[self.link[rows]] = values[rows]
+        return spread
+
     def weights(self) -> Floats:
         """The largest coefficient of each row, which turns its units into vehicles."""
         return np.maximum.reduceat(np.abs(self.matrix.data), self.matrix.indptr[:-1])
@@ -62,15 +76,23 @@ class Limits:
         return float((multipliers * np.maximum(self.bound - self.matrix @ flow, 0.0)).sum())
 
 
-def stated_limits(declared: Any, table: Table) -> dict[Hashable, Expression]:
-    """Inequalities by name, from one, a list of them, or a mapping from their names."""
+def stated_limits(
+    declared: Any, table: Table, names: Mapping[str, Expression]
+) -> dict[Hashable, Expression]:
+    """Inequalities by name, from one, a list of them, or a mapping from their names.
+
+    In text, `names` are those of parameters.
+    """
     if isinstance(declared, Mapping):
         named = dict(declared)
     else:
         listed = [] if declared is None else declared
         listed = listed if isinstance(listed, list | tuple) else [listed]
         named = {f"limit_{k}": limit for k, limit in enumerate(listed, 1)}
-    return {name: _inequality(as_expression(limit), table) for name, limit in named.items()}
+    return {
+        name: _inequality(parse(limit, names) if isinstance(limit, str) else operand(limit), table)
+        for name, limit in named.items()
+    }
 
 
 def _inequality(limit: Expression, table: Table) -> Expression:
@@ -87,19 +109,29 @@ def _inequality(limit: Expression, table: Table) -> Expression:
     return Expression(limit.op, tuple(sides))
 
 
-def bind_limits(stated: dict[Hashable, Expression], table: Table, preload: Floats) -> Limits:
+def bind_limits(stated: dict[Hashable, Expression], table: Table, preload: Expression) -> Limits:
     parts = (_rows(name, limit, table, preload) for name, limit in stated.items())
     return sum(parts, Limits.none(len(table)))
 
 
-def _rows(name: Hashable, limit: Expression, table: Table, preload: Floats) -> Limits:
+def excess_of(limit: Expression, table: Table) -> Expression:
+    """A value for each link that must not be above zero; for a limit on a total, in sum."""
     low, high = limit.args if limit.op == "<=" else limit.args[::-1]
-    summed = "total" in (low.op, high.op)
-    if summed:
-        low, high = (_spread(side, table) for side in (low, high))
-    excess = low - high
-    if _degree(excess) > 1:
+    if _degree(low - high) > 1:
         raise InputError(f"a limit must be linear in the flows, and {limit!r} is not")
+    if not _is_on_total(limit):
+        return low - high
+    for side in (side for side in limit.args if not is_scalar(side)):
+        raise InputError(f"a total can be compared with a number or a total, not with {side!r}")
+    return _spread(low, table) - _spread(high, table)
+
+
+def _is_on_total(limit: Expression) -> bool:
+    return any(node.op == "total" and node.varies for node in walk(limit))
+
+
+def _rows(name: Hashable, limit: Expression, table: Table, preload: Expression) -> Limits:
+    excess, summed = excess_of(limit, table), _is_on_total(limit)
     formula, zero = bind(excess, table, preload), np.zeros(len(table))
     link, matrix, bound = np.arange(len(table)), formula.jacobian(zero), -formula(zero)
     weight = abs(matrix).sum(axis=1)
@@ -117,12 +149,18 @@ def _rows(name: Hashable, limit: Expression, table: Table, preload: Floats) -> L
 
 
 def _spread(side: Expression, table: Table) -> Expression:
-    """One side of a limit on a total, as a value for each link that adds up to it."""
+    """One number that is linear in totals, as a value for each link that adds up to it."""
     if side.op == "total":
         return side.args[0]
-    if any(not node.args and node.op != "number" for node in walk(side)):
-        raise InputError(f"a total can be compared with a number or a total, not with {side!r}")
-    return Expression("where", (as_expression(np.arange(len(table)) == 0), side, as_expression(0)))
+    if not side.varies:
+        return where(np.arange(len(table)) == 0, side, 0)
+    if side.op in ("+", "-"):
+        return Expression(side.op, tuple(_spread(arg, table) for arg in side.args))
+    if side.op == "where":
+        return where(side.args[0], *(_spread(arg, table) for arg in side.args[1:]))
+    # What is left is a multiple of one part, whose factor must be on every link.
+    factors = tuple(_spread(arg, table) if arg.varies else arg for arg in side.args)
+    return Expression(side.op, factors, side.data)
 
 
 def _degree(node: Expression) -> int:

@@ -13,8 +13,10 @@ from tapmodels.model.algebra.costs import bpr
 from tapmodels.model.algebra.expressions import Expression
 from tapmodels.model.algebra.parsing import as_expression
 from tapmodels.model.errors import InputError, warn
+from tapmodels.model.links.adding import with_more_links, with_more_nodes
 from tapmodels.model.links.alignment import key_columns, places
-from tapmodels.model.links.values import require_data
+from tapmodels.model.links.formulas import listed_formulas
+from tapmodels.model.links.values import link_values, require_data
 from tapmodels.model.roads import Roads, crs_name, node_table, topology_of
 from tapmodels.model.tables import Source, Table, labels, set_aside
 
@@ -56,7 +58,7 @@ class Network:
             table,
             topology_of(table.frame, node_data, no_through),
             node_data,
-            bpr() if cost is None else as_expression(cost),
+            _own_cost(table, cost),
             crs_name(crs),
         )
 
@@ -104,10 +106,32 @@ class Network:
             )
         return with_roads(replace(self._roads, table=Table(links, "link", _ENDS)))
 
+    def add_links(self, links: Any, *, nodes: Any = None) -> Network:
+        """A network with more links after these, and the same barred nodes, coordinates and cost.
+
+        Args:
+            links: A table like the network's own. A column of numbers that only it has is 0 on the
+                old links.
+            nodes: Rows for the node table, if the links bring new nodes.
+        """
+        roads = self._roads
+        return Network(
+            with_more_links(roads, Table(links, "link", _ENDS)),
+            roads.no_through,
+            nodes=roads.node_data if nodes is None else with_more_nodes(roads, node_table(nodes)),
+            cost=roads.cost,
+            crs=roads.crs,
+        )
+
     def _labelled(self, column: Any) -> Any:
         """A column in link order, if it names links in a way that pandas does not know."""
         if isinstance(column, Expression):
             require_data(column, "a column")
+            if column.parameters:
+                raise InputError(
+                    f"a column holds numbers, so {min(column.parameters)} would not stay open in "
+                    "it. Put the parameter in the cost: tm.bpr(capacity=tm.col('capacity') + added)"
+                )
             return constant(in_row_order(column, self._roads.table), self._roads.table)
         if isinstance(column, Mapping) and all(isinstance(key, tuple) for key in column):
             column = pd.Series(list(column.values()), labels(column))
@@ -162,6 +186,12 @@ class Network:
         return (
             f"<Network: {len(self._roads.topology.ids):,} nodes, {len(self._roads.table):,} links>"
         )
+
+
+def _own_cost(links: Table, cost: Any) -> Expression:
+    if cost is None:
+        return bpr()
+    return link_values(links, cost, "cost") if listed_formulas(cost) else as_expression(cost)
 
 
 def roads_of(network: Network) -> Roads:

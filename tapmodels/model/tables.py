@@ -43,6 +43,7 @@ class Table:
         self.ends = (required[0], required[1])
         self.source = source
         self.frame = as_frame(data, f"{noun}s")
+        self._numbers: dict[str, Floats] = {}  # pandas is slow beside a warm solve
         for name in required:
             self.column(name)
         for name in self.ends:
@@ -65,6 +66,11 @@ class Table:
 
     def numbers(self, name: str) -> Floats:
         """A column as floats. Blanks become NaN, and other text is refused."""
+        if name not in self._numbers:
+            self._numbers[name] = self._as_numbers(name)
+        return self._numbers[name].copy()
+
+    def _as_numbers(self, name: str) -> Floats:
         column = self.column(name)
         if not pd.api.types.is_numeric_dtype(column):
             parsed = pd.to_numeric(column.astype(object), errors="coerce")

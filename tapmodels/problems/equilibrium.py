@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from os import PathLike
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import pandas as pd
+from scipy import sparse
 
 from tapmodels.algorithms.algebraic.extended import hand_out, solve_extended
 from tapmodels.algorithms.algebraic.whole import Conic
@@ -14,29 +15,39 @@ from tapmodels.algorithms.feasibility import solve_in_domain
 from tapmodels.algorithms.method import Method
 from tapmodels.algorithms.run import Progress, Run
 from tapmodels.algorithms.warm_start import carry_over
+from tapmodels.formats.archive import digest
 from tapmodels.formats.statement import statement
 from tapmodels.formats.text import FilePath
 from tapmodels.model.algebra.expressions import Expression
-from tapmodels.model.assignment import Assignment, Declaration
+from tapmodels.model.algebra.parameters import Parameter
+from tapmodels.model.arrays import Floats
+from tapmodels.model.assignment import Assignment
 from tapmodels.model.classes import VehicleClass
+from tapmodels.model.declaration import Declaration
 from tapmodels.model.demand import Demand
 from tapmodels.model.errors import InputError, warn
 from tapmodels.model.network import Network
-from tapmodels.problems.declaring import declare, demand_or_classes
+from tapmodels.problems import blocks
+from tapmodels.problems.answers import as_solution, loading_of
+from tapmodels.problems.declaration.declaring import at, declare
+from tapmodels.problems.declaration.files import doubts_about_files, with_weights_of_trips
+from tapmodels.problems.declaration.stating import stated, warn_of_hidden_parameters
 from tapmodels.problems.exporting import export_model, method_for_model, pyomo_method, whole_model
-from tapmodels.problems.files import doubts_about_files, with_weights_of_trips
+from tapmodels.problems.interface import Problem
 from tapmodels.problems.loading import read_result
 from tapmodels.problems.methods import require_support, resolve
+from tapmodels.problems.own_methods import OwnMethod, follow
 from tapmodels.problems.result import Result
 from tapmodels.results.certificate import DEFAULT_GAP, certify_flows
-from tapmodels.results.outcome import Solution
+from tapmodels.results.outcome import Log, Solution
 from tapmodels.results.report import checked
 from tapmodels.results.result import outcome_of, what_is_minimised
+from tapmodels.results.storing import declaration
 from tapmodels.results.tables import demand_rows
 
 
-class Problem:
-    """A network, its demand and its costs. A problem never changes, and may be solved often."""
+class Equilibrium(Problem):
+    """A network, its demand and its costs."""
 
     _system_optimum: ClassVar[bool] = False
 
@@ -50,6 +61,8 @@ class Problem:
         limits: Any = None,
         preload: Any = None,
         drop_unreachable: bool = False,
+        closed: Any = None,
+        parameters: Sequence[Parameter] | None = None,
     ) -> None:
         """Check the declaration, and raise `InputError` if it cannot be solved.
 
@@ -60,20 +73,24 @@ class Problem:
             limits: Linear inequalities on flows: one, a list, or a mapping from their names.
             preload: Fixed flow on each link, in car equivalents; given like `tolls`.
             drop_unreachable: Leave out pairs that have no route, instead of raising.
+            closed: Links that nobody may use: node pairs, ids, or a mask, which may be an
+                expression of link data and parameters.
+            parameters: Those that text refers to by name.
         """
-        if not isinstance(network, Network):
-            raise InputError(f"expected a Network, not {type(network).__name__}")
-        given = Declaration(
+        given = stated(
             network,
-            demand_or_classes(demand),
-            network.cost if cost is None else cost,
+            demand,
+            cost,
             tolls,
-            limits,
-            preload,
-            self._system_optimum,
-            drop_unreachable,
+            limits=limits,
+            preload=preload,
+            closed=closed,
+            parameters=parameters,
+            system_optimum=self._system_optimum,
+            drop_unreachable=drop_unreachable,
         )
         self._assignment = declare(with_weights_of_trips(given, is_own_cost=cost is not None))
+        warn_of_hidden_parameters(given)
         is_chosen = {"toll": tolls is not None, "preload": preload is not None}
         for doubt in doubts_about_files(self._assignment, is_chosen):
             warn(doubt)
@@ -82,33 +99,41 @@ class Problem:
             warn(caveat)
 
     @property
-    def _given(self) -> Declaration:
-        return self._assignment.given
-
-    @property
     def network(self) -> Network:
-        return self._given.network
+        return self._assignment.given.network
 
     @property
     def demand(self) -> Demand | tuple[VehicleClass, ...]:
-        return self._given.demand
+        return self._assignment.given.demand
 
     @property
     def cost(self) -> Expression:
-        return self._given.cost
+        return self._assignment.given.cost
 
     @property
     def tolls(self) -> Expression:
-        return self._given.toll
+        return self._assignment.given.toll
+
+    @property
+    def parameters(self) -> dict[str, float | pd.Series]:
+        return self._assignment.given.values()
 
     @property
     def unreachable(self) -> pd.DataFrame:
         """The rows of the demand that `drop_unreachable` left out."""
         return demand_rows(self._assignment.fleet, self._assignment.dropped)[0]
 
+    def at(self, /, **values: Any) -> Self:
+        """This problem with other values of some parameters. Nothing is compiled again.
+
+        A parameter with links takes one number for all, a list in their order, or a mapping or a
+        Series that names some of them.
+        """
+        return _around(type(self), at(self._assignment, values))
+
     def solve(
         self,
-        method: str | Method = "dsd",
+        method: str | Method | OwnMethod = "dsd",
         *,
         gap: float = DEFAULT_GAP,
         time_limit: float | None = None,
@@ -122,7 +147,8 @@ class Problem:
         """Solve, and certify the answer.
 
         Args:
-            method: A shorthand such as "dsd/newton", or a settings object.
+            method: A shorthand such as "dsd/newton", or a settings object. Or a function of the
+                problem that returns link flows, or yields better and better ones.
             gap: The relative gap to reach.
             time_limit: Seconds after which to stop with the best flows so far.
             max_iterations: By default the method's own limit.
@@ -133,13 +159,15 @@ class Problem:
             check: Raise `NotConverged` if the certificate fails the answer.
             progress: Called with each row of the history as it is made.
         """
+        if callable(method):
+            run = Run(gap, time_limit, max_iterations, threads, progress, tolerance=tolerance)
+            return checked(follow(self, method, run, start), check)
         method = resolve(method)
         run = method.begin(gap, time_limit, max_iterations, threads, progress, tolerance)
         require_support(method, self._assignment)
         with run.catching_interrupts():
-            return checked(
-                solved(self._assignment, method, run, self._starting_point(start)), check
-            )
+            result = solved(self._assignment, method, run, self._starting_point(start))
+        return checked(result, check)
 
     def _starting_point(self, start: Result | FilePath | None) -> Solution | None:
         if start is None:
@@ -148,18 +176,52 @@ class Problem:
             start = read_result(start)
         if not isinstance(start, Result):
             raise InputError(f"start must be an earlier result, not {type(start).__name__}")
-        return carry_over(
-            outcome_of(start).solution, outcome_of(start).assignment, self._assignment
-        )
+        earlier = outcome_of(start)
+        return carry_over(earlier.solution, earlier.assignment, self._assignment)
+
+    def certify(
+        self, answer: Any, *, gap: float = DEFAULT_GAP, tolerance: float | None = None
+    ) -> Result:
+        """Anybody's link flows as a result. They may come in any form that `tm.certify` takes."""
+        run, loading = Run(gap, tolerance=tolerance), loading_of(self._assignment, answer)
+        check = certify_flows(self._assignment, loading, run.gap, run.tolerance, run.threads)
+        return Result(as_solution(self._assignment, answer, loading), check, Log.given())
+
+    def identity(self) -> str:
+        return digest(declaration(self._assignment))
+
+    def costs(self, flows: Any) -> Floats:
+        """What travellers pay on each link at these flows: cost and toll, or the marginal cost.
+
+        With vehicle classes, the array has a row for each. Limits' shadow tolls are not in it.
+        """
+        return blocks.costs(self._assignment, flows)
+
+    def slopes(self, flows: Any) -> Floats:
+        """The derivative of what is paid on each link by that link's own flow."""
+        return blocks.slopes(self._assignment, flows)
+
+    def jacobian(self, flows: Any) -> sparse.csr_array:
+        """The derivative of what is paid on each link (rows) by every link's flow (columns)."""
+        return blocks.jacobian(self._assignment, flows)
+
+    def all_or_nothing(self, costs: Any, *, threads: int | None = None) -> Floats:
+        """The link flows when every trip takes a shortest open route at these link costs.
+
+        With vehicle classes, the array has a row for each, and so may `costs`. Elastic demand is
+        that at the costs of those routes.
+        """
+        return blocks.all_or_nothing(self._assignment, costs, threads)
 
     def to_pyomo(self, formulation: str | None = None) -> Any:
-        """The whole model in Pyomo, indexed by your labels.
+        """The whole model in Pyomo, indexed by your labels. Parameters are mutable `Param`s.
 
         Args:
             formulation: "program" for the minimisation, or "complementarity". By default the
                 first if there is an objective.
         """
-        return hand_out(whole_model(self._assignment, pyomo_method(self._assignment, formulation)))
+        method = pyomo_method(self._assignment, formulation)
+        return hand_out(whole_model(self._assignment, method, is_open=True))
 
     def to_cvxpy(self) -> Any:
         """The convex program in CVXPY. `var_dict["flow"]` holds the link flows, in input order."""
@@ -167,7 +229,8 @@ class Problem:
 
     def export(self, path: FilePath, formulation: str | None = None) -> None:
         """Write the Pyomo model as .gms, .nl, .lp or .mps, by the ending of `path`."""
-        export_model(path, lambda: self.to_pyomo(formulation))
+        method = pyomo_method(self._assignment, formulation)
+        export_model(path, lambda: whole_model(self._assignment, method).model)
 
     def solve_model(
         self,
@@ -182,43 +245,50 @@ class Problem:
         """Solve a model from `to_pyomo` or `to_cvxpy`, with any constraints that you have added.
 
         Constraints on link flows appear in `result.limits`, and are covered by the certificate.
-        `method` names the solver, as in "nlp/ipopt" or "conic/clarabel", which are the defaults.
+        Parameters have the values that the model has now. `method` names the solver, as in
+        "nlp/ipopt" or "conic/clarabel", which are the defaults.
         """
         chosen = method_for_model(model, method)
         run = chosen.begin(gap, time_limit, max_iterations, None, None)
         with run.catching_interrupts():
-            assignment, solution = solve_extended(self._assignment, model, chosen, run)
+            assignment, solution = solve_extended(self._assignment, model, chosen, run, at)
             return checked(_certified(assignment, solution, run, chosen), check)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return problem_of, (self._given,)
+        return problem_of, (self._assignment.given,)
 
     def _repr_html_(self) -> str:
         return statement(self._assignment)
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__}: {self.network!r}, {self.demand!r}, cost {self.cost!r}>"
+        facts = [repr(self.network), repr(self.demand), f"cost {self.cost!r}"]
+        facts += [f"tolls {self.tolls!r}"] * bool(self.tolls.parameters)
+        facts += map(str, self._assignment.given.parameters.values())
+        return f"<{type(self).__name__}: {', '.join(facts)}>"
 
 
-class UserEquilibrium(Problem):
+class UserEquilibrium(Equilibrium):
     """Flows at which no traveller can lower their cost + toll by changing route."""
 
 
-class SystemOptimum(Problem):
+class SystemOptimum(Equilibrium):
     """Flows of least total cost. Tolls are transfers: they are reported, and change no flow."""
 
     _system_optimum = True
 
 
-def assignment_of(problem: Problem) -> Assignment:
+def assignment_of(problem: Equilibrium) -> Assignment:
     """The way in for the inner layers."""
     return problem._assignment  # noqa: SLF001
 
 
-def problem_of(given: Declaration) -> Problem:
-    family = SystemOptimum if given.system_optimum else UserEquilibrium
-    problem = family.__new__(family)
-    problem._assignment = declare(given)  # noqa: SLF001
+def problem_of(given: Declaration) -> Equilibrium:
+    return _around(SystemOptimum if given.system_optimum else UserEquilibrium, declare(given))
+
+
+def _around(family: type[Any], assignment: Assignment) -> Any:
+    problem = object.__new__(family)
+    vars(problem).update(_assignment=assignment)
     return problem
 
 
@@ -230,6 +300,5 @@ def solved(
 
 def _certified(assignment: Assignment, solution: Solution, run: Run, method: Method) -> Result:
     log = run.log(method.name)
-    return Result(
-        solution, certify_flows(assignment, solution, run.gap, run.tolerance, run.threads), log
-    )
+    check = certify_flows(assignment, solution, run.gap, run.tolerance, run.threads)
+    return Result(solution, check, log)

@@ -33,11 +33,11 @@ def pyomo_method(assignment: Assignment, formulation: str | None) -> WholeModel:
     return methods[formulation]
 
 
-def whole_model(assignment: Assignment, method: WholeModel) -> Built:
+def whole_model(assignment: Assignment, method: WholeModel, *, is_open: bool = False) -> Built:
     reason = size_refusal(assignment, MAX_VARIABLES) or method.model_refusal(assignment)
     if reason is not None:
         raise Unsupported(f"cannot build this model: {reason}", able(assignment))
-    return method.build(assignment)
+    return method.build(assignment, is_open=is_open)
 
 
 def method_for_model(model: Any, method: str | Method | None) -> WholeModel:

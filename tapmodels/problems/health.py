@@ -18,8 +18,8 @@ from tapmodels.model.errors import DataWarning, InputError, some
 from tapmodels.model.links.matching import earlier_parallels
 from tapmodels.model.network import Network, roads_of
 from tapmodels.model.roads import Roads
+from tapmodels.problems.declaration.files import mistaken_zones
 from tapmodels.problems.equilibrium import UserEquilibrium, assignment_of
-from tapmodels.problems.files import mistaken_zones
 
 Findings = Iterator[tuple[str, str]]
 _LEVELS = ["error", "warning", "assumed", "note"]

@@ -10,19 +10,23 @@ import numpy as np
 from tapmodels.algorithms.inequalities.oracle import InequalityMethod, Oracle
 from tapmodels.algorithms.method import Method
 from tapmodels.algorithms.run import Progress, Run
+from tapmodels.formats.archive import data_in, digest
 from tapmodels.model.arrays import Floats
 from tapmodels.model.errors import InputError
 from tapmodels.model.sets import FeasibleSet, mapped, vector
+from tapmodels.problems.interface import Problem
 from tapmodels.problems.methods import of_kind
+from tapmodels.problems.own_methods import OwnMethod, follow
 from tapmodels.results.certificate import DEFAULT_GAP
 from tapmodels.results.inequality import InequalityResult, natural_residual
+from tapmodels.results.outcome import Log
 from tapmodels.results.report import checked
 
 _MAX_ITERATIONS = 100_000
 _PATIENCE = 2_000
 
 
-class VariationalInequality:
+class VariationalInequality(Problem):
     """Find x in a set with map(x) @ (y - x) >= 0 for every y in it.
 
     Args:
@@ -39,11 +43,20 @@ class VariationalInequality:
                 "expected a function, and a set such as tm.Orthant(4) or tm.Simplex(4)"
             )
         self._map, self._feasible = map, feasible
-        self._start = self._beginning(np.ones(feasible.size) if start is None else start)
+        self._start = beginning(self, np.ones(feasible.size) if start is None else start)
 
     @property
     def feasible(self) -> FeasibleSet:
         return self._feasible
+
+    @property
+    def start(self) -> Floats:
+        """The point of the set where methods begin."""
+        return self._start.copy()
+
+    def map(self, x: Any) -> Floats:
+        """The map at a point, as an array."""
+        return self._value(vector("x", x, self._feasible.size))
 
     def residual(self, x: Any) -> float:
         """The certified measure for anybody's point: |x - P(x - map(x))|."""
@@ -52,7 +65,7 @@ class VariationalInequality:
 
     def solve(
         self,
-        method: str | Method = "extragradient",
+        method: str | Method | OwnMethod = "extragradient",
         *,
         gap: float = DEFAULT_GAP,
         time_limit: float | None = None,
@@ -62,10 +75,12 @@ class VariationalInequality:
         progress: Progress | None = None,
     ) -> InequalityResult:
         """Bring the residual under `gap`. `start` is a point or an earlier result."""
-        chosen = of_kind(method, InequalityMethod, "a variational inequality")
         limit = _MAX_ITERATIONS if max_iterations is None else max_iterations
         run = Run(gap, time_limit, limit, 1, progress, _PATIENCE)
-        x = self._start if start is None else self._beginning(getattr(start, "x", start))
+        if callable(method):
+            return checked(follow(self, method, run, start), check)
+        chosen = of_kind(method, InequalityMethod, "a variational inequality")
+        x = self._start if start is None else beginning(self, getattr(start, "x", start))
         with run.catching_interrupts(), np.errstate(all="ignore"):
             if not run.record(self.residual(x), x.copy):
                 for point, value in chosen.iterates(Oracle(self._value, self._feasible, run), x):
@@ -74,14 +89,30 @@ class VariationalInequality:
         log = run.log(chosen.name)
         return checked(InequalityResult(self._value, self._feasible, run.best, run.gap, log), check)
 
-    def _beginning(self, start: Any) -> Floats:
-        x = self._feasible.project(vector("start", start, self._feasible.size))
-        if not np.isfinite(self._value(x)).all():
-            raise InputError("the map is not finite at the start; give a start where it is")
-        return x
+    def certify(
+        self, answer: Any, *, gap: float = DEFAULT_GAP, tolerance: float | None = None
+    ) -> InequalityResult:
+        """Anybody's point as a result."""
+        x = vector("x", getattr(answer, "x", answer), self._feasible.size)
+        return InequalityResult(self._value, self._feasible, x, Run(gap).gap, Log.given())
+
+    def identity(self) -> str:
+        """A map is known by two of its values."""
+        start, feasible = self._start, self._feasible
+        other = feasible.project(start + np.linspace(-2, 3, len(start)))
+        with np.errstate(all="ignore"):
+            return digest([data_in(vars(feasible)), start, self._value(start), self._value(other)])
 
     def _value(self, x: Floats) -> Floats:
         return mapped("the map", self._map, x, len(x))
 
     def __repr__(self) -> str:
         return f"<VariationalInequality over {self._feasible!r}>"
+
+
+def beginning(problem: VariationalInequality, start: Any) -> Floats:
+    """The point of the set that is nearest to a user's start."""
+    x = problem.feasible.project(vector("start", start, problem.feasible.size))
+    if not np.isfinite(problem.map(x)).all():
+        raise InputError("the map is not finite at the start; give a start where it is")
+    return x

@@ -13,14 +13,15 @@ import pandas as pd
 from tapmodels.formats.archive import read_archive
 from tapmodels.formats.migrations import migrated
 from tapmodels.formats.text import FilePath
-from tapmodels.model.assignment import Assignment, Declaration
+from tapmodels.model.assignment import Assignment
 from tapmodels.model.classes import VehicleClass
-from tapmodels.model.demand import Demand, trips_of, with_trips
+from tapmodels.model.demand import Demand, Trips, trips_of, with_trips
 from tapmodels.model.errors import InputError
 from tapmodels.model.limits import Limits
 from tapmodels.model.network import Network
 from tapmodels.model.paths import Paths
-from tapmodels.problems.declaring import declare
+from tapmodels.problems.declaration.declaring import declare
+from tapmodels.problems.declaration.stating import stated
 from tapmodels.problems.result import Result
 from tapmodels.results.certificate import certify_flows
 from tapmodels.results.outcome import Log, Solution, StopReason
@@ -44,7 +45,8 @@ def read_result(path: FilePath) -> Result:
         stored = migrated(*read_archive(path))
         assignment = _assignment(stored)
         multipliers = np.maximum(stored["multipliers"], 0.0)
-        solution = Solution(_paths(stored["paths"], assignment), multipliers, stored["sides"])
+        paths = _paths(stored["paths"], assignment)
+        solution = Solution(paths, multipliers, stored["sides"], stored["flows"])
         log = Log(**stored["log"] | {"stop_reason": StopReason(stored["log"]["stop_reason"])})
         return Result(
             solution, certify_flows(assignment, solution, stored["gap"], stored["tolerance"]), log
@@ -58,20 +60,20 @@ def read_result(path: FilePath) -> Result:
 def _assignment(stored: dict[str, Any]) -> Assignment:
     classes = []
     for kind, scale in zip(stored["classes"], stored["demand_scales"], strict=True):
-        demand, curve = Demand(kind.pop("trips")), kind.pop("elastic")
-        if curve is not None:
-            demand = with_trips(replace(trips_of(demand), curve=curve, scale=scale))
+        table = trips_of(Demand(kind.pop("trips"))).table
+        demand = with_trips(Trips(table, kind.pop("elastic"), kind.pop("scale", scale)))
         classes.append(VehicleClass(demand=demand, **kind))
-    given = Declaration(
-        network=Network(**stored["network"], crs=stored["crs"]),
-        demand=tuple(classes) if stored["named_classes"] else classes[0].demand,
-        limits={},
+    given = stated(
+        Network(**stored["network"], crs=stored["crs"]),
+        classes if stored["named_classes"] else classes[0].demand,
+        limits=stored["stated_limits"],
+        closed=stored.get("closed"),
+        parameters=stored.get("parameters"),
         drop_unreachable=True,
         **{name: stored[name] for name in ("cost", "toll", "preload", "system_optimum")},
     )
     # The rows are stored too, since those that a user added to a model have no statement.
-    assignment = declare(given)
-    given = replace(assignment.given, limits=stored["stated_limits"])
+    assignment = declare(replace(given, limits={}))
     return replace(assignment, given=given, limits=Limits(**stored["limits"]))
 
 

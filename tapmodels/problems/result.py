@@ -4,15 +4,54 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+import numpy as np
+import pandas as pd
+
+from tapmodels.algorithms.run import Run
 from tapmodels.algorithms.ties.entropy import most_likely
+from tapmodels.algorithms.ties.gradient import Gradients
+from tapmodels.model.algebra.expressions import Expression, is_scalar
 from tapmodels.model.errors import InputError
+from tapmodels.model.links.placing import slots_of
 from tapmodels.results.certificate import certify_flows
 from tapmodels.results.report import checked
 from tapmodels.results.result import Solved
+from tapmodels.results.totals import in_problem
 
 
 class Result(Solved):
     """Certified flows. Tables are built on first use; editing one changes nothing else."""
+
+    def gradient(
+        self, total: Expression | str, *, threads: int | None = None
+    ) -> dict[str, float | pd.Series]:
+        """The derivative of a total by every parameter, with the equilibrium following.
+
+        Args:
+            total: One number, such as `tm.total_cost` or `tm.total(tm.flow * tm.col("length"))`.
+
+        Returns:
+            By name, a number, or a Series for a parameter with links. It is NaN for a parameter
+            that opens and closes links.
+
+        Raises:
+            InputError: If the result has not converged, or `total` has a value for each link.
+        """
+        expression = in_problem(total, self._assignment)
+        if not is_scalar(expression):
+            raise InputError(
+                f"a gradient is of one number, and {expression!r} has one for each link. "
+                "For their sum, write tm.total(...)"
+            )
+        if not self.converged:
+            raise InputError("only a converged result has a gradient")
+        run, given = Run(0.0, threads=threads), self._assignment.given
+        found = Gradients(self._traffic, self._solution, self.gap, run.threads).of(expression)
+        gradient = {}
+        for name, slot in (given.parameters | slots_of(expression)).items():
+            slopes = found.get(name, np.zeros(np.size(slot.value)))
+            gradient[name] = slot.labelled(slopes * np.nan if name in given.switches else slopes)
+        return gradient
 
     def proportional(self, *, threads: int | None = None) -> Result:
         """The same equilibrium, with the path flows of greatest entropy over all shortest routes.

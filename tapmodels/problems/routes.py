@@ -16,17 +16,20 @@ from tapmodels.algorithms.run import Progress, Run
 from tapmodels.model.arrays import Floats
 from tapmodels.model.errors import InputError
 from tapmodels.model.sets import Orthant, vector
-from tapmodels.problems.inequality import VariationalInequality
+from tapmodels.problems.inequality import VariationalInequality, beginning
+from tapmodels.problems.interface import Problem
 from tapmodels.problems.methods import of_kind
+from tapmodels.problems.own_methods import OwnMethod, follow
 from tapmodels.results.certificate import DEFAULT_GAP
 from tapmodels.results.inequality import RouteResult, Trajectory
+from tapmodels.results.outcome import Log
 from tapmodels.results.report import checked
 
 _MAX_ITERATIONS = 50_000
 _PATIENCE = 1_000
 
 
-class RouteModel:
+class RouteModel(Problem):
     """Flows X at which used routes cost their pair's Y, no route costs less, and pairs carry D(Y).
 
     Args:
@@ -61,7 +64,7 @@ class RouteModel:
 
     def solve(
         self,
-        method: str | Method = "two-direction/armijo",
+        method: str | Method | OwnMethod = "two-direction/armijo",
         *,
         gap: float = DEFAULT_GAP,
         time_limit: float | None = None,
@@ -71,13 +74,13 @@ class RouteModel:
         progress: Progress | None = None,
     ) -> RouteResult:
         """Bring the residual of `to_inequality()` under `gap`."""
-        chosen, inequality = of_kind(method, RouteMethod, "a route model"), self._inequality
         limit = _MAX_ITERATIONS if max_iterations is None else max_iterations
-        run, system = (
-            Run(gap, time_limit, limit, 1, progress, _PATIENCE),
-            replace(self._system, evaluations=0),
-        )
-        first = inequality._start if start is None else inequality._beginning(self._point(start))
+        run = Run(gap, time_limit, limit, 1, progress, _PATIENCE)
+        if callable(method):
+            return checked(follow(self, method, run, start), check)
+        chosen, inequality = of_kind(method, RouteMethod, "a route model"), self._inequality
+        system = replace(self._system, evaluations=0)
+        first = inequality.start if start is None else beginning(inequality, self._point(start))
         trajectory = Trajectory()
         with run.catching_interrupts(), np.errstate(all="ignore"):
             for point in chain([first], chosen.points(system, first)):
@@ -87,11 +90,22 @@ class RouteModel:
                 ):
                     break
         run.details["map_evaluations"] = system.evaluations
-        log, feasible = run.log(chosen.name), inequality.feasible
-        result = RouteResult(
-            self._map, feasible, run.best, run.gap, log, len(system.pair), trajectory
-        )
-        return checked(result, check)
+        return checked(self._result(run.best, run.gap, run.log(chosen.name), trajectory), check)
+
+    def certify(
+        self, answer: Any, *, gap: float = DEFAULT_GAP, tolerance: float | None = None
+    ) -> RouteResult:
+        """Anybody's flows and then pair costs, in one array, as a result."""
+        x, trajectory = self._inequality.certify(answer).x, Trajectory()
+        trajectory.add(x)
+        return self._result(x, Run(gap).gap, Log.given(), trajectory)
+
+    def identity(self) -> str:
+        return self._inequality.identity()
+
+    def _result(self, x: Floats, gap: float, log: Log, trajectory: Trajectory) -> RouteResult:
+        routes = len(self._system.pair)
+        return RouteResult(self._map, self._inequality.feasible, x, gap, log, routes, trajectory)
 
     def _map(self, point: Floats) -> Floats:
         return -self._system.shortfall(point)

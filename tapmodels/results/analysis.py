@@ -11,17 +11,15 @@ import pandas as pd
 
 from tapmodels.kernels.paths.flat import link_flows, path_sums
 from tapmodels.kernels.routing.router import Router
-from tapmodels.model.algebra.binding import bind, require_finite
-from tapmodels.model.algebra.expressions import operand
 from tapmodels.model.arrays import Floats, Ints
-from tapmodels.model.assignment import Pairs
 from tapmodels.model.errors import InputError, some
 from tapmodels.model.links.matching import find_nodes, match_links
-from tapmodels.model.links.meanings import with_results
 from tapmodels.model.links.selection import link_positions
+from tapmodels.model.pairs import Pairs
 from tapmodels.model.paths import Paths
 from tapmodels.model.tables import labels
 from tapmodels.results import tables
+from tapmodels.results.totals import Evaluator, in_problem
 from tapmodels.results.traffic import Traffic
 
 
@@ -47,7 +45,7 @@ def skim(
     if along is not None:
         joined, amounts = (
             every.take(np.flatnonzero(np.isfinite(values[cell]))),
-            _link_values(traffic, along),
+            Evaluator(traffic).values(in_problem(along, assignment)),
         )
         shortest = Router.of(replace(assignment, pairs=joined)).shortest_paths(traffic.point.paid)
         values[joined.row] = shortest.sums(amounts)
@@ -72,17 +70,6 @@ def _zones(traffic: Traffic, zones: Any) -> Ints:
     nodes = np.setdiff1d(np.concatenate([*named, np.flatnonzero(roads.topology.barred)]), -1)
     ids = roads.topology.ids[nodes]
     return nodes[np.argsort(ids if pd.api.types.is_numeric_dtype(ids) else [str(id) for id in ids])]
-
-
-def _link_values(traffic: Traffic, along: Any) -> Floats:
-    """An expression of the links' data, in which the result's `cost` and `toll` have names too."""
-    assignment, found = traffic.assignment, tables.link_results(traffic)
-    names = [name for name in ("cost", "toll", "shadow_toll", "marginal_cost") if name in found]
-    expression = with_results(along, {k: operand(found[k]) for k in names}, assignment.given)
-    table = assignment.roads.table
-    values = bind(expression, table, assignment.preload)(traffic.flow)
-    require_finite(expression, table, ~np.isfinite(values), "the skim")
-    return values
 
 
 def _average_used(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -170,6 +171,8 @@ class Loading(NamedTuple):
 
     @classmethod
     def of(cls, assignment: Assignment, solution: Solution) -> Loading:
+        if solution.flows is not None:
+            return cls(solution.flows, solution.multipliers)
         routes, pairs = solution.routes, assignment.pairs
         pair, joins_its_pair = _ends_of_paths(assignment, routes)
         return cls(
@@ -190,9 +193,14 @@ def _ends_of_paths(assignment: Assignment, routes: Paths | PathPool) -> tuple[In
         leaves = topology.tail[first] == pairs.origin[routes.pair]
         return routes.pair, leaves & (topology.head[last] == pairs.destination[routes.pair])
     # Give nodes random whole heights. Only a path between the right two climbs the right amount.
-    height = np.random.default_rng(0).integers(2**40, size=len(topology.ids)).astype(np.float64)
+    height = _heights(len(topology.ids))
     pair, climbed = routes.pair(), routes.sums(height[topology.head] - height[topology.tail])
     return pair, climbed == (height[pairs.destination] - height[pairs.origin])[pair]
+
+
+@lru_cache(maxsize=4)
+def _heights(nodes: int) -> Floats:
+    return np.random.default_rng(0).integers(2**40, size=nodes).astype(np.float64)
 
 
 def certify_flows(
@@ -212,7 +220,7 @@ def certify_flows(
     assignment = with_sides(assignment, loading.sides, flow)
     outside = assignment.outside(flow)
     paid = np.where(outside, np.inf, assignment.choice_cost(flow))
-    paid += assignment.limits.matrix.T @ multipliers
+    paid += assignment.limits.charges(multipliers)
     router, shortest = Router.of(assignment, threads), np.full(len(assignment.pairs), np.nan)
     if (paid > -np.inf).all() and not router.has_negative_cycle(paid):
         shortest = router.distances(np.minimum(paid, CEILING))

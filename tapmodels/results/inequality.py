@@ -50,6 +50,10 @@ class InequalityResult(Report):
     def converged(self) -> bool:
         return self.residual <= self._gap
 
+    @property
+    def gap(self) -> float:
+        return self.residual
+
     def _figures(self) -> dict[str, Any]:
         return {"variables": len(self.x), "residual": self.residual, "target_gap": self._gap}
 

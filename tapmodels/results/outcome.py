@@ -13,6 +13,7 @@ from tapmodels.kernels.paths.flat import link_flows
 from tapmodels.kernels.paths.pool import PathPool
 from tapmodels.model.arrays import Floats
 from tapmodels.model.assignment import Assignment
+from tapmodels.model.errors import InputError
 from tapmodels.model.paths import Paths
 
 
@@ -33,19 +34,33 @@ class StopReason(StrEnum):
 
 @dataclass(frozen=True)
 class Solution:
-    """A method's flows, the multipliers of the limits, and any sides of `Kinks`."""
+    """A method's flows, the multipliers of the limits, and any sides of `Kinks`.
+
+    A user's method may give link flows alone. `flows` then has them, and `routes` is empty.
+    """
 
     routes: Paths | PathPool
     multipliers: Floats
     sides: Floats | None = None
+    flows: Floats | None = None
+
+    def _require_routes(self) -> None:
+        if self.flows is not None:
+            raise InputError(
+                "this needs paths, and the method gave only link flows. "
+                "A built-in method gives both: problem.solve()"
+            )
 
     @cached_property
     def paths(self) -> Paths:
         """The paths link by link, which on a large network takes far more memory than a pool."""
+        self._require_routes()
         return self.routes if isinstance(self.routes, Paths) else self.routes.flat()
 
     def class_flows(self, assignment: Assignment) -> Floats:
         """The flow of each class on each link."""
+        if self.flows is not None:
+            return self.flows
         routes, classes = self.routes, len(assignment.fleet)
         if isinstance(routes, PathPool):
             return routes.class_flows(classes)
@@ -58,6 +73,7 @@ class Solution:
 
     def pool(self, assignment: Assignment, threads: int = 1) -> PathPool:
         """The paths in a pool that the caller may change."""
+        self._require_routes()
         if isinstance(self.routes, Paths):
             return PathPool.of(self.routes, assignment.pairs, assignment.links, threads)
         pool = self.routes.snapshot()
@@ -74,3 +90,8 @@ class Log:
     seconds: float
     history: list[dict[str, Any]]
     details: dict[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def given(cls) -> Log:
+        """That of an answer which was handed in to be certified."""
+        return cls("given", StopReason.SOLVER_FINISHED, 0.0, [])

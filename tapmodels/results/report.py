@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
@@ -24,6 +25,11 @@ class Report(ABC):
     @abstractmethod
     def converged(self) -> bool:
         """Whether the certificate passes the answer."""
+
+    @property
+    @abstractmethod
+    def gap(self) -> float:
+        """The measure of error that the argument `gap` of a solve bounds."""
 
     @property
     def method(self) -> str:
@@ -62,7 +68,7 @@ class Report(ABC):
     @property
     @abstractmethod
     def shortfall(self) -> str:
-        """What keeps the answer from being certified."""
+        """What keeps the answer from being certified, in words."""
 
     def _notes(self) -> list[str]:
         return []
@@ -131,6 +137,14 @@ def checked(result: _Result, check: bool) -> _Result:
 def log_of(result: Report) -> Log:
     """The way in for the inner layers."""
     return result._log  # noqa: SLF001
+
+
+def with_log(result: _Result, log: Log) -> _Result:
+    """The same answer, as found by another run."""
+    changed = copy.copy(result)
+    vars(changed).update(_log=log)
+    vars(changed).pop("history", None)
+    return changed
 
 
 def _account(result: Report) -> str:

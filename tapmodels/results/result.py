@@ -16,9 +16,11 @@ from tapmodels.formats.folder import write_folder
 from tapmodels.formats.gis import writing
 from tapmodels.formats.text import FilePath
 from tapmodels.kernels.paths.flat import select
+from tapmodels.model.algebra.expressions import Expression, is_scalar
 from tapmodels.model.arrays import Floats
 from tapmodels.model.assignment import Assignment
 from tapmodels.model.errors import InputError, some
+from tapmodels.model.paths import Paths
 from tapmodels.results import analysis, tables
 from tapmodels.results.certificate import Certificate, traffic_of
 from tapmodels.results.display.page import page
@@ -26,6 +28,7 @@ from tapmodels.results.listing import listing
 from tapmodels.results.outcome import Log, Solution, StopReason
 from tapmodels.results.report import Report, log_of
 from tapmodels.results.storing import as_content
+from tapmodels.results.totals import Evaluator, in_problem
 from tapmodels.results.traffic import Traffic
 
 
@@ -73,6 +76,10 @@ class Solved(Report):
     def relative_gap(self) -> float:
         """(total - shortest) / shortest, as the certificate measured it."""
         return self._certificate.relative_gap
+
+    @property
+    def gap(self) -> float:
+        return self.relative_gap
 
     @property
     def total_cost(self) -> float:
@@ -123,6 +130,23 @@ class Solved(Report):
         """Each limit, as level <= bound: name, from_node, to_node, level, bound, multiplier."""
         return tables.limits(self._traffic)
 
+    @property
+    def parameters(self) -> dict[str, float | pd.Series]:
+        """The value of each of the problem's parameters."""
+        return self._assignment.given.values()
+
+    def evaluate(self, expression: Expression | str) -> Any:
+        """An expression at these flows: a number for a total, and else a Series over the links.
+
+        Text may also name `total_cost`, `revenue`, `welfare` and the columns of `links`.
+        """
+        resolved, evaluator = in_problem(expression, self._assignment), Evaluator(self._traffic)
+        if is_scalar(resolved):
+            return evaluator.number(resolved)
+        return pd.Series(
+            evaluator.values(resolved), self._assignment.roads.table.frame.index.copy()
+        )
+
     def skim(
         self, along: Any = None, *, zones: Any = None, vehicle_class: str | None = None
     ) -> pd.DataFrame:
@@ -132,7 +156,8 @@ class Solved(Report):
             along: A link expression, such as "length", to add up along the routes instead.
             zones: By default the demand's nodes, and those that bar through traffic.
         """
-        return analysis.skim(self._traffic, self._solution.paths, along, zones, vehicle_class)
+        paths = Paths.empty() if along is None else self._solution.paths
+        return analysis.skim(self._traffic, paths, along, zones, vehicle_class)
 
     def select_link(self, links: Any) -> analysis.SelectLink:
         """The traffic that uses any of these links, named by node pairs, ids or a mask."""
@@ -146,8 +171,9 @@ class Solved(Report):
 
     def save(self, path: FilePath) -> None:
         """Store everything, paths included, for `read_result` or `start=`."""
-        paths = self._solution.paths
-        used = replace(self._solution, routes=select(paths, np.flatnonzero(paths.flow)))
+        used = self._solution
+        if used.flows is None:
+            used = replace(used, routes=select(used.paths, np.flatnonzero(used.paths.flow)))
         write_archive(as_content(used, self._certificate, self._log), path)
 
     def report(self, path: FilePath) -> None:
@@ -191,6 +217,7 @@ class Solved(Report):
             **{name: getattr(self._certificate, name) for name in names},
             **self._trips(),
             **{name: getattr(self._certificate, name) for name in errors},
+            **({"unchecked": unchecked} if (unchecked := self._certificate.unchecked) else {}),
         }
 
     def _trips(self) -> dict[str, float]:

@@ -5,20 +5,25 @@ from __future__ import annotations
 from dataclasses import asdict, fields
 from typing import Any
 
+from tapmodels.model.algebra.expressions import Expression, is_zero
+from tapmodels.model.algebra.parameters import leaf
 from tapmodels.model.assignment import Assignment
 from tapmodels.model.classes import VehicleClass
 from tapmodels.model.demand import trips_of
+from tapmodels.model.paths import Paths
 from tapmodels.results.certificate import Certificate, traffic_of
 from tapmodels.results.outcome import Log, Solution
 
 
 def as_content(solution: Solution, check: Certificate, log: Log) -> dict[str, Any]:
-    assignment, paths = traffic_of(check).assignment, solution.paths
+    assignment = traffic_of(check).assignment
+    paths = solution.paths if solution.flows is None else Paths.empty()
     return {
         **declaration(assignment),
         "crs": assignment.roads.crs,
         "stated_limits": assignment.given.limits,
         "demand_scales": [each.scale for each in assignment.fleet.demands],
+        "flows": solution.flows,
         "paths": {
             "class": assignment.pairs.kind[paths.pair],
             "demand_row": assignment.pairs.row[paths.pair],
@@ -33,9 +38,13 @@ def as_content(solution: Solution, check: Certificate, log: Log) -> dict[str, An
 
 
 def declaration(assignment: Assignment) -> dict[str, Any]:
-    """All that decides the answer. A study knows its runs by this, so its form must not change."""
+    """All that decides the answer.
+
+    A study knows its runs by this, so its form must not change. What version 1 did not have is
+    there only in the problems that use it.
+    """
     given, roads, limits = assignment.given, assignment.roads, assignment.limits
-    return {
+    content = {
         "network": {
             "links": roads.table.frame,
             "no_through": roads.no_through,
@@ -47,14 +56,20 @@ def declaration(assignment: Assignment) -> dict[str, Any]:
         **{name: getattr(given, name) for name in ("cost", "toll", "preload", "system_optimum")},
         "limits": {field.name: getattr(limits, field.name) for field in fields(limits)},
     }
+    if not is_zero(given.closed):
+        content["closed"] = given.closed
+    if given.parameters:
+        content["parameters"] = list(map(leaf, given.parameters.values()))
+    return content
 
 
 def _class(kind: VehicleClass) -> dict[str, Any]:
-    own = {
-        field.name: getattr(kind, field.name) for field in fields(kind) if field.name != "demand"
-    }
-    return {
-        **own,
-        "trips": trips_of(kind.demand).table.frame,
-        "elastic": trips_of(kind.demand).curve,
-    }
+    demand = trips_of(kind.demand)
+    names = ("name", "pce", "value_of_time", "extra_cost", "barred")
+    content = {name: getattr(kind, name) for name in names}
+    content |= {"trips": demand.table.frame, "elastic": demand.curve}
+    if isinstance(kind.toll_factor, Expression) or kind.toll_factor != 1:
+        content["toll_factor"] = kind.toll_factor
+    if demand.curve is None and not demand.is_as_given:
+        content["scale"] = demand.scale
+    return content

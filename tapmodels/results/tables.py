@@ -11,7 +11,8 @@ import pandas as pd
 from tapmodels.kernels.costs import CEILING
 from tapmodels.kernels.paths.flat import path_sums, select
 from tapmodels.model.arrays import Floats, Ints
-from tapmodels.model.assignment import Fleet, Pairs
+from tapmodels.model.fleet import Fleet
+from tapmodels.model.pairs import Pairs
 from tapmodels.model.paths import Paths
 from tapmodels.model.tables import labels, set_aside
 from tapmodels.results.traffic import Traffic
@@ -31,7 +32,7 @@ def link_results(traffic: Traffic) -> dict[str, Floats]:
     if assignment.system_optimum:
         found["marginal_cost"] = assignment.choice_cost(flow)
     if len(assignment.limits):
-        found["shadow_toll"] = assignment.limits.matrix.T @ traffic.point.multipliers
+        found["shadow_toll"] = assignment.limits.charges(traffic.point.multipliers)
     if assignment.preload.any():
         found["preload"] = assignment.preload.copy()
     if assignment.fleet.named:

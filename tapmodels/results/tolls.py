@@ -57,6 +57,10 @@ class TollResult(Report):
         return not self.shortfall
 
     @property
+    def gap(self) -> float:
+        return self.equilibrium.relative_gap
+
+    @property
     def links(self) -> pd.DataFrame:
         """The equilibrium's link table, with `flow_before`."""
         return self.link_table()

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tapmodels.model.algebra.quadrature import integral
 from tapmodels.model.arrays import Flags, Floats, dot
 from tapmodels.model.assignment import Assignment
+from tapmodels.model.formulas.quadrature import integral
 from tapmodels.results.welfare import surplus
 
 
@@ -66,9 +66,14 @@ class Traffic:
         return float(self.class_costs.sum())
 
     @cached_property
-    def revenue(self) -> float:
+    def class_revenues(self) -> Floats:
         with np.errstate(invalid="ignore", over="ignore"):
-            return dot(self.vehicles, self.assignment.toll(self.loaded))
+            tolls = self.assignment.toll(self.loaded)
+            return (self.vehicles * tolls).sum(axis=1) * self.assignment.fleet.toll_factor
+
+    @property
+    def revenue(self) -> float:
+        return float(self.class_revenues.sum())
 
     @cached_property
     def objective(self) -> float | None:
@@ -84,12 +89,16 @@ class Traffic:
 
     @property
     def consumer_surplus(self) -> float:
-        return self._in_money(self.surplus)
+        return dot(self.by_class(self.surplus), self.assignment.fleet.value_of_time)
+
+    @property
+    def class_gains(self) -> Floats:
+        """Each class's benefit less its costs, in units of cost."""
+        return self.by_class(self.benefit) - self.class_costs
 
     @property
     def welfare(self) -> float:
-        costs = dot(self.class_costs, self.assignment.fleet.value_of_time)
-        return self._in_money(self.benefit) - costs
+        return dot(self.class_gains, self.assignment.fleet.value_of_time)
 
     @cached_property
     def is_elastic(self) -> Flags:
@@ -109,6 +118,7 @@ class Traffic:
         """Each pair's area under its inverse demand."""
         return self.surplus + np.where(self.is_elastic, self.point.trips * self.point.shortest, 0.0)
 
-    def _in_money(self, amounts: Floats) -> float:
-        fleet = self.assignment.fleet
-        return dot(amounts, (fleet.value_of_time / fleet.pce)[self.assignment.pairs.kind])
+    def by_class(self, amounts: Floats) -> Floats:
+        """Pairs' amounts for car equivalents, as each class's sum for its vehicles."""
+        fleet, kind = self.assignment.fleet, self.assignment.pairs.kind
+        return np.array([amounts[kind == k].sum() for k in range(len(fleet))]) / fleet.pce

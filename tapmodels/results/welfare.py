@@ -6,12 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from tapmodels.model.algebra.formula import Formula
-from tapmodels.model.algebra.quadrature import integral
 from tapmodels.model.arrays import Flags, Floats
+from tapmodels.model.formulas.formula import Formula
+from tapmodels.model.formulas.quadrature import integral
 
 _MAX_STRETCHES = 120
 _STRETCH = 4.0
+_STEP = 5e-8
 
 
 def area_under_demand(curve: Formula, low: Floats, high: Floats) -> Floats:
@@ -42,3 +43,15 @@ def surplus(curve: Formula, cost: Floats, elastic: Flags) -> Floats:
     with np.errstate(divide="ignore"):
         total[rows] += np.where(elasticity > 1 + 1e-9, part(at) * at / (elasticity - 1), np.inf)
     return total
+
+
+def surplus_slope(curve: Formula, cost: Floats, known: Floats, line: int) -> Floats:
+    """The derivative of each pair's `known` surplus by its number in one line of the parameters.
+
+    The areas are exact to rounding, so a difference keeps seven digits.
+    """
+    moved, own = curve.parameters.copy(), curve.parameters[line]
+    moved[line] += _STEP * np.where(own == 0, 1.0, np.abs(own))
+    with np.errstate(invalid="ignore"):
+        rise = surplus(replace(curve, parameters=moved), cost, np.ones(len(cost), np.bool_)) - known
+    return rise / (moved[line] - own)

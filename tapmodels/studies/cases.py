@@ -9,27 +9,30 @@ from numbers import Real
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import instances
 from tapmodels.formats.dialects.settings import Folder
 from tapmodels.formats.readers import read_demand, read_network
-from tapmodels.model.algebra.expressions import columns_of, flow, junction_flow, rewritten
-from tapmodels.model.algebra.parsing import as_expression
+from tapmodels.model.algebra.expressions import columns_of, rewritten
+from tapmodels.model.algebra.functions import flow, junction_flow
+from tapmodels.model.algebra.parameters import Parameter
+from tapmodels.model.algebra.parsing import parse
 from tapmodels.model.demand import Demand
 from tapmodels.model.errors import InputError
 from tapmodels.model.links.values import link_values
 from tapmodels.problems.catalogue import load
+from tapmodels.problems.declaration.stating import restated
+from tapmodels.problems.design.tolls import FirstBestTolls, SecondBestTolls
 from tapmodels.problems.equilibrium import (
-    Problem,
+    Equilibrium,
     SystemOptimum,
     UserEquilibrium,
     assignment_of,
     problem_of,
 )
-from tapmodels.problems.inequality import VariationalInequality
-from tapmodels.problems.routes import RouteModel
-from tapmodels.problems.tolls import FirstBestTolls, SecondBestTolls, TollProblem
+from tapmodels.problems.interface import Problem
 
-AnyProblem = Problem | TollProblem | VariationalInequality | RouteModel
 KINDS = ("user-equilibrium", "system-optimum", "first-best", "second-best")
 
 
@@ -50,6 +53,7 @@ class Recipe:
     objective: str | None = None
     tollable: Any = None
     bounds: Any = None
+    closed: Any = None
 
     def __post_init__(self) -> None:
         if self.problem not in KINDS:
@@ -63,21 +67,28 @@ class Recipe:
         if not all(isinstance(each, Mapping) for each in (self.options, self.demand_options)):
             raise InputError("options must be a table, such as {size = 20}")
 
-    def __call__(self, **parameters: Any) -> AnyProblem:
+    def __call__(self, **parameters: Any) -> Problem:
         loaded = self._load(parameters)
         if not isinstance(loaded, tuple):
             if replace(self, options={}) != Recipe(self.network):
                 raise InputError(f"{self.network} is not a network, and takes only options")
             return varied(loaded, parameters)
         network, demand = loaded
-        used = columns_of(*(as_expression(e) for e in (self.cost, self.tolls) if e is not None))
+        # What the cost or the tolls name becomes a column, as a study's folder knows it by that.
+        columns = _named_in(self.cost, self.tolls) & parameters.keys()
+        network = network.assign(**{k: v for k, v in parameters.items() if k in columns})
+        limits = self.limits.values() if isinstance(self.limits, Mapping) else np.ravel(self.limits)
+        others = _named_in(self.elastic, self.closed, *limits) - {*network.links, *demand.trips}
+        named = {name: value for name, value in parameters.items() if name in others}
         declared = (SystemOptimum if self.problem == "system-optimum" else UserEquilibrium)(
-            network.assign(**{k: v for k, v in parameters.items() if k in used}),
+            network,
             demand if self.elastic is None else demand.elastic(self.elastic),
             self.cost,
             self.tolls,
             limits=self.limits,
             drop_unreachable=self.drop_unreachable,
+            closed=self.closed,
+            parameters=[Parameter(name, value) for name, value in named.items()],
         )
         return self._designed(varied(declared, parameters))
 
@@ -101,7 +112,7 @@ class Recipe:
             return loaded
         return loaded[0], _checked_call(read_demand, self.demand, **self.demand_options)
 
-    def _designed(self, problem: Any) -> AnyProblem:
+    def _designed(self, problem: Any) -> Problem:
         if self.problem == "first-best":
             return FirstBestTolls(problem, self.objective or "marginal")
         if self.problem == "second-best":
@@ -110,16 +121,20 @@ class Recipe:
         return problem
 
 
-def build(instance: Any, parameters: Mapping[str, Any]) -> AnyProblem:
+def _named_in(*given: Any) -> set[str]:
+    return columns_of(*(parse(text) for text in given if isinstance(text, str)))
+
+
+def build(instance: Any, parameters: Mapping[str, Any]) -> Problem:
     """An instance is a problem, a name in the catalogue, or a function of the parameters."""
-    if isinstance(instance, AnyProblem):
+    if isinstance(instance, Problem):
         return varied(instance, parameters)
     if not isinstance(instance, str) and not callable(instance):
         raise InputError(f"expected a problem, a name or a function, not {type(instance).__name__}")
     problem = _checked_call(
         Recipe(instance) if isinstance(instance, str) else instance, **parameters
     )
-    if not isinstance(problem, AnyProblem):
+    if not isinstance(problem, Problem):
         raise InputError(f"the function returned {type(problem).__name__}, not a problem")
     return problem
 
@@ -132,10 +147,16 @@ def _checked_call(function: Callable[..., Any], /, *arguments: Any, **named: Any
     return function(*arguments, **named)
 
 
-def varied(problem: AnyProblem, parameters: Mapping[str, Any]) -> AnyProblem:
-    if not parameters:
-        return problem
-    if not isinstance(problem, Problem):
+def varied(problem: Problem, parameters: Mapping[str, Any]) -> Problem:
+    """A problem's own parameters are set by `at`. Any other setting declares it anew."""
+    own = {name: value for name, value in parameters.items() if name in problem.parameters}
+    problem = problem.at(**own) if own else problem
+    rest = {name: value for name, value in parameters.items() if name not in own}
+    return _declared_anew(problem, rest) if rest else problem
+
+
+def _declared_anew(problem: Problem, parameters: Mapping[str, Any]) -> Problem:
+    if not isinstance(problem, Equilibrium):
         raise InputError(
             f"{', '.join(parameters)} cannot be varied in a {type(problem).__name__}; "
             "give a function that declares the problem from the parameters"
@@ -153,10 +174,10 @@ def varied(problem: AnyProblem, parameters: Mapping[str, Any]) -> AnyProblem:
     if rest:
         raise InputError(
             f"the parameter {next(iter(rest))!r} is not gamma, demand_scale, cost, tolls, "
-            "an option of the instance, or a column that its cost or tolls use"
+            "an option or a Parameter of the instance, or a column that its cost or tolls use"
         )
     network = given.network.assign(**columns) if columns else given.network
-    return problem_of(replace(given, network=network, demand=demand, cost=cost, toll=toll))
+    return problem_of(restated(given, network=network, demand=demand, cost=cost, toll=toll))
 
 
 def _scaled(demand: Any, factor: float) -> Any:

@@ -135,7 +135,7 @@ class Study:
         }
         settings, search_path = self._settings, list(map(str, sys.path))
         for case, problem in self._cases:
-            pickled, known = _pickled(case["case"], problem), identity.of_problem(problem)
+            pickled, known = _pickled(case["case"], problem), problem.identity()
             for name, (method, known_as) in methods.items():
                 series = digest([case, known, name, known_as, asdict(settings)])
                 for repeat in range(1, self._repeats + 1):

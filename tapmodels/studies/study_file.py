@@ -70,10 +70,11 @@ def _instance(entry: str | dict[str, Any], folder: Path) -> tuple[str, Recipe]:
         given["network"] = folder / name
     if trips:
         given["demand"] = folder / trips
+    for key in ("tollable", "closed"):
+        if isinstance(given.get(key), list):
+            given[key] = [tuple(link) if isinstance(link, list) else link for link in given[key]]
     links = given.get("tollable")
-    if isinstance(links, list):
-        given["tollable"] = [tuple(link) if isinstance(link, list) else link for link in links]
-    elif isinstance(links, str) and links.lower().endswith((".csv", ".xlsx", ".gz", ".zip")):
+    if isinstance(links, str) and links.lower().endswith((".csv", ".xlsx", ".gz", ".zip")):
         given["tollable"] = folder / links
     return str(label), Recipe(**given)
 

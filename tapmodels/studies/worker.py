@@ -56,7 +56,8 @@ def serve() -> None:
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)  # what a method prints must not get among the answers
-    warmed, problem = None, None
+    warmed = None
+    problem: Any = None
     while (task := tasks.get()) is not None:
         sys.path.extend(folder for folder in task.search_path if folder not in sys.path)
         try:

@@ -30,7 +30,8 @@ class Aggregate(Method):
     def _master(self, hull: Hull, gaps: Gaps, run: Run) -> int: ...
 
     def refusal(self, assignment: Assignment) -> str | None:
-        if assignment.demand_curve is not None or assignment.fleet.surcharge.any():
+        surcharge = assignment.fleet.surcharge[:, ~assignment.fleet.closed]
+        if assignment.demand_curve is not None or surcharge.any():
             return "it does not take elastic demand, or costs that differ between classes"
         return "it does not take limits on flows" if len(assignment.limits) else None
 

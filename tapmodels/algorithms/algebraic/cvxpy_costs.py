@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from tapmodels.model.algebra.formula import Formula
-from tapmodels.model.algebra.terms import Term, decompose, polynomial
 from tapmodels.model.arrays import Flags, Floats
+from tapmodels.model.formulas.formula import Formula
+from tapmodels.model.formulas.terms import Term, decompose, polynomial
 
 
 def not_conic(formula: Formula) -> Flags:

@@ -6,7 +6,7 @@ the multiplier. The certificate then checks the optimality conditions of the ext
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -23,6 +23,9 @@ from tapmodels.model.errors import InputError
 from tapmodels.model.limits import Limits
 from tapmodels.results.outcome import Solution
 
+# Gives an assignment at other values of its parameters.
+At = Callable[[Assignment, Mapping[str, Any]], Assignment]
+
 
 class _Tangent(NamedTuple):
     """gradient @ (flow - solved flow) + excess <= 0."""
@@ -38,6 +41,8 @@ class _Receipt:
 
     def __init__(self, built: Built, own: set[Any]) -> None:
         self.built, self.own = built._replace(model=None), own
+        flows = () if is_cvxpy(built.model) else built.model.flow.values()
+        self.bounds = [flow.bounds for flow in flows]
 
     def __deepcopy__(self, _: Any) -> _Receipt:
         return self
@@ -59,7 +64,7 @@ def is_cvxpy(model: Any) -> bool:
 
 
 def solve_extended(
-    assignment: Assignment, model: Any, method: WholeModel, run: Run
+    assignment: Assignment, model: Any, method: WholeModel, run: Run, at: At
 ) -> tuple[Assignment, Solution]:
     """The assignment with the user's constraints among its limits, and the solver's answer."""
     holder = getattr(model, "var_dict", {}).get("flow") if is_cvxpy(model) else model
@@ -67,8 +72,11 @@ def solve_extended(
     if receipt is None or receipt.built.commodities.assignment is not assignment:
         raise InputError("the model did not come from this problem's to_pyomo() or to_cvxpy()")
     built = receipt.built._replace(model=model)
+    if built.parameters:
+        assignment = at(assignment, _values_in(model, built.parameters))
+        built = built._replace(commodities=built.commodities.at(assignment))
     run.hold(no_flows(assignment))
-    with _bounds_as_rows(model, built):
+    with _bounds_as_rows(model, receipt):
         answer = method.send(built, run)
         if not answer.has_point:
             return assignment, conclude(assignment, no_flows(assignment), answer, run)
@@ -84,6 +92,14 @@ def solve_extended(
     return extended, conclude(extended, replace(solution, multipliers=multipliers), answer, run)
 
 
+def _values_in(model: Any, names: Mapping[str, str]) -> dict[str, Any]:
+    components = {name: model.component(own) for name, own in names.items()}
+    return {
+        name: [each.value for each in own.values()] if own.is_indexed() else own.value
+        for name, own in components.items()
+    }
+
+
 def _as_limits(tangents: list[_Tangent], flow: Floats) -> Limits:
     matrix = sparse.csr_array(np.array([t.gradient for t in tangents]).reshape(-1, len(flow)))
     link = np.where(np.diff(matrix.indptr) == 1, matrix.indices[matrix.indptr[:-1]], -1)
@@ -92,18 +108,16 @@ def _as_limits(tangents: list[_Tangent], flow: Floats) -> Limits:
 
 
 @contextmanager
-def _bounds_as_rows(model: Any, built: Built) -> Iterator[None]:
+def _bounds_as_rows(model: Any, receipt: _Receipt) -> Iterator[None]:
     """While solving, state a user's bounds on Pyomo's link flows as rows, which have duals."""
     if is_cvxpy(model):
         yield
         return
     import pyomo.environ as pyo
 
-    data, changed = built.commodities.data, []
-    used = np.diff(data.summation.indptr) > 0
+    changed, used = [], np.diff(receipt.built.commodities.data.summation.indptr) > 0
     model.flow_bound = pyo.Constraint(pyo.Any)
-    for flow, is_used, most in zip(model.flow.values(), used, data.most_flow.tolist(), strict=True):
-        ours = (0, most if most < np.inf else None)
+    for flow, is_used, ours in zip(model.flow.values(), used, receipt.bounds, strict=True):
         if is_used and (flow.fixed or flow.bounds != ours):
             changed.append((flow, flow.lb, flow.ub, flow.fixed, flow.value))
             if flow.fixed:

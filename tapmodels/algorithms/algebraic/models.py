@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -12,9 +13,12 @@ from formulations.data import Elastic, Flows, Linear
 from tapmodels.algorithms.algebraic.node_arc import Commodities, size
 from tapmodels.algorithms.method import NO_OBJECTIVE
 from tapmodels.kernels.routing.router import Router
-from tapmodels.model.algebra.formula import Formula
 from tapmodels.model.arrays import Flags
 from tapmodels.model.assignment import Assignment
+from tapmodels.model.formulas.formula import Formula
+
+if TYPE_CHECKING:
+    from tapmodels.algorithms.algebraic.pyomo_parameters import Opened
 
 
 class Built(NamedTuple):
@@ -23,31 +27,43 @@ class Built(NamedTuple):
     model: Any
     commodities: Commodities
     flows: Callable[[Any], Flows]
+    parameters: Mapping[str, str] = MappingProxyType(
+        {}
+    )  # the model's name for each that is open in it
 
 
-def program(assignment: Assignment) -> Built:
-    """Beckmann's program or the system optimum, in Pyomo."""
-    from tapmodels.algorithms.algebraic.pyomo_costs import link_function, pyomo_integral
+def program(assignment: Assignment, *, is_open: bool = False) -> Built:
+    """Beckmann's program or the system optimum, in Pyomo. If `is_open`, with mutable parameters."""
+    from tapmodels.algorithms.algebraic.pyomo_costs import link_function, open_integral
 
-    commodities, demand = Commodities(assignment), pyomo_demand(assignment)
+    commodities, opened = Commodities(assignment), _opened(assignment, is_open)
+    data, demand = opened.node_arc(commodities), pyomo_demand(assignment, opened)
     if assignment.system_optimum:
-        model = system_optimum.pyomo_model(commodities.data, link_function(assignment.cost), demand)
+        model = system_optimum.pyomo_model(data, link_function(opened.cost()), demand)
     else:
-        integral = pyomo_integral(assignment.choice_cost)
-        model = beckmann.pyomo_model(commodities.data, lambda a, v: integral(a, v[a]), demand)
-    return Built(model, commodities, flow_polytope.pyomo_flows)
+        integral = open_integral(assignment.choice_cost, opened.choice_cost())
+        model = beckmann.pyomo_model(data, lambda a, v: integral(a, v[a]), demand)
+    return Built(model, commodities, flow_polytope.pyomo_flows, opened.attach(model))
 
 
-def conditions(assignment: Assignment) -> Built:
+def conditions(assignment: Assignment, *, is_open: bool = False) -> Built:
     """The mixed complementarity problem, in Pyomo."""
     from formulations import complementarity
     from tapmodels.algorithms.algebraic.pyomo_costs import link_function
 
-    commodities = Commodities(assignment)
+    commodities, opened = Commodities(assignment), _opened(assignment, is_open)
     model = complementarity.pyomo_model(
-        commodities.data, link_function(assignment.choice_cost), pyomo_demand(assignment)
+        opened.node_arc(commodities),
+        link_function(opened.choice_cost()),
+        pyomo_demand(assignment, opened),
     )
-    return Built(model, commodities, complementarity.pyomo_flows)
+    return Built(model, commodities, complementarity.pyomo_flows, opened.attach(model))
+
+
+def _opened(assignment: Assignment, is_open: bool) -> Opened:
+    from tapmodels.algorithms.algebraic.pyomo_parameters import Opened, mutable_parameters
+
+    return Opened(assignment, mutable_parameters(assignment) if is_open else {})
 
 
 def convex_program(assignment: Assignment) -> Built:
@@ -65,8 +81,8 @@ def convex_program(assignment: Assignment) -> Built:
     return Built(model, commodities, lambda solved: flow_polytope.cvxpy_flows(solved, data))
 
 
-def pyomo_demand(assignment: Assignment) -> Elastic | None:
-    from tapmodels.algorithms.algebraic.pyomo_costs import pyomo_function, pyomo_integral
+def pyomo_demand(assignment: Assignment, opened: Opened) -> Elastic | None:
+    from tapmodels.algorithms.algebraic.pyomo_costs import open_integral, pyomo_function
 
     curve = assignment.demand_curve
     if curve is None:
@@ -77,14 +93,18 @@ def pyomo_demand(assignment: Assignment) -> Elastic | None:
     highest = np.where(
         (curve(1.01 * highest) > 0) & (highest < 1e5 * (1 + typical)), highest, np.inf
     )  # else trips >= 0 is the bound
-    return Elastic(pyomo_function(curve), pyomo_integral(curve, typical), typical, highest)
+    open_curve = opened.demand_curve()
+    if any(demand.wanted.parameters & opened.names for demand in assignment.fleet.demands):
+        highest[:] = np.inf
+    area = open_integral(curve, open_curve, typical)
+    return Elastic(pyomo_function(open_curve), area, typical, highest)
 
 
 def _linear_demand(assignment: Assignment) -> Linear | None:
     """None if demand is fixed, or if it is not linear and falling for every pair."""
     if assignment.demand_curve is None:
         return None
-    from tapmodels.model.algebra.terms import decompose, polynomial
+    from tapmodels.model.formulas.terms import decompose, polynomial
 
     intercept, slope, square, exact = polynomial(
         decompose(assignment.demand_curve), len(assignment.pairs)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Hashable
 from dataclasses import replace
 from itertools import pairwise
@@ -59,7 +60,7 @@ class Commodities:
         arcs: list[Label] = []
         stops: list[Label] = []
         named: list[Label] = []
-        blocks, ending, ceiling, own = [], [], [], []
+        blocks, ending, ceiling = [], [], []
         for (first, stop), usable in zip(self._spans, self._links, strict=True):
             kind, reached = pairs.kind[first], np.unique(topology.head[usable])
             origin = (*[fleet.classes[kind].name] * fleet.named, nodes[pairs.origin[first]])
@@ -72,7 +73,6 @@ class Commodities:
             )
             blocks.append((entering - leaving)[reached])
             ceiling.append(np.full(len(usable), 2 * pairs.trips[first:stop].sum() or 1.0))
-            own.append(fleet.surcharge[kind, usable])
         free_flow = np.abs(assignment.choice_cost(np.zeros(assignment.links)))
         most_flow = np.full(assignment.links, np.inf)
         if assignment.domain is not None:
@@ -85,7 +85,7 @@ class Commodities:
             pairs=named,
             ending=indicator(np.concatenate(ending), len(stops)),
             trips=pairs.trips,
-            arc_cost=np.concatenate(own),
+            arc_cost=self.on_arcs(fleet.surcharge),
             summation=indicator(np.concatenate(self._links), assignment.links),
             ceiling=np.concatenate(ceiling),
             most_flow=most_flow,
@@ -98,6 +98,17 @@ class Commodities:
             flow_unit=float(pairs.trips.sum() / len(pairs) ** 0.5 / len(self._spans) ** 0.5) or 1.0,
             cost_unit=float(free_flow.mean()) or 1.0,
         )
+
+    def on_arcs(self, by_class: np.ndarray) -> np.ndarray:
+        """A value for each class and link, on each commodity's links."""
+        kinds = (self.assignment.pairs.kind[first] for first, _ in self._spans)
+        return np.concatenate([by_class[k, own] for k, own in zip(kinds, self._links, strict=True)])
+
+    def at(self, assignment: Assignment) -> Commodities:
+        """The same commodities, for the problem at other values of parameters."""
+        other = copy.copy(self)
+        other.assignment = assignment
+        return other
 
     def arc_flows(self, paths: Paths) -> Floats:
         """Each commodity's flow on each of its links."""

@@ -4,29 +4,33 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cache
+from numbers import Real
 from typing import Any
 
 import pyomo.environ as pyo
 from numpy.polynomial.legendre import leggauss
 
-from tapmodels.model.algebra.formula import Formula, as_function
-from tapmodels.model.algebra.generated import Shape
-from tapmodels.model.algebra.terms import decompose
 from tapmodels.model.arrays import Floats
+from tapmodels.model.formulas.formula import Formula, as_function
+from tapmodels.model.formulas.shapes import Shape
+from tapmodels.model.formulas.terms import decompose
 
 RowFunction = Callable[[int, Any], Any]
 
 _GAUSS_POINTS = 48  # for an integral from zero that has no closed form
 
 
-def _power(x: Any, p: float) -> Any:
-    return 1.0 if p == 0 else x if p == 1 else x ** (int(p) if p == int(p) else p)
+def _power(x: Any, p: Any) -> Any:
+    if not isinstance(p, Real):  # an open parameter
+        return x**p
+    return 1.0 if p == 0 else x if p == 1 else x ** (int(float(p)) if p % 1 == 0 else p)
 
 
 def _power_derivative(value: Any, x: Any, p: float, k: int) -> Any:
     factor = math.prod(p - i for i in range(k))
-    return factor and factor * _power(x, p - k)
+    return 0.0 if isinstance(factor, Real) and not factor else factor * _power(x, p - k)
 
 
 def _positive_part(x: Any) -> Any:
@@ -111,6 +115,55 @@ def pyomo_integral(formula: Formula, lower: Floats | None = None) -> RowFunction
         return total
 
     return integral
+
+
+def open_integral(formula: Formula, opened: Formula, lower: Floats | None = None) -> RowFunction:
+    """The same for `opened`, which has Pyomo expressions in the place of some of its numbers.
+
+    The standard terms need plain numbers, so a summand with such an expression goes by Gauss' rule.
+    """
+    shape = formula.shape
+    if all(isinstance(number, Real) for number in opened.parameters.flat):
+        return pyomo_integral(formula, lower)
+    if shape[0] == "+":
+        parts = [
+            open_integral(replace(formula, shape=part), replace(opened, shape=part), lower)
+            for part in shape[1:]
+        ]
+        return lambda row, x: sum(part(row, x) for part in parts)
+    closed, value = pyomo_integral(formula, lower), pyomo_function(opened)
+
+    def integral(row: int, x: Any) -> Any:
+        numbers = opened.parameters[:, row].tolist()
+        own = _pruned(shape, numbers)
+        if all(isinstance(numbers[k], Real) for k in _lines(own)):
+            return closed(row, x)
+        start = 0.0 if lower is None else float(lower[row])
+        points = int(min(_degree(own, numbers), 2 * _GAUSS_POINTS - 1)) // 2 + 1
+        return gauss_integral(lambda s: value(row, start + s), x - start, points)
+
+    return integral
+
+
+def _lines(shape: Shape) -> list[int]:
+    """The rows of numbers that a shape uses."""
+    if isinstance(shape, str):
+        return [int(shape[1:])] if shape[0] == "p" else []
+    return [line for part in shape[1:] for line in _lines(part)]
+
+
+def _degree(shape: Shape, numbers: list[Any]) -> float:
+    """As a polynomial in x; infinite if it is none."""
+    if isinstance(shape, str):
+        return float(shape == "x")
+    op, degrees = shape[0], [_degree(part, numbers) for part in shape[1:]]
+    if not any(degrees) or op in ("+", "-", "negative") or (op == "/" and not degrees[1]):
+        return max(degrees)
+    if op == "**" and not degrees[1]:
+        exponent = numbers[_lines(shape[2])[0]]
+        if isinstance(exponent, float) and exponent > 0 and exponent.is_integer():
+            return degrees[0] * exponent
+    return sum(degrees) if op == "*" else math.inf
 
 
 def gauss_integral(function: Callable[[Any], Any], upper: Any, points: int) -> Any:

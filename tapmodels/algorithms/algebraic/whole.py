@@ -46,7 +46,8 @@ class WholeModel(UsesSolver):
         return adapter(self.solver, self.language)
 
     @abstractmethod
-    def build(self, assignment: Assignment) -> models.Built: ...
+    def build(self, assignment: Assignment, *, is_open: bool = False) -> models.Built:
+        """If `is_open`, a Pyomo model has the parameters as mutable ones."""
 
     def model_refusal(self, assignment: Assignment) -> str | None:
         """Why the model cannot be written down, whatever its size and its solver."""
@@ -106,8 +107,8 @@ class NLP(WholeModel):
     def model_refusal(self, assignment: Assignment) -> str | None:
         return None if assignment.has_objective else NO_OBJECTIVE
 
-    def build(self, assignment: Assignment) -> models.Built:
-        return models.program(assignment)
+    def build(self, assignment: Assignment, *, is_open: bool = False) -> models.Built:
+        return models.program(assignment, is_open=is_open)
 
 
 @dataclass(frozen=True)
@@ -122,8 +123,8 @@ class MCP(WholeModel):
         crossed = assignment.choice_cost.spread
         return "for a system optimum it needs separable costs" if crossed else None
 
-    def build(self, assignment: Assignment) -> models.Built:
-        return models.conditions(assignment)
+    def build(self, assignment: Assignment, *, is_open: bool = False) -> models.Built:
+        return models.conditions(assignment, is_open=is_open)
 
 
 @dataclass(frozen=True)
@@ -137,7 +138,7 @@ class Conic(WholeModel):
     def model_refusal(self, assignment: Assignment) -> str | None:
         return models.conic_refusal(assignment)
 
-    def build(self, assignment: Assignment) -> models.Built:
+    def build(self, assignment: Assignment, *, is_open: bool = False) -> models.Built:
         return models.convex_program(assignment)
 
 

@@ -14,6 +14,7 @@ _MAX_CYCLES = 20
 _SHORT_SWEEPS = 3
 _SLOW = 0.1  # a cycle of sweeps that leaves more than this share of the excess
 _VERY_SLOW = 0.7
+_FAR = 1e-4  # sweeps alone seldom leave so little of the excess
 _MAX_SETBACKS = 3
 _STAGNANT = 4  # cycles that together gain under 40%: then new paths are the better use of time
 
@@ -41,7 +42,7 @@ class Hybrid:
             if wary:
                 self._slow = _VERY_SLOW * before < excess and (excess < before or problem.is_small)
             else:
-                self._slow |= excess > _SLOW * before
+                self._slow |= excess > _SLOW * before or tolerance < _FAR * excess
             if self._slow or not problem.can_sweep:
                 costs = problem.costs()
                 # The moves see only a part of the pairs' excess.

@@ -10,8 +10,8 @@ import numpy as np
 
 from tapmodels.algorithms.dsd.penalties import Stiffening
 from tapmodels.kernels.costs import CostTable
-from tapmodels.model.algebra.kinks import Kinks
 from tapmodels.model.arrays import Floats
+from tapmodels.model.formulas.kinks import Kinks
 
 _FIRST_STEEPNESS = 2.0  # a ramp is at first half as wide as the way from an empty link to its kink
 

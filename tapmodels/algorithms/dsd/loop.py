@@ -15,6 +15,7 @@ from tapmodels.results.certificate import Gaps
 from tapmodels.results.outcome import Solution, StopReason
 
 _PAIRS_A_UNIT_OF_ADMISSION = 100_000
+_NEAR = 1e-4  # a gap, on a network with that many pairs
 
 
 class _Rules(NamedTuple):
@@ -23,6 +24,7 @@ class _Rules(NamedTuple):
     accuracy: float
     aim: float
     spell: int  # rounds without a better gap that are not yet a sign of cycling
+    near: float = 0.0  # the gap of a start whose first master is solved to the end
 
 
 def _rules(state: State, accuracy: float, aim: float, *, merge: bool) -> _Rules:
@@ -36,7 +38,9 @@ def _rules(state: State, accuracy: float, aim: float, *, merge: bool) -> _Rules:
     # the fewer of them need a new path.
     admission = min(max(len(state.assignment.pairs) / _PAIRS_A_UNIT_OF_ADMISSION, 0.2), 2.0)
     # Their master also costs more beside a round of pricing, so it is solved less finely.
-    return _Rules(admission, 1e-3, 5 * admission * accuracy, aim, spell=4)
+    return _Rules(
+        admission, 1e-3, 5 * admission * accuracy, aim, spell=4, near=_NEAR / admission**2
+    )
 
 
 def column_generation(
@@ -81,7 +85,10 @@ def column_generation(
         gaps = gaps._replace(excess=max(imbalance, state.update_multipliers(imbalance)))
         margin = rules.kept_margin * abs(gaps.least) / all_trips
         restricted = (Shared if merge else Restricted)(state, guard.relaxation, margin)
-        master(restricted, finer * _tolerance(gaps, rules.accuracy, rules.aim, run), run)
+        accuracy = rules.accuracy
+        if start is not None and len(run.history) == 1 and abs(gap) < rules.near:
+            accuracy = 0.0  # its paths may well be all that is needed, which would end it here
+        master(restricted, finer * _tolerance(gaps, accuracy, rules.aim, run), run)
         restricted.commit()
         unwanted = restricted.unwanted()
         del restricted  # its columns can take as much memory as the pool

@@ -12,9 +12,9 @@ from scipy import sparse
 from tapmodels.kernels.costs import CostTable
 from tapmodels.kernels.master.columns import Columns
 from tapmodels.kernels.routing.router import Router
-from tapmodels.model.algebra.formula import Formula
 from tapmodels.model.arrays import Floats, dot
 from tapmodels.model.assignment import Assignment
+from tapmodels.model.formulas.formula import Formula
 
 _MULTIPLIER, _PENALTY = -4, -3  # their places among the table's parameters
 _ROUNDING = 1e-13
@@ -104,7 +104,7 @@ class Penalties:
     def prove_infeasible(self, table: CostTable) -> bool:
         """Farkas' lemma: paying multipliers alone, even the cheapest flows break a limit."""
         multipliers, router = self.multipliers(table), self._router
-        charges = self._limits.matrix.T @ multipliers
+        charges = self._limits.charges(multipliers)
         if not multipliers.any() or router.has_negative_cycle(charges):
             return False
         charged, allowed = router.distances(charges), self._limits.bound

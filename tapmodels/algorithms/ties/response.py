@@ -1,69 +1,211 @@
-"""How equilibrium flows respond to tolls, over all the routes that are equally short."""
+"""How an equilibrium responds to small changes, over all the routes that are equally short.
+
+Let class k's link costs change by e_k, and the pairs' costs by h. The first-order response has
+
+    dt = J dv + A' dm                     the cost of each link, with the binding limits' charges
+    D_k' (dt + e_k) = 0                   equally short routes stay so; D_k holds their differences
+    du = P' (dt + e_k) + h                each pair's cost, along its routes P
+    dv_k = D_k y_k - P W du               W is how fast each pair's trips fall with its cost
+    A dv = 0                              binding limits stay so
+
+With J' in the place of J, the same equations are their own adjoint.
+"""
 
 from __future__ import annotations
+
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from tapmodels.algorithms.ties.routes import Ties
-from tapmodels.kernels.master.columns import bases
-from tapmodels.model.arrays import Floats
+from tapmodels.model.arrays import Floats, Ints, diagonal
 from tapmodels.model.assignment import Assignment
+from tapmodels.model.errors import Unsupported
 from tapmodels.results.outcome import Solution
 
-_REGULARISATION = 1e-12
+_REGULARISATION = 1e-12  # the y are not unique, but dv is, so a little of it changes nothing
+_SWAP_REGULARISATION = 1e-8
 _MAX_DENSE_LINKS = 5_000
+_ACCURACY = 1e-10
+_MAX_KRYLOV_VECTORS = 300
+_MAX_KRYLOV_RESTARTS = 5
+
+
+class Change(NamedTuple):
+    flows: Floats  # [class, link]
+    pair_costs: Floats
+    multipliers: Floats
 
 
 class Response:
-    """The derivative R of link flows by link tolls, as a factorised operator.
-
-    Equally short routes stay so, so D'(J dv + dt) = 0, where D holds their differences and J is
-    the Jacobian of costs. And dv = D dh - M (J dv + dt), where M is the response of elastic demand.
-    Path flows dh are not unique, but dv is, so a little regularisation changes nothing.
-    """
+    """Detours and limits are factorised. Elastic demand couples all links, so it is iterated."""
 
     def __init__(
-        self, assignment: Assignment, solution: Solution, gap: float, threads: int = 1
+        self,
+        assignment: Assignment,
+        solution: Solution,
+        gap: float,
+        threads: int = 1,
+        *,
+        adjoint: bool = False,
     ) -> None:
-        from scipy.sparse.linalg import splu
+        ties = Ties(assignment, solution, gap, threads, free_roads=True)
+        self._assignment = assignment
+        jacobian = ties.choice_cost.whole_jacobian(ties.flow)
+        jacobian.data[~np.isfinite(jacobian.data)] = 0.0  # on empty links, which stay so
+        self._jacobian = sparse.csr_array(jacobian.T) if adjoint else jacobian
+        self._pairs = _Pairs(assignment, ties)
+        self._moves, self._kind = _spanning_moves(*ties.detours())
+        self._across = self._moves.T
+        self._binding = np.flatnonzero(ties.is_binding)
+        self._limits = assignment.limits.matrix
+        if not ties.is_binding.all():
+            self._limits = self._limits[self._binding]
+        self._deterred = self._pairs.deterred_by_each(self._limits)
+        self._factor = self._factorised()
+        self._swaps = _Swaps(self._moves, self._kind)
 
-        ties, links = Ties(assignment, solution, gap, threads, free_roads=True), assignment.links
-        jacobian = ties.choice_cost.jacobian(ties.flow)
-        self._moves = moves = _few(ties.detours()[0])
-        system = sparse.csc_array(moves.T @ jacobian @ moves)
-        size = np.abs(system.diagonal())
-        floor = sparse.diags_array(
-            _REGULARISATION * (size + 1e-3 * (size.sum() or 1) / (len(size) or 1))
+    def _factorised(self) -> Any:
+        """The equations of detours and limits, in the amounts y and the multipliers dm."""
+        moves, limits, jacobian = self._moves, self._limits, self._jacobian
+        pushed = self._across @ jacobian
+        system = pushed @ moves
+        curvature = _floor(system.diagonal())
+        system = system + diagonal(_REGULARISATION * curvature)
+        if limits.shape[0]:
+            crossing, lost = limits @ moves, limits @ self._deterred
+            give = _floor(crossing.power(2) @ (1 / curvature) + np.abs(lost.diagonal()))
+            charged = crossing.T - pushed @ self._deterred
+            held = -lost - diagonal(_REGULARISATION * give)
+            system = sparse.block_array([[system, charged], [crossing, held]])
+        return _factor(system)
+
+    def to(self, link_costs: Floats, pair_costs: Floats | float = 0.0) -> Change:
+        """The response to a change of each class's cost on each link, and of each pair's cost."""
+        pairs, jacobian = self._pairs, self._jacobian
+        on_moves = self._swaps.without((self._across @ link_costs.T)[self._each_move()])
+        direct = pairs.along(link_costs) + pair_costs
+        loaded = np.zeros(self._assignment.links)
+        if pairs.are_elastic:
+            loaded = self._balanced(on_moves, -pairs.deterred(direct).sum(axis=0))
+        amounts, multipliers, flow = self._rerouted(on_moves, loaded)
+        every = np.zeros(len(self._assignment.limits))
+        every[self._binding] = multipliers
+        costs = direct + pairs.along(jacobian @ flow + self._assignment.limits.charges(every))
+        by_class = np.zeros((len(amounts), len(link_costs)))
+        by_class[self._each_move()] = self._swaps.without(amounts)
+        flows = (self._moves @ by_class).T
+        if pairs.are_elastic:
+            flows = flows - pairs.deterred(costs)
+        return Change(flows, costs, every)
+
+    def _each_move(self) -> tuple[Ints, Ints]:
+        """Where each move's own class is, in an array by move and class."""
+        return np.arange(len(self._kind)), self._kind
+
+    def _rerouted(self, on_moves: Floats, loaded: Floats) -> tuple[Floats, Floats, Floats]:
+        """y, dm and dv, given the flow that trips bring for other reasons than dm."""
+        side = np.append(on_moves + self._across @ (self._jacobian @ loaded), self._limits @ loaded)
+        found = -side if self._factor is None else -self._factor.solve(side)
+        amounts, multipliers = np.split(found, [len(on_moves)])
+        return amounts, multipliers, loaded + self._moves @ amounts - self._deterred @ multipliers
+
+    def _balanced(self, on_moves: Floats, direct: Floats) -> Floats:
+        """The flow that trips bring, once they have also responded to the congestion they cause."""
+        from scipy.sparse.linalg import LinearOperator, gmres
+
+        def deterred(pushed: Floats, loaded: Floats) -> Floats:
+            flow = self._rerouted(pushed, loaded)[2]
+            return self._pairs.deterred(self._pairs.along(self._jacobian @ flow)).sum(axis=0)
+
+        links = len(direct)
+        loaded, unfinished = gmres(
+            LinearOperator((links, links), lambda q: q + deterred(0 * on_moves, q), dtype=float),
+            direct - deterred(on_moves, np.zeros(links)),
+            rtol=_ACCURACY,
+            restart=min(links, _MAX_KRYLOV_VECTORS),
+            maxiter=_MAX_KRYLOV_RESTARTS,
         )
-        self._demand = _demand_response(assignment, ties)
-        if self._demand is None:
-            self._factor = (
-                splu(sparse.csc_array(system + floor), "MMD_AT_PLUS_A", 0.01) if len(size) else None
-            )
-        else:
-            top = [sparse.eye_array(links) + self._demand @ jacobian, -moves]
-            self._factor = splu(
-                sparse.block_array([top, [moves.T @ jacobian, floor]], format="csc")
-            )
+        if unfinished and not np.isfinite(loaded).all():
+            raise Unsupported("the equilibrium has no derivative here")
+        return loaded
 
-    def of_flows(self, tolls: Floats) -> Floats:
-        """R times a change of tolls, or times several as columns."""
-        if self._factor is None:
-            return 0 * tolls
-        if self._demand is None:
-            return -(self._moves @ self._factor.solve(self._moves.T @ tolls))
-        side = np.concatenate([self._demand @ tolls, self._moves.T @ tolls])
-        return -self._factor.solve(side)[: len(tolls)]
 
-    def adjoint(self, gradient: Floats) -> Floats:
-        """R' times a function's gradient by flows: its gradient by all tolls, from one solve."""
+class _Pairs:
+    """P and W. Any of a pair's shortest routes would do, so it has all those that it uses."""
+
+    def __init__(self, assignment: Assignment, ties: Ties) -> None:
+        self._pool, self._classes = ties.pool.snapshot(), len(assignment.fleet)
+        self._count, self._pair = len(assignment.pairs), self._pool.pair()
+        trips = self._pool.carried(self._count)
+        self._share = self._pool.flow / np.where(trips > 0, trips, 1.0)[self._pair]
+        cost = ties.paid + assignment.fleet.payable
+        if not trips.all() and self._pool.counts().all():
+            self._share[self._pool.cheapest(cost)[trips == 0]] = 1.0
+        self._fall = np.zeros(self._count)
+        if assignment.demand_curve is not None:
+            slope = assignment.demand_curve.derivative()(np.maximum(self.along(cost), 0.0))
+            self._fall = np.where(trips > 0, -slope, 0.0)
+        self.are_elastic = bool(self._fall.any())
+
+    def along(self, link_values: Floats) -> Floats:
+        """Each pair's sum of a value for each link, or for each class and link."""
+        sums = self._share * self._pool.sums(link_values)
+        return np.bincount(self._pair, sums, self._count).astype(np.float64)
+
+    def deterred(self, pair_costs: Floats) -> Floats:
+        """The flow of each class that these rises of the pairs' costs take off each link."""
+        self._pool.flow[:] = self._share * (self._fall * pair_costs)[self._pair]
+        return self._pool.class_flows(self._classes)
+
+    def deterred_by_each(self, charges: sparse.csr_array) -> sparse.csc_array:
+        """A column of links for each row of charges on links."""
+        if not self.are_elastic or not charges.shape[0]:
+            return sparse.csc_array(charges.shape[::-1])
+        columns = (self.deterred(self.along(row)).sum(axis=0) for row in charges.toarray())
+        return sparse.csc_array(np.column_stack(list(columns)))
+
+
+class _Swaps:
+    """Amounts of moves by which classes trade places, and which change no link's flow.
+
+    Where classes tie on a detour that a change would cost them differently, they part at once, and
+    there is no derivative. Leaving out the swaps gives that of classes that move together.
+    """
+
+    def __init__(self, moves: sparse.csc_array, kind: Ints) -> None:
+        self._factor = None
+        if len(kind) and kind.min() < kind.max():
+            floor = _SWAP_REGULARISATION * sparse.eye_array(len(kind))
+            self._factor = _factor(moves.T @ moves + floor)
+
+    def without(self, amounts: Floats) -> Floats:
         if self._factor is None:
-            return 0 * gradient
-        if self._demand is None:
-            return -(self._moves @ self._factor.solve(self._moves.T @ gradient, "T"))
-        found = self._factor.solve(np.append(gradient, np.zeros(self._moves.shape[1])), "T")
-        return -(self._demand @ found[: len(gradient)] + self._moves @ found[len(gradient) :])
+            return amounts
+        return amounts - _SWAP_REGULARISATION * self._factor.solve(amounts)
+
+
+def _factor(system: sparse.sparray) -> Any:
+    from scipy.sparse.linalg import splu
+
+    return splu(sparse.csc_array(system), "MMD_AT_PLUS_A", 0.01) if system.shape[0] else None
+
+
+def _floor(sizes: Floats) -> Floats:
+    """Sizes, each with a thousandth of their mean added so that none is zero."""
+    sizes = np.abs(sizes)
+    return sizes + 1e-3 * (sizes.sum() or 1) / (len(sizes) or 1)
+
+
+def _spanning_moves(moves: sparse.csc_array, kind: Ints) -> tuple[sparse.csc_array, Ints]:
+    """For each class, moves with the same span as its detours, and the class of each."""
+    kinds = np.unique(kind)
+    if len(kinds) < 2:
+        few = _few(moves)
+        return few, np.repeat(kinds, few.shape[1])
+    parts = [_few(moves[:, kind == k]) for k in kinds]
+    return sparse.hstack(parts, format="csc"), np.repeat(kinds, [part.shape[1] for part in parts])
 
 
 def _few(moves: sparse.csc_array) -> sparse.csc_array:
@@ -79,13 +221,3 @@ def _few(moves: sparse.csc_array) -> sparse.csc_array:
     basis = sparse.coo_array(np.tril(factor)[:, :rank])
     places = used[order[basis.row] - 1], basis.col
     return sparse.csc_array((basis.data, places), (moves.shape[0], rank))
-
-
-def _demand_response(assignment: Assignment, ties: Ties) -> sparse.csr_array | None:
-    if assignment.demand_curve is None:
-        return None
-    pool, pair = ties.pool, np.flatnonzero(ties.trips > 0)
-    start, row, sign = pool.differences(bases(pool.stored, pair, pool.flow), None)
-    routes = sparse.csc_array((sign, row, start), (pool.links, len(pair)), float)
-    slope = assignment.demand_curve.take(pair).derivative()(np.maximum(routes.T @ ties.paid, 0.0))
-    return sparse.csr_array(routes @ sparse.diags_array(-slope) @ routes.T)

@@ -47,9 +47,13 @@ class Ties:
         self.trips = pool.carried(len(assignment.pairs))
         pool.flow[pool.flow <= _USED * np.repeat(self.trips, pool.counts())] = 0.0
         self.choice_cost = with_sides(assignment, solution.sides, self.flow).choice_cost
-        self.paid = self.choice_cost(self.flow) + assignment.limits.matrix.T @ solution.multipliers
+        self.paid = self.choice_cost(self.flow) + assignment.limits.charges(solution.multipliers)
         trip_cost = dot(np.abs(self.paid), self.flow) / (self.trips.sum() or 1.0)
         self.tolerance = trip_cost * float(np.clip(_TIE_IN_GAPS * abs(gap), *_TIES))
+        # A limit binds if what it charges is more than the difference between routes that tie.
+        self.is_binding = solution.multipliers > 0
+        if len(assignment.limits):
+            self.is_binding = solution.multipliers * assignment.limits.weights() > self.tolerance
         is_empty = pool.link_flows() <= 0
         if free_roads:
             is_empty &= ~_are_two_way(assignment.roads.topology, self.paid == 0)

@@ -106,8 +106,10 @@ class Explorer:
         by_flow, by_charge = self.design.goal.gradients(
             trial.assignment, trial.flow, matrix @ trial.tolls
         )
-        response = Response(trial.assignment, trial.solution, _EQUILIBRIUM_GAP, self.run.threads)
-        return matrix.T @ (by_charge + response.adjoint(by_flow))
+        response = Response(
+            trial.assignment, trial.solution, _EQUILIBRIUM_GAP, self.run.threads, adjoint=True
+        )
+        return matrix.T @ (by_charge + response.to(by_flow[None]).flows[0])
 
     def report(self) -> bool:
         """Note an iteration. Returns whether to stop."""

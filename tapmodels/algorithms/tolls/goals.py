@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tapmodels.kernels.routing.router import Router
-from tapmodels.model.algebra.formula import Formula
 from tapmodels.model.arrays import Floats, dot
 from tapmodels.model.assignment import Assignment
+from tapmodels.model.formulas.formula import Formula
 from tapmodels.results.outcome import Solution
 from tapmodels.results.welfare import area_under_demand
 

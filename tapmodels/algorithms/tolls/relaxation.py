@@ -26,13 +26,14 @@ def mpec(design: Design) -> tuple[Any, Commodities]:
     """The Pyomo model, which minimises: a goal to be raised has its sign turned."""
     from formulations import toll_design
     from tapmodels.algorithms.algebraic.pyomo_costs import link_function
+    from tapmodels.algorithms.algebraic.pyomo_parameters import Opened
 
     assignment, goal = design.tolled(np.zeros(design.matrix.shape[0])), design.goal
     commodities, term = Commodities(assignment), link_function(goal.term)
     model = toll_design.pyomo_model(
         commodities.data,
         link_function(assignment.choice_cost),
-        models.pyomo_demand(assignment),
+        models.pyomo_demand(assignment, Opened(assignment, {})),
         toll_design.Tolls(design.names, design.matrix, design.lower, design.upper),
         lambda a, flows, charge: goal.sign * term(a, flows, charge),
         with_benefit=goal.reference is not None,

@@ -6,6 +6,7 @@ import copy
 from collections.abc import Callable
 from itertools import pairwise
 from typing import Any, NamedTuple, TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from tapmodels.kernels.jit import in_parallel, inlined, kernel, spans
 from tapmodels.kernels.paths import trees
 from tapmodels.kernels.paths.trees import Tree
 from tapmodels.model.arrays import Flags, Floats, Ints, offsets
-from tapmodels.model.assignment import Pairs
+from tapmodels.model.pairs import Pairs
 from tapmodels.model.paths import Paths
 
 _NODES_A_JOB = 100_000  # for less, a thread costs more than it saves
@@ -33,7 +34,16 @@ class Block(NamedTuple):
     pairs: slice
 
 
+_blocks: WeakKeyDictionary[Pairs, list[Block]] = WeakKeyDictionary()
+
+
 def blocks_of(pairs: Pairs) -> list[Block]:
+    if pairs not in _blocks:
+        _blocks[pairs] = _cut_into_blocks(pairs)
+    return _blocks[pairs]
+
+
+def _cut_into_blocks(pairs: Pairs) -> list[Block]:
     start = pairs.origin_starts
     kind = pairs.kind[start[:-1]]
     edges = [*np.flatnonzero(np.diff(kind, prepend=-1)).tolist(), len(kind)]
@@ -126,7 +136,7 @@ class PathPool:
 
     def pair(self) -> Ints:
         """The pair of each path."""
-        return np.repeat(np.arange(len(self.stored.first) - 1, dtype=np.int32), self.counts())
+        return np.arange(len(self.stored.first) - 1, dtype=np.int32).repeat(self.counts())
 
     def carried(self, pairs: int) -> Floats:
         """The trips of each pair."""
@@ -155,12 +165,13 @@ class PathPool:
         return [slice(*ends) for ends in pairwise(self.stored.first[self._first_pairs].tolist())]
 
     def _jobs(self) -> list[tuple[int, int]]:
-        nodes = sum(len(tree.link) for tree in self.trees)
-        return spans(0, len(self.trees), min(nodes // _NODES_A_JOB, _MAX_JOBS))
+        return spans(0, len(self.trees), self._job_count())
+
+    def _job_count(self) -> int:
+        return min(sum(len(tree.link) for tree in self.trees) // _NODES_A_JOB, _MAX_JOBS)
 
     def _each_block(self, work: Callable[[int], _Value]) -> list[_Value]:
-        threads = min(self.threads, len(self._jobs()))
-        return in_parallel(work, range(len(self.trees)), threads)
+        return in_parallel(work, range(len(self.trees)), min(self.threads, self._job_count()))
 
     def class_flows(self, classes: int) -> Floats:
         """The flow of each class on each link."""

@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from tapmodels.model.algebra.expressions import COMPARISONS, ONLY_DATA, Expression, operand, walk
-from tapmodels.model.algebra.formula import NUMPY_FUNCTIONS, Formula
-from tapmodels.model.algebra.generated import Shape
+from tapmodels.model.algebra.expressions import ONLY_DATA, Expression, operand, substituted, walk
 from tapmodels.model.algebra.interactions import weights_of
+from tapmodels.model.algebra.printing import COMPARISONS, NAMED_TOTALS
 from tapmodels.model.arrays import Flags, Floats
 from tapmodels.model.errors import InputError
+from tapmodels.model.formulas.formula import NUMPY_FUNCTIONS, Formula
+from tapmodels.model.formulas.shapes import Shape, operation
 from tapmodels.model.links.alignment import aligned
 from tapmodels.model.tables import Table
 
@@ -37,74 +38,119 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "~": np.logical_not,
     "negative": np.negative,
     "sqrt": np.sqrt,
+    "minimum": np.minimum,
+    "abs": np.abs,
     "where": np.where,
     "derivative": np.zeros_like,
     "total": lambda values: np.full_like(values, values.sum()),
 }
 
 
+class Binding(NamedTuple):
+    """A formula, with the expression from which each of its rows of numbers was worked out."""
+
+    formula: Formula
+    sources: list[Expression]
+    table: Table
+
+
 def bind(
-    expression: Expression, table: Table, preload: Floats | None = None, *, charged: bool = False
+    expression: Expression,
+    table: Table,
+    preload: Expression | None = None,
+    *,
+    charged: bool = False,
 ) -> Formula:
-    """Work out every part that does not depend on flow, and make each a parameter.
+    """The formula of an expression. `preload` is added to every flow that it sees."""
+    return binding(expression, table, preload, charged).formula
 
-    Costs that differ only in their data then have one shape, and share compiled code. `preload`
-    is added to every flow that the expression sees. If `charged`, p0 stands for `charge`.
+
+def binding(
+    expression: Expression, table: Table, preload: Expression | None = None, charged: bool = False
+) -> Binding:
+    """Work out every part that does not depend on flow, and make each a row of numbers.
+
+    Costs that differ only in their data or their parameters' values then have one shape, and share
+    compiled code.
     """
-    parameters: list[Floats] = [np.zeros(len(table))] * charged
-    names: dict[object, str] = {}
-    weights: list[sparse.csr_array] = []
-    base = preload if preload is not None and preload.any() else None
-    seen: dict[object, Shape] = {}
+    binder = _Binder(table, preload)
+    if charged:
+        binder.sources.append(operand(0))
+    shape = binder.shape(expression)
+    numbers = np.array([constant(source, table) for source in binder.sources])
+    formula = Formula(shape, numbers.reshape(-1, len(table)), tuple(binder.weights))
+    return Binding(formula, binder.sources, table)
 
-    def parameter(node: Expression) -> str:
-        key = tuple(
-            (n.op, (n.data[0].tobytes(), id(n.data[1])) if n.op == "array" else n.data)
-            for n in walk(node)
-        )
-        if key not in names:
-            names[key] = f"p{len(parameters)}"
-            parameters.append(constant(node, table))
-        return names[key]
 
-    def interaction(op: str, given: Any) -> Shape:
-        """W @ flow, as the diagonal's part plus that of the positive entries less the negative."""
-        if (op, id(given)) not in seen:
-            matrix = weights_of(op, given, table)
-            own = matrix.diagonal()
-            total: Shape = parameter(operand(0 if base is None else matrix @ base))
-            if own.any():
-                total = ("+", total, ("*", parameter(operand(own)), "x"))
-            for sign, part in (("+", matrix), ("-", -matrix)):
-                others = sparse.csr_array((part - sparse.diags_array(part.diagonal())).maximum(0))
-                others.eliminate_zeros()
-                if others.nnz:
-                    total = (sign, total, f"w{len(weights)}")
-                    weights.append(others)
-            seen[op, id(given)] = total
-        return seen[op, id(given)]
+class _Binder:
+    def __init__(self, table: Table, preload: Expression | None) -> None:
+        self.sources: list[Expression] = []
+        self.weights: list[sparse.csr_array] = []
+        self._table = table
+        counts = preload is not None and (preload.parameters or constant(preload, table).any())
+        self._preload = preload if counts else None
+        self._known: dict[object, Shape] = {}
 
-    def shape(node: Expression) -> Shape:
+    def shape(self, node: Expression) -> Shape:
         if not node.varies:
-            return parameter(node)
+            return self._numbers(node)
         if node.op == "charge":
             return "p0"
-        if not node.args:
-            if (node.op == "od_cost") != (table.noun == "pair"):
-                raise InputError(f"{node!r} has no meaning for a {table.noun}")
-            if node.op not in ("flow", "od_cost"):
-                return interaction(node.op, node.data)
-            return "x" if base is None else ("+", "x", parameter(operand(base)))
         if node.op in COMPARISONS:
             raise InputError(ONLY_DATA)
-        if node.op == "total":
-            raise InputError("total() of flows can only be one whole side of a limit")
+        if node.op in ("total", *NAMED_TOTALS):
+            raise InputError(
+                f"{node!r} is a figure of the whole equilibrium. It cannot stand in a cost or a "
+                "demand, and a limit takes only linear sums such as total(length * flow)"
+            )
         if node.op == "where":
-            return ("where", parameter(node.args[0] != 0), *map(shape, node.args[1:]))
-        return (node.op, *map(shape, node.args))
+            return ("where", self._numbers(node.args[0] != 0), *map(self.shape, node.args[1:]))
+        if node.args:
+            return operation(node.op, *map(self.shape, node.args))
+        if (node.op == "od_cost") != (self._table.noun == "pair"):
+            raise InputError(f"{node!r} has no meaning for a {self._table.noun}")
+        if node.op not in ("flow", "od_cost"):
+            return self._interaction(node)
+        return "x" if self._preload is None else ("+", "x", self._numbers(self._preload))
 
-    whole = shape(expression)
-    return Formula(whole, np.array(parameters).reshape(-1, len(table)), tuple(weights))
+    def _numbers(self, node: Expression) -> Shape:
+        key = tuple(map(_identity, walk(node)))
+        if key not in self._known:
+            self._known[key] = f"p{len(self.sources)}"
+            self.sources.append(node)
+        return self._known[key]
+
+    def _interaction(self, node: Expression) -> Shape:
+        """W @ flow, as the diagonal's part plus that of the positive entries less the negative."""
+        key = node.op, id(node.data)
+        if key in self._known:
+            return self._known[key]
+        matrix, preload = weights_of(node.op, node.data, self._table), self._preload
+        total = self._numbers(
+            operand(0) if preload is None else Expression("product", (preload,), matrix)
+        )
+        if (own := matrix.diagonal()).any():
+            total = ("+", total, ("*", self._numbers(operand(own)), "x"))
+        for sign, part in (("+", matrix), ("-", -matrix)):
+            others = sparse.csr_array((part - sparse.diags_array(part.diagonal())).maximum(0))
+            others.eliminate_zeros()
+            if others.nnz:
+                total = (sign, total, f"w{len(self.weights)}")
+                self.weights.append(others)
+        self._known[key] = total
+        return total
+
+
+def _identity(node: Expression) -> tuple[str, object]:
+    """What makes two leaves, or two operations, the same."""
+    match node.op:
+        case "array":
+            return node.op, (node.data[0].tobytes(), id(node.data[1]))
+        case "parameter":
+            return node.op, node.data.name
+        case "product":
+            return node.op, id(node.data)
+    return node.op, node.data
 
 
 def constant(node: Expression, table: Table) -> Floats:
@@ -116,6 +162,10 @@ def constant(node: Expression, table: Table) -> Floats:
     if node.op == "array":
         values, index = node.data
         return aligned(values, index, table)
+    if node.op == "parameter":
+        return node.data.on_rows(len(table))
+    if node.op == "product":
+        return node.data @ constant(node.args[0], table)
     if any(arg.op == "text" for arg in node.args):
         return _compare_text(node, table)
     with np.errstate(all="ignore"):
@@ -125,15 +175,17 @@ def constant(node: Expression, table: Table) -> Floats:
 
 def in_row_order(expression: Expression, table: Table) -> Expression:
     """The expression with its labelled arrays and matrices put in the order of the table."""
-    if expression.op == "array":
-        values, index = expression.data
+
+    def replacement(node: Expression) -> Expression | None:
+        if node.op == "weighted_flow":
+            return Expression(node.op, (), weights_of(node.op, node.data, table))
+        if node.op != "array":
+            return None
+        values, index = node.data
         ordered = aligned(values, index, table)
-        return expression if index is None else operand(pd.Series(ordered, table.frame.index))
-    if expression.op == "weighted_flow":
-        return Expression("weighted_flow", (), weights_of("weighted_flow", expression.data, table))
-    args = tuple(in_row_order(arg, table) for arg in expression.args)
-    unchanged = all(map(operator.is_, args, expression.args))
-    return expression if unchanged else Expression(expression.op, args)
+        return node if index is None else operand(pd.Series(ordered, table.frame.index))
+
+    return substituted(expression, replacement)
 
 
 def _compare_text(node: Expression, table: Table) -> Floats:

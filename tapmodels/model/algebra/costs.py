@@ -7,7 +7,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from tapmodels.model.algebra.expressions import Expression, flow, junction_flow, opposite_flow, sqrt
+from tapmodels.model.algebra.expressions import Expression
+from tapmodels.model.algebra.functions import flow, junction_flow, opposite_flow, sqrt
 from tapmodels.model.algebra.parsing import as_expression
 from tapmodels.model.errors import InputError
 

@@ -9,14 +9,8 @@ from scipy import sparse
 
 from tapmodels.model.algebra.binding import constant
 from tapmodels.model.algebra.costs import bpr
-from tapmodels.model.algebra.expressions import (
-    Expression,
-    col,
-    flow,
-    softplus,
-    weighted_flow,
-    where,
-)
+from tapmodels.model.algebra.expressions import Expression
+from tapmodels.model.algebra.functions import col, flow, softplus, weighted_flow, where
 from tapmodels.model.algebra.interactions import same_junction
 from tapmodels.model.algebra.parsing import as_expression
 from tapmodels.model.links.selection import link_mask

@@ -10,14 +10,9 @@ from functools import reduce
 from inspect import signature
 from typing import Any
 
-from tapmodels.model.algebra.expressions import (
-    FUNCTIONS,
-    MAX_DEPTH,
-    VARIABLES,
-    Expression,
-    col,
-    operand,
-)
+from tapmodels.model.algebra.expressions import MAX_DEPTH, Expression, operand
+from tapmodels.model.algebra.functions import FUNCTIONS, TOTALS, col, piecewise
+from tapmodels.model.algebra.printing import VARIABLES
 from tapmodels.model.errors import InputError
 
 MAX_CHARACTERS = 10_000
@@ -99,6 +94,10 @@ def _convert(node: ast.expr, names: Mapping[str, Expression], depth: int) -> Exp
             return reduce(_OPERATORS[type(logical)], parts(*values))
         case ast.Call(ast.Name("col"), [ast.Constant(str() as name)], []):
             return col(name)
+        case ast.Call(ast.Name("piecewise"), [x, ast.List() as xs, ast.List() as ys], []):
+            return piecewise(parts(x)[0], ast.literal_eval(xs), ast.literal_eval(ys))
+        case ast.Subscript(ast.Name(name), ast.Constant(str() as kind)) if name in TOTALS:
+            return TOTALS[name][kind]
         case ast.Call(ast.Name(name), args, []) if name in FUNCTIONS:
             needed = len(signature(FUNCTIONS[name]).parameters)
             if len(args) != needed:
@@ -106,5 +105,6 @@ def _convert(node: ast.expr, names: Mapping[str, Expression], depth: int) -> Exp
             return FUNCTIONS[name](*parts(*args))
     raise InputError(
         f"{ast.unparse(node)[:200]!r} is not allowed in an expression. Use numbers, columns, "
-        f"{', '.join(VARIABLES)}, + - * / **, comparisons, and {', '.join(FUNCTIONS)}"
+        f"{', '.join(VARIABLES)}, + - * / **, comparisons, {', '.join(FUNCTIONS)} "
+        "and piecewise(x, [x1, x2, ...], [y1, y2, ...])"
     )

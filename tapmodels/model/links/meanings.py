@@ -5,10 +5,13 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from tapmodels.model.algebra.expressions import Expression, col, toll
+from tapmodels.model.algebra.expressions import Expression
+from tapmodels.model.algebra.functions import col, toll
+from tapmodels.model.algebra.parameters import leaf
 from tapmodels.model.algebra.parsing import parse
-from tapmodels.model.assignment import Declaration
+from tapmodels.model.declaration import Declaration
 from tapmodels.model.errors import warn
+from tapmodels.model.links.placing import slots_in, slots_of, with_names_resolved
 from tapmodels.model.links.values import filled, link_values
 
 
@@ -17,12 +20,16 @@ def with_results(given: Any, results: Mapping[str, Expression], problem: Declara
 
     `tm.toll` and a bare name in text mean the result. `col(name)` is the user's column, unless
     there is none or it is empty. Within the problem's own cost, a name is what it was there.
+    A parameter has the value that the problem has for its name, if it has one.
     """
-    links = problem.roads.table
+    links, slots = problem.roads.table, problem.parameters
     bare = {name: col(name) for name in results}
-    expression = (
-        parse(given, bare) if isinstance(given, str) else link_values(links, given, "value")
-    )
+    if isinstance(given, str):
+        expression = parse(given, bare | {name: leaf(slot) for name, slot in slots.items()})
+    else:
+        expression = link_values(links, given, "value")
+    strangers = [leaf(slot) for name, slot in slots_of(expression).items() if name not in slots]
+    expression = with_names_resolved(expression, links, slots_in(strangers, links) | slots)
     costs = {repr(cost) for cost in (problem.cost, problem.network.cost) if cost.args}
 
     def resolved(node: Expression) -> Expression:

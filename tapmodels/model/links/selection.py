@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from tapmodels.model.algebra.binding import constant
-from tapmodels.model.algebra.expressions import Expression, operand
+from tapmodels.model.algebra.expressions import Expression, is_zero, operand
 from tapmodels.model.arrays import Flags, Ints
 from tapmodels.model.errors import InputError, warn
 from tapmodels.model.links.alignment import keys, no_such_row
@@ -29,7 +29,7 @@ def named_links(links: Table, chosen: Any) -> list[Ints]:
     if not isinstance(chosen, str | Expression | Mapping | pd.Series | pd.Index | np.ndarray):
         chosen = [None if entry is pd.NA else entry for entry in chosen]
     if _is_mask(links, chosen):
-        return list(np.flatnonzero(_marked(links, _mask(links, chosen)))[:, None])
+        return list(np.flatnonzero(is_marked(links, _mask(links, chosen)))[:, None])
     entries = _entries(chosen)
     _refuse_other_numbers(links, chosen, entries)
     if isinstance(chosen, pd.Index) and chosen.name != "link_id":
@@ -48,24 +48,22 @@ def link_mask(links: Table, chosen: Any) -> Expression:
     may_be_mask = whole or isinstance(chosen, str | Expression | Mapping | pd.Series)
     if isinstance(chosen, Real) or (may_be_mask and _is_mask(links, chosen, even_if_ids=True)):
         mask = _mask(links, chosen)
-        _marked(links, mask)
+        is_marked(links, mask)
         return mask
     marked = np.zeros(len(links))
     marked[link_positions(links, chosen)] = 1.0
     return operand(marked)
 
 
-def is_marked(links: Table, chosen: Any) -> Flags:
-    return _marked(links, link_mask(links, chosen))
-
-
 def _mask(links: Table, chosen: Any) -> Expression:
     return link_values(links, chosen, "mask", default=0.0)
 
 
-def _marked(links: Table, mask: Expression) -> Flags:
+def is_marked(links: Table, mask: Expression) -> Flags:
     """Where a mask is 1. A blank is 0."""
     require_data(mask, "a mask of links")
+    if is_zero(mask):
+        return np.zeros(len(links), np.bool_)
     values = constant(mask, links)
     others = np.flatnonzero(~_is_zero_or_one(values))
     if others.size:
@@ -126,9 +124,9 @@ def _refuse_other_numbers(links: Table, chosen: Any, entries: list[Any]) -> None
     if len(entries) != len(links) or not all(isinstance(entry, Real) for entry in entries):
         return
     if len(set(entries)) < len(entries) and set(entries) != set(_ids(links)):
-        _marked(links, _mask(links, chosen))
+        is_marked(links, _mask(links, chosen))
     if not labels(entries).isin(_ids(links)).any():
-        _marked(links, _mask(links, chosen))
+        is_marked(links, _mask(links, chosen))
 
 
 def _warn_if_row_labels(links: Table, index: pd.Index) -> None:

@@ -14,6 +14,7 @@ from tapmodels.model.algebra.parsing import as_expression
 from tapmodels.model.arrays import Flags, Floats, Ints
 from tapmodels.model.errors import InputError, some
 from tapmodels.model.links.alignment import aligned, is_default
+from tapmodels.model.links.formulas import listed_formulas, merged
 from tapmodels.model.tables import Table, labels
 
 
@@ -21,12 +22,17 @@ def link_values(links: Table, given: Any, column: str, default: float | None = N
     """An expression whose arrays are in link order.
 
     Args:
-        given: An expression, text, a number, an array, a Series, a mapping or a table.
+        given: An expression, text or a number; or a list, Series, mapping or table of those.
         column: What the value is called: the column to take from a table.
         default: The value of the links that a Series, mapping or table leaves out.
     """
     if isinstance(given, pd.DataFrame):
         given = _as_series(links, given, column)
+    if (listed := listed_formulas(given)) is not None:
+        formulas, numbers = listed
+        # The links that are left out get the last entry, which is the default.
+        chosen = link_values(links, numbers, column, None if default is None else len(formulas))
+        given = merged([*formulas, default], constant(chosen, links).astype(int), links.frame.index)
     expression = as_expression(default if given is None else given)
     if expression.op != "array" or expression.data[1] is None:
         return in_row_order(expression, links)

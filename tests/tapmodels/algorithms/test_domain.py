@@ -9,8 +9,8 @@ from support import assert_wardrop, demand, network, parallel, random_cases
 
 import tapmodels as tm
 from tapmodels.model.algebra.binding import bind
-from tapmodels.model.algebra.domain import Domain
 from tapmodels.model.algebra.parsing import parse
+from tapmodels.model.formulas.domain import Domain
 
 DAVIDSON = "t * (1 + 0.25 * flow / (capacity - flow))"
 COSTS = {

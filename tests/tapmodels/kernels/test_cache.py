@@ -11,7 +11,7 @@ from pathlib import Path
 import numba
 
 import tapmodels as tm
-from tapmodels.model.algebra.build import SOURCES
+from tapmodels.model.formulas.build import SOURCES
 
 PACKAGE = Path(tm.__file__).parent
 

@@ -11,7 +11,7 @@ from tapmodels.kernels.costs import CostTable
 from tapmodels.model.algebra.binding import bind
 from tapmodels.model.algebra.expressions import MAX_DEPTH
 from tapmodels.model.algebra.parsing import as_expression, parse
-from tapmodels.model.algebra.quadrature import integral
+from tapmodels.model.formulas.quadrature import integral
 
 T, C, P = np.array([2.0, 3.0, 5.0]), np.array([10.0, 20.0, 4.0]), np.array([0.0, 1.0, 4.6])
 LINKS = parallel(3, free_flow_time=T, capacity=C, power=P, b=0.15, kind=["ramp", "road", "ramp"])[0]

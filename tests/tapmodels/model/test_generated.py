@@ -1,6 +1,6 @@
 import pytest
 
-from tapmodels.model.algebra.generated import BODY, generate
+from tapmodels.model.formulas.generated import BODY, generate
 
 TEMPLATE = ["def generated(x):", f"    {BODY}", "    return y"]
 SLOPE_OF_SQUARE = {"y": ("derivative", ("*", "x", "x"))}

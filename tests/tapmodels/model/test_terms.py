@@ -4,7 +4,7 @@ from support import parallel
 
 import tapmodels as tm
 from tapmodels.model.algebra.binding import bind
-from tapmodels.model.algebra.terms import decompose, polynomial
+from tapmodels.model.formulas.terms import decompose, polynomial
 
 LINKS = parallel(3, free_flow_time=2.0, capacity=4.0, b=[0, 1, 1], power=[4, 1, 2.5])[
     0

@@ -21,30 +21,29 @@ from tapmodels.algorithms.tolls.first_best import OBJECTIVES, TollSet
 from tapmodels.algorithms.tolls.goals import Goal
 from tapmodels.algorithms.tolls.relaxation import mpec
 from tapmodels.algorithms.tolls.search import TollMethod
+from tapmodels.formats.archive import digest
 from tapmodels.formats.text import FilePath
 from tapmodels.kernels.routing.router import Router
 from tapmodels.model.algebra.binding import bind, constant, require_finite
-from tapmodels.model.algebra.expressions import (
-    Expression,
-    charge,
-    flow,
-    operand,
-    where,
-)
+from tapmodels.model.algebra.expressions import Expression, operand
+from tapmodels.model.algebra.functions import charge, flow, where
 from tapmodels.model.arrays import Floats
-from tapmodels.model.assignment import Assignment, Declaration
+from tapmodels.model.assignment import Assignment
+from tapmodels.model.declaration import Declaration
 from tapmodels.model.errors import InputError, Unsupported, some
 from tapmodels.model.links.matching import link_labels, match_links
 from tapmodels.model.links.meanings import with_results
 from tapmodels.model.links.selection import link_positions
 from tapmodels.model.links.values import link_data, link_values
 from tapmodels.model.network import Network, roads_of
-from tapmodels.problems.declaring import declare
+from tapmodels.problems.declaration.declaring import declare
+from tapmodels.problems.design.tollable import scheme
 from tapmodels.problems.equilibrium import UserEquilibrium, assignment_of, solved
 from tapmodels.problems.exporting import MAX_VARIABLES, export_model
-from tapmodels.problems.methods import SHORTHANDS, of_kind
+from tapmodels.problems.interface import Problem
+from tapmodels.problems.methods import SHORTHANDS, of_kind, resolve
+from tapmodels.problems.own_methods import OwnMethod, follow
 from tapmodels.problems.result import Result
-from tapmodels.problems.tollable import scheme
 from tapmodels.results.outcome import Log, Solution, StopReason
 from tapmodels.results.report import checked
 from tapmodels.results.result import outcome_of
@@ -57,7 +56,7 @@ _MAX_LP_VARIABLES = 500_000
 _NAMED_GOALS = ("total-cost", "welfare", "revenue")
 
 
-class TollProblem:
+class TollProblem(Problem):
     def __init__(self, problem: UserEquilibrium) -> None:
         if not isinstance(problem, UserEquilibrium):
             raise InputError(
@@ -126,8 +125,25 @@ class FirstBestTolls(TollProblem):
             raise Unsupported(f"cannot find {objective} tolls: {reason}")
         self._objective = objective
 
+    @property
+    def is_maximised(self) -> bool | None:
+        return False if self._objective.startswith("min") else None
+
+    def identity(self) -> str:
+        return digest([self._problem.identity(), self._objective])
+
+    def certify(
+        self, answer: Any, *, gap: float = DEFAULT_GAP, tolerance: float | None = None
+    ) -> TollResult:
+        """Anybody's tolls, with the equilibrium that they give."""
+        tolls = link_tolls(self._problem.network, answer, "the tolls")
+        if self._objective != "zero-revenue" and tolls.min() < -1e-8:
+            raise InputError("the method's tolls are negative")
+        return self._judged(tolls, Run(gap, tolerance=tolerance), Log.given())
+
     def solve(
         self,
+        method: Method | OwnMethod | None = None,
         *,
         gap: float = DEFAULT_GAP,
         time_limit: float | None = None,
@@ -137,13 +153,20 @@ class FirstBestTolls(TollProblem):
         log: bool = False,
     ) -> TollResult:
         """`gap` is that of the equilibria. `options` and `log` are for HiGHS."""
-        run, method = Run(gap, time_limit, None, threads), TollSet(options=options or {}, log=log)
+        run = Run(gap, time_limit, None, threads)
+        if callable(method):
+            return checked(follow(self, method, run), check)
+        if method is not None:
+            name = resolve(method).name
+            raise Unsupported(f"{name} is not for first-best tolls; use the method 'default'")
         run.hold(self)  # so that the first Ctrl-C keeps what there is
         with run.catching_interrupts():
             optimum, before = self._optimum(run), self._equilibrium(run)
             if optimum.stop_reason is StopReason.INFEASIBLE:
                 run.stop(StopReason.INFEASIBLE)
-            tolls = method.tolls(outcome_of(optimum), self._objective, run)
+            tolls = TollSet(options=options or {}, log=log).tolls(
+                outcome_of(optimum), self._objective, run
+            )
             account = run.log(f"first-best/{self._objective}")
             return checked(self._judged(tolls, run, account, before, optimum), check)
 
@@ -206,9 +229,33 @@ class SecondBestTolls(TollProblem):
         if Router.of(assignment).has_negative_cycle(cheapest):
             raise InputError("at their lower bounds, the tolls would give a cycle of negative cost")
 
+    is_search = True
+
+    @property
+    def is_maximised(self) -> bool:
+        return self._design.goal.is_maximised
+
+    def identity(self) -> str:
+        design, goal = self._design, self._design.goal
+        scheme = [design.matrix, design.lower, design.upper, goal.name, goal.sign]
+        return digest([self._problem.identity(), scheme, goal.term.parameters])
+
+    def certify(
+        self, answer: Any, *, gap: float = DEFAULT_GAP, tolerance: float | None = None
+    ) -> TollResult:
+        """Anybody's tolls, with the equilibrium that they give."""
+        design, tolls = self._design, link_tolls(self._problem.network, answer, "the tolls")
+        allowed = design.matrix @ design.nearest(tolls)
+        tollable = design.matrix.sum(axis=1) > 0
+        given = tollable | (tolls != 0)
+        declared = np.where(tollable, 0, assignment_of(self._problem).toll(0 * tolls))
+        if not np.allclose(tolls[given], (allowed + declared)[given], atol=1e-8):
+            raise InputError("the method's tolls break the bounds, the groups or the tollable set")
+        return self._judged(allowed, Run(gap, tolerance=tolerance), Log.given())
+
     def solve(
         self,
-        method: str | Method = "sensitivity",
+        method: str | Method | OwnMethod = "sensitivity",
         *,
         gap: float = DEFAULT_GAP,
         time_limit: float | None = None,
@@ -219,6 +266,9 @@ class SecondBestTolls(TollProblem):
         progress: Progress | None = None,
     ) -> TollResult:
         """Search, then solve the equilibrium afresh to `gap`. `start` is a result or link tolls."""
+        if callable(method):
+            run = Run(gap, time_limit, max_iterations, threads, progress)
+            return checked(follow(self, method, run, start), check)
         chosen, design = of_kind(method, TollMethod, "a toll design"), self._design
         if reason := chosen.design_refusal(assignment_of(self._problem)):
             others = ((name, m) for name, m in SHORTHANDS.items() if isinstance(m, TollMethod))
@@ -314,14 +364,14 @@ def toll_sensitivity(result: Result, links: Any) -> pd.DataFrame:
     assignment = outcome_of(result).assignment
     _require_plain(assignment)
     chosen = link_positions(assignment.roads.table, links)
-    changes = np.zeros((assignment.links, len(chosen)))
-    changes[chosen, np.arange(len(chosen))] = 1.0
     names = link_labels(assignment.roads)
     columns = pd.Index([names[link] for link in chosen], tupleize_cols=False)
-    response = Response(assignment, outcome_of(result).solution, result.relative_gap).of_flows(
-        changes
-    )
-    return pd.DataFrame(response, assignment.roads.table.frame.index, columns)
+    response = Response(assignment, outcome_of(result).solution, result.relative_gap)
+    changes = np.zeros((assignment.links, len(chosen)))
+    for column, link in enumerate(chosen):
+        toll = (np.arange(assignment.links) == link).astype(np.float64)
+        changes[:, column] = response.to(toll[None]).flows[0]
+    return pd.DataFrame(changes, assignment.roads.table.frame.index, columns)
 
 
 def _require_plain(assignment: Assignment) -> None:
@@ -337,7 +387,7 @@ def _tolled(
     given: Declaration, assignment: Assignment, others: Expression, charges: Floats
 ) -> Assignment:
     toll, table = others + charges, given.roads.table
-    own, paid = (bind(each, table, assignment.preload) for each in (toll, given.cost + toll))
+    own, paid = (bind(each, table, given.preload) for each in (toll, given.cost + toll))
     return replace(assignment, toll=own, choice_cost=paid)
 
 
@@ -360,7 +410,7 @@ def _goal(
         term = term.args[0] if term.op == "total" else term
         sign = -1.0 if maximise else 1.0
     formula, empty = (
-        bind(term, given.roads.table, assignment.preload, charged=True),
+        bind(term, given.roads.table, given.preload, charged=True),
         np.zeros(assignment.links),
     )
     require_finite(term, given.roads.table, ~np.isfinite(formula(empty)), "the objective")

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from tapmodels.formats.tntp import FACTOR_TAGS, generalised_cost, weights_of
-from tapmodels.model.algebra.expressions import col, columns_of
-from tapmodels.model.algebra.parsing import as_expression
-from tapmodels.model.assignment import Assignment, Declaration
+from tapmodels.model.algebra.expressions import columns_of
+from tapmodels.model.algebra.functions import col
+from tapmodels.model.assignment import Assignment
 from tapmodels.model.classes import VehicleClass
+from tapmodels.model.declaration import Declaration
 from tapmodels.model.demand import Demand, trips_of
 from tapmodels.model.errors import some, warn
-from tapmodels.model.links.values import link_values
 
 _NEVER_NEGATIVE = ("capacity", "free_flow_time", "length", "lanes", "power", "speed")
 _STRAY_ZONES = 0.02  # so few at other nodes are slips in the node table, and no other numbering
@@ -25,11 +25,8 @@ _CODES = (-99, -999, -9999, -99999)  # what files commonly hold for a missing va
 def with_weights_of_trips(given: Declaration, *, is_own_cost: bool) -> Declaration:
     """In tap-b, a trips file's weights of toll and length replace the network's, for its class."""
     links, is_plain = given.roads.table, isinstance(given.demand, Demand)
-    classes = (
-        (VehicleClass("all", given.demand),) if isinstance(given.demand, Demand) else given.demand
-    )
     changed = []
-    for kind in classes:
+    for kind in given.classes:
         source = trips_of(kind.demand).table.source
         weights = dict(source.weights) if source else {}
         if source and weights:
@@ -39,7 +36,7 @@ def with_weights_of_trips(given: Declaration, *, is_own_cost: bool) -> Declarati
             elif is_plain:
                 return replace(given, cost=generalised_cost(*(usual | weights).values()))
             else:
-                extra = link_values(links, kind.extra_cost, "extra_cost", default=0.0)
+                extra = kind.extra_cost
                 for name in (name for name in weights if weights[name] != usual[name]):
                     extra = extra + (weights[name] - usual[name]) * col(name)
                 kind = replace(kind, extra_cost=extra)
@@ -50,12 +47,7 @@ def with_weights_of_trips(given: Declaration, *, is_own_cost: bool) -> Declarati
 def _warn_of_weights(
     given: Declaration, kind: VehicleClass, file: str, weights: dict[str, float]
 ) -> None:
-    written = (
-        each
-        for each in (given.cost, given.toll, kind.extra_cost)
-        if isinstance(each, str) or hasattr(each, "_op")
-    )
-    used = columns_of(*map(as_expression, written))
+    used = columns_of(given.cost, given.toll, kind.extra_cost)
     for name, weight in weights.items():
         if weight and name not in used:
             warn(

@@ -13,9 +13,9 @@ from functools import cached_property
 
 import numpy as np
 
-from tapmodels.model.algebra.formula import Formula
-from tapmodels.model.algebra.generated import Shape
 from tapmodels.model.arrays import Flags, Floats, dot
+from tapmodels.model.formulas.formula import Formula
+from tapmodels.model.formulas.shapes import Shape
 
 _SAMPLES = 65
 _NEAR = 1e-3  # of a kink's scale: further off than this, a link has the side that it is on

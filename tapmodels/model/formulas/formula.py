@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
@@ -10,8 +11,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from tapmodels.model.algebra.generated import BODY, Shape, generate
-from tapmodels.model.arrays import Floats, Ints
+from tapmodels.model.arrays import Floats, Ints, diagonal
+from tapmodels.model.formulas.generated import BODY, generate
+from tapmodels.model.formulas.shapes import Shape
 
 NEAR_ZERO = 1e-16  # where an infinite derivative at 0, such as sqrt's, is taken instead
 
@@ -46,6 +48,12 @@ class Formula:
             (matrix.T @ self._evaluate(shape, x) for matrix, shape in parts), np.zeros(len(x))
         )
 
+    def parts(self) -> Iterator[tuple[sparse.csr_array | None, Formula]]:
+        """Formulas without a spread, and the matrices through whose transposes they add up."""
+        yield None, replace(self, spread=())
+        for matrix, shape in zip(self.weights, self.spread, strict=False):
+            yield matrix, replace(self, shape=shape, spread=())
+
     def _evaluate(self, shape: Shape, x: Floats) -> Floats:
         function = _function(shape, len(self.weights), len(self.parameters))
         with np.errstate(all="ignore"):
@@ -58,10 +66,27 @@ class Formula:
 
     def jacobian(self, x: Floats) -> sparse.csr_array:
         """The derivative of every row with respect to every x, leaving out the spread part."""
-        total = sparse.diags_array(self.derivative()(x), format="csr")
+        total = diagonal(self.derivative()(x))
         for k, matrix in enumerate(self.weights):
             partial = self._evaluate(("derivative", self.shape, f"w{k}"), x)
-            total = total + sparse.diags_array(partial) @ matrix
+            total = total + diagonal(partial) @ matrix
+        return total
+
+    def gradient(self, x: Floats, weights: Floats) -> Floats:
+        """That of weights @ self(x). A row of no weight may have any slope, even infinity."""
+        is_used = weights != 0
+        total = np.where(is_used, self.derivative()(x), 0.0) * weights
+        for k, matrix in enumerate(self.weights):
+            partial = self._evaluate(("derivative", self.shape, f"w{k}"), x)
+            total += matrix.T @ (np.where(is_used, partial, 0.0) * weights)
+        return total
+
+    def whole_jacobian(self, x: Floats) -> sparse.csr_array:
+        """The same, with the spread part."""
+        total = self.jacobian(x)
+        for matrix, part in self.parts():
+            if matrix is not None:
+                total = total + matrix.T @ part.jacobian(x)
         return total
 
     def marginal(self) -> Formula:
@@ -77,7 +102,8 @@ class Formula:
     def above(self, other: Formula) -> Formula:
         """One formula for these rows and then a separable other's, whose parameters come last."""
         own, rows = len(self.parameters), len(self)
-        parameters = np.ones((own + 1 + len(other.parameters), rows + len(other)))
+        size = own + 1 + len(other.parameters), rows + len(other)
+        parameters = np.full(size, 1.0, self.parameters.dtype)
         parameters[:own, :rows], parameters[own + 1 :, rows:] = self.parameters, other.parameters
         parameters[own, rows:] = 0.0
         shape = ("where", f"p{own}", self.shape, _shifted(other.shape, own + 1))
@@ -98,12 +124,21 @@ def _power_derivative(value: Floats, x: Floats, p: Floats, k: int) -> Floats:
     return factor * x ** (p - k)
 
 
+def _power_by_exponent(x: Floats, p: Floats, k: int) -> Floats:
+    """The derivative by p of p (p - 1) ... (p - k + 1) x ** (p - k), by the product rule."""
+    x = np.where(x == 0, NEAR_ZERO, x)
+    factors = [p - i for i in range(k)]
+    without_one = sum(math.prod(factors[:i] + factors[i + 1 :]) for i in range(k))
+    return (math.prod(factors) * np.log(x) + without_one) * x ** (p - k)
+
+
 NUMPY_FUNCTIONS: dict[str, Callable[..., Any]] = {
     "exp": np.exp,
     "log": np.log,
     "maximum": np.maximum,
     "power": np.power,
     "power_derivative": _power_derivative,
+    "power_by_exponent": _power_by_exponent,
     "select": lambda condition, a, b: np.where(condition > 0, a, b),
     "sigmoid": lambda x: np.exp(-np.logaddexp(0.0, -x)),
     "softplus": lambda x: np.logaddexp(0.0, x),

@@ -10,8 +10,8 @@ from typing import Any
 import sympy
 from sympy.printing.str import StrPrinter
 
-from tapmodels.model.algebra.generated import Shape
 from tapmodels.model.errors import InputError
+from tapmodels.model.formulas.shapes import Shape
 
 X = sympy.Symbol("x", real=True)
 MAX_DIFFERENTIATED = 50_000
@@ -21,6 +21,8 @@ class power(sympy.Function):
     """x ** p for an exponent that is data. SymPy's own derivative, p x**p / x, fails at 0."""
 
     def fdiff(self, argindex: int = 1) -> Any:
+        if argindex == 2:
+            return power_by_exponent(*self.args, 0)
         return power_derivative(self, *self.args, 1)
 
 
@@ -29,7 +31,12 @@ class power_derivative(sympy.Function):
 
     def _eval_derivative(self, symbol: Any) -> Any:
         value, x, p, k = self.args
-        return power_derivative(value, x, p, k + 1) * x.diff(symbol)
+        by_x = power_derivative(value, x, p, k + 1) * x.diff(symbol)
+        return by_x + power_by_exponent(x, p, k) * p.diff(symbol)
+
+
+class power_by_exponent(sympy.Function):
+    """(x, p, k): the derivative by p of the k-th derivative of x ** p. Only gradients need it."""
 
 
 class softplus(sympy.Function):

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.polynomial import Legendre
 
-from tapmodels.model.algebra.formula import Formula
 from tapmodels.model.arrays import Floats, Ints
+from tapmodels.model.formulas.formula import Formula
 
 # Lobatto's rule includes the ends of an interval, so a kink cannot hide beyond its last point.
 _POINTS = 10

@@ -1,9 +1,6 @@
 """Functions generated from the shape of an expression, and their cache on disk.
 
 With the cache warm, a process neither imports SymPy nor compiles a cost that it has met before.
-A shape is an expression with its data taken out: nested tuples `(operation, *operands)` whose
-leaves name the variable `x`, weighted flows `w0`, `w1`, ... or parameters `p0`, `p1`, ... No text
-of a user's is ever in one.
 """
 
 from __future__ import annotations
@@ -15,12 +12,10 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
 from types import ModuleType
-from typing import Any, TypeAlias
+from typing import Any
 
-from instances import cache_folder
-from tapmodels.model.algebra.build import build_name
-
-Shape: TypeAlias = "str | tuple[Any, ...]"
+from tapmodels.model.formulas.build import build_name, code_folder
+from tapmodels.model.formulas.shapes import Shape
 
 BODY = "{}"  # in a template, the line that the statements replace
 
@@ -32,7 +27,7 @@ def generate(
     lines = list(template)
     digest = hashlib.sha256(repr((build_name(), lines, outputs)).encode()).hexdigest()
     name = f"tapmodels_{digest[:32]}"
-    path = cache_folder() / "code" / f"{name}.py"
+    path = code_folder() / f"{name}.py"
     source = _read(path) or _write(path, _source(lines, outputs))
     module = sys.modules[name] = ModuleType(name)  # where Numba looks when it loads cached code
     vars(module).update(functions)
@@ -41,7 +36,7 @@ def generate(
 
 
 def _source(template: list[str], outputs: dict[str, Shape]) -> str:
-    from tapmodels.model.algebra.symbolic import statements
+    from tapmodels.model.formulas.symbolic import statements
 
     body = statements(outputs)
     lines = (

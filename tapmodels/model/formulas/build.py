@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import hashlib
+import os
+import sys
 from functools import cache
 from pathlib import Path
 
@@ -12,9 +14,9 @@ _PACKAGE = Path(__file__).parents[2]
 SOURCES = (
     "kernels/**/*.py",
     "model/paths.py",
-    "model/algebra/formula.py",
-    "model/algebra/generated.py",
-    "model/algebra/symbolic.py",
+    "model/formulas/formula.py",
+    "model/formulas/generated.py",
+    "model/formulas/symbolic.py",
 )
 
 
@@ -26,3 +28,12 @@ def build_name() -> str:
         for path in sorted(_PACKAGE.glob(pattern)):
             digest.update(path.read_bytes())
     return digest.hexdigest()[:12]
+
+
+def code_folder() -> Path:
+    """Where generated code is kept: under TAPMODELS_CACHE, or else the user's usual cache."""
+    if chosen := os.environ.get("TAPMODELS_CACHE"):
+        return Path(chosen).expanduser() / "code"
+    variable = "LOCALAPPDATA" if sys.platform == "win32" else "XDG_CACHE_HOME"
+    in_home = "Library/Caches" if sys.platform == "darwin" else ".cache"
+    return Path(os.environ.get(variable) or Path.home() / in_home, "tapmodels", "code")

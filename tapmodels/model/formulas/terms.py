@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 import sympy
 
-from tapmodels.model.algebra import symbolic
-from tapmodels.model.algebra.formula import NUMPY_FUNCTIONS, Formula
-from tapmodels.model.algebra.symbolic import X
 from tapmodels.model.arrays import Flags, Floats
+from tapmodels.model.formulas import symbolic
+from tapmodels.model.formulas.formula import NUMPY_FUNCTIONS, Formula
+from tapmodels.model.formulas.symbolic import X
 
 
 @dataclass(frozen=True)

@@ -14,10 +14,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from tapmodels.model.algebra.formula import Formula
-from tapmodels.model.algebra.generated import Shape
-from tapmodels.model.algebra.ranges import MOST_FLOW, Ranges
 from tapmodels.model.arrays import Flags, Floats
+from tapmodels.model.formulas.formula import Formula
+from tapmodels.model.formulas.ranges import MOST_FLOW, Ranges
+from tapmodels.model.formulas.shapes import Shape
 
 _TINY = 1e-100  # the size given to a part that is zero at zero flow
 _HALVINGS = 60
@@ -39,6 +39,8 @@ class Domain:
     @classmethod
     def of(cls, formula: Formula) -> Domain | None:
         """None if the formula holds for all flows."""
+        if _is_plainly_whole(formula.shape, formula.parameters):
+            return None
         every = np.ones(len(formula), np.bool_)
         rows: dict[tuple[Shape, bool], Flags] = {}
         for edge in _edges(formula.shape, every, Ranges(formula.parameters)):
@@ -139,6 +141,20 @@ class Domain:
                 linear = edge.rows & (bend == 0) & (abs(slopes).sum(axis=1) > 0)
                 matrix = sparse.diags_array(-np.sign(at_zero)) @ slopes
                 yield matrix, np.where(linear, np.abs(at_zero) * (1 - margin), np.inf)
+
+
+def _is_plainly_whole(shape: Shape, parameters: Floats) -> bool:
+    """A quick test that passes polynomials such as BPR, and spares working out their ranges."""
+    if isinstance(shape, str):
+        return True
+    op, *parts = shape
+    if op in ("log", "sqrt") or (op in ("/", "**") and not _is_parameter(parts[1])):
+        return False
+    if op == "**":
+        exponent = parameters[int(parts[1][1:])]
+        if not (exponent == np.abs(np.rint(exponent))).all():
+            return False
+    return all(_is_plainly_whole(part, parameters) for part in parts)
 
 
 def _edges(shape: Shape, rows: Flags, ranges: Ranges) -> Iterator[Edge]:

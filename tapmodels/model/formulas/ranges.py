@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tapmodels.model.algebra.formula import NUMPY_FUNCTIONS
-from tapmodels.model.algebra.generated import Shape
 from tapmodels.model.arrays import Flags, Floats
+from tapmodels.model.formulas.formula import NUMPY_FUNCTIONS
+from tapmodels.model.formulas.shapes import Shape
 
 MOST_FLOW = 1e30  # finite, so that zero times it is zero
 

@@ -1,0 +1,1 @@
+"""Expressions bound to data, and all that is derived from them."""

@@ -1,0 +1,1 @@
+"""Problems that choose numbers while travellers respond."""

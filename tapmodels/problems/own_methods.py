@@ -1,0 +1,106 @@
+"""Running a method that a user has written: a function that returns an answer, or yields many."""
+
+from __future__ import annotations
+
+import inspect
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from tapmodels.algorithms.run import Run
+from tapmodels.model.errors import InputError
+from tapmodels.problems.interface import Problem
+from tapmodels.results.outcome import StopReason
+from tapmodels.results.report import with_log
+
+OwnMethod = Callable[..., Any]
+# Is told whether what follows is the method's own work, or our certifying.
+Announce = Callable[[bool], object]
+
+MAX_ITERATIONS = 100_000
+_ALL_CERTIFIED = 100  # answers; after so many, one in every fiftieth part of those so far is
+
+
+class _Answer(NamedTuple):
+    number: int
+    seconds: float  # spent inside the function so far
+    value: Any
+
+
+def follow(
+    problem: Problem,
+    function: OwnMethod,
+    run: Run,
+    start: Any = None,
+    announce: Announce = bool,
+) -> Any:
+    """The best of the function's answers, as a result. Its times leave out our own work."""
+    if start is not None and "start" not in inspect.signature(function).parameters:
+        raise InputError(f"{name_of(function)} has no argument start, so it cannot use one")
+    best: Any = None
+    with run.catching_interrupts():
+        for answer in _thinned(answers(problem, function, run, start), run):
+            announce(False)
+            with run.paused():
+                result = problem.certify(answer.value, gap=run.gap, tolerance=run.tolerance)
+            if best is None or problem.is_search or result.converged or _is_nearer(result, best):
+                run.hold(best := result)
+            if result.converged and not problem.is_search:
+                run.stop(StopReason.GAP_REACHED)
+            run.note(iteration=answer.number, gap=result.gap)
+            if run.should_stop():
+                break
+            announce(True)
+    if best is None:
+        raise InputError("the method gave no answer")
+    run.stop(StopReason.SOLVER_FINISHED)
+    log = run.log(name_of(function))
+    return with_log(best, replace(log, seconds=answer.seconds))
+
+
+def _is_nearer(result: Any, best: Any) -> bool:
+    return not abs(result.gap) > abs(best.gap)
+
+
+def name_of(function: OwnMethod) -> str:
+    inner = getattr(function, "func", function)  # of a functools.partial
+    return getattr(inner, "__name__", type(inner).__name__)
+
+
+def call(function: Callable[..., Any], /, *arguments: Any, **offered: Any) -> Any:
+    """Pass those of the `offered` arguments that the function names."""
+    named = inspect.signature(function).parameters
+    return function(*arguments, **{key: value for key, value in offered.items() if key in named})
+
+
+def answers(
+    problem: Problem, function: OwnMethod, run: Run, start: Any = None
+) -> Iterator[_Answer]:
+    """What a function returns or yields."""
+    names = ("gap", "tolerance", "time_limit", "max_iterations", "threads")
+    offered = {name: getattr(run, name) for name in names}
+    began, seconds = time.perf_counter(), 0.0
+    given = call(function, problem, **offered, **({} if start is None else {"start": start}))
+    if given is None:
+        return
+    for number, value in enumerate(given if isinstance(given, Iterator) else [given], 1):
+        seconds += time.perf_counter() - began
+        yield _Answer(number, seconds, value)
+        began = time.perf_counter()
+
+
+def _thinned(every: Iterator[_Answer], run: Run) -> Iterator[_Answer]:
+    """The answers worth certifying: the first hundred, then ever fewer, and the last."""
+    due, waiting = 1, None
+    for waiting in every:
+        if waiting.number == MAX_ITERATIONS and run.max_iterations is None:
+            run.stop(StopReason.ITERATION_LIMIT)
+        if run.should_stop() or waiting.number == run.max_iterations:
+            break
+        if waiting.number >= due:
+            due = waiting.number + 1 + waiting.number // _ALL_CERTIFIED * 2
+            yield waiting
+            waiting = None
+    if waiting is not None:
+        yield waiting

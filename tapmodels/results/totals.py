@@ -1,0 +1,192 @@
+"""The value of any expression at some flows, and its derivatives with all else held still."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from tapmodels.model.algebra.binding import Binding, binding, require_finite
+from tapmodels.model.algebra.chain_rule import Derivatives
+from tapmodels.model.algebra.expressions import Expression, is_scalar, operand, substituted
+from tapmodels.model.algebra.functions import TOTALS
+from tapmodels.model.algebra.parameters import Slot, leaf
+from tapmodels.model.arrays import Floats
+from tapmodels.model.assignment import Assignment
+from tapmodels.model.errors import InputError, Unsupported
+from tapmodels.model.links.meanings import with_results
+from tapmodels.results.traffic import Traffic
+from tapmodels.results.welfare import surplus_slope
+
+
+def in_problem(given: Any, assignment: Assignment) -> Expression:
+    """A user's expression, with the problem's parameters, and names for what a result holds."""
+    declared = assignment.given
+    found = [
+        *["marginal_cost"] * assignment.system_optimum,
+        *["shadow_toll"] * bool(len(assignment.limits)),
+        *_vehicle_columns(assignment),
+    ]
+    names = {name: Expression("result", (), name) for name in found}
+    return with_results(
+        given, {"cost": declared.cost, "toll": declared.toll, **TOTALS, **names}, declared
+    )
+
+
+def _vehicle_columns(assignment: Assignment) -> dict[str, Floats]:
+    """For each column of the link table that counts classes, the weight of each class's flow."""
+    fleet = assignment.fleet
+    if not fleet.named:
+        return {}
+    columns = {"vehicles": 1 / fleet.pce}
+    for kind, own in zip(fleet.classes, np.eye(len(fleet)), strict=True):
+        columns[f"flow_{kind.name}"] = own
+        columns[f"vehicles_{kind.name}"] = own / fleet.pce
+    return columns
+
+
+class Partials(Derivatives):
+    """Derivatives by the parameters, by each class's link flows, and by each pair's trips."""
+
+    def __init__(self, assignment: Assignment) -> None:
+        super().__init__()
+        self.by_flow = np.zeros((len(assignment.fleet), assignment.links))
+        self.by_trips = np.zeros(len(assignment.pairs))
+
+
+class Evaluator:
+    """A total within an expression is worked out first, and then stands there as a parameter."""
+
+    def __init__(self, traffic: Traffic) -> None:
+        self._traffic, self._assignment = traffic, traffic.assignment
+        self._links = traffic.assignment.roads.table
+
+    def number(self, total: Expression) -> float:
+        return float(self.values(total)[0])
+
+    def values(self, expression: Expression) -> Floats:
+        """On each link. They must be finite, unless they are a total or the flows are at fault."""
+        bound, _ = self._bound(expression)
+        values = bound.formula(self._traffic.loaded)
+        if not is_scalar(expression):
+            closed = self._assignment.fleet.closed
+            values = np.where(closed & ~np.isfinite(values), 0.0, values)
+            if not self._traffic.outside.any():
+                require_finite(expression, self._links, ~np.isfinite(values), "the expression")
+        return values
+
+    def partials(self, expression: Expression, weights: Floats | None = None) -> Partials:
+        """Those of a weighted sum over links; by default, of an expression that is one number."""
+        partials = Partials(self._assignment)
+        if weights is None:
+            weights = np.arange(len(self._links)) == 0
+        self._add(partials, expression, weights.astype(np.float64))
+        partials.by_flow[np.isinf(self._assignment.fleet.surcharge)] = 0.0
+        return partials
+
+    def _bound(self, expression: Expression) -> tuple[Binding, dict[str, Expression]]:
+        """The formula, and the parts that stand in it under names that no user can give."""
+        parts: dict[str, Expression] = {}
+
+        def replacement(node: Expression) -> Expression | None:
+            if node.op not in ("total", "result", *TOTALS):
+                return None
+            name = f"<{len(parts)}>"
+            parts[name] = node
+            if node.op != "result":
+                return leaf(Slot(name, self._total(node)))
+            every = np.arange(len(self._links))
+            return leaf(Slot(name, self._column(node.data), every, every))
+
+        plain = substituted(expression, replacement)
+        return binding(plain, self._links, self._assignment.given.preload), parts
+
+    def _total(self, node: Expression) -> float:
+        if node.op == "total":
+            return float(self.values(node.args[0]).sum())
+        traffic, classes = self._traffic, self._classes(node)
+        if node.op == "welfare":
+            return float(
+                (traffic.class_gains * self._assignment.fleet.value_of_time)[classes].sum()
+            )
+        by_class = traffic.class_revenues if node.op == "revenue" else traffic.class_costs
+        return float(by_class[classes].sum())
+
+    def _classes(self, node: Expression) -> list[int]:
+        fleet = self._assignment.fleet
+        names = [kind.name for kind in fleet.classes]
+        if node.data is None:
+            return list(range(len(names)))
+        if node.data not in names or not fleet.named:
+            known = ", ".join(names) if fleet.named else "none"
+            raise InputError(
+                f"in {node!r}, there is no such vehicle class; the problem has {known}"
+            )
+        return [names.index(node.data)]
+
+    def _column(self, name: str) -> Floats:
+        assignment, point = self._assignment, self._traffic.point
+        if name == "marginal_cost":
+            return assignment.choice_cost(self._traffic.loaded)
+        if name == "shadow_toll":
+            return assignment.limits.charges(point.multipliers)
+        return _vehicle_columns(assignment)[name] @ point.flows
+
+    def _add(self, partials: Partials, expression: Expression, weights: Floats) -> None:
+        bound, parts = self._bound(expression)
+        flow, own = self._traffic.loaded, Derivatives()
+        if bound.formula.shape != "p0":
+            partials.by_flow += bound.formula.gradient(flow, weights)
+        own.add_formula(bound, flow, weights)
+        for name, slopes in own.by_name.items():
+            if name not in parts:
+                partials.by_name[name] = partials.by_name.get(name, 0.0) + slopes
+            elif parts[name].op == "result":
+                self._add_column(partials, parts[name].data, slopes)
+            elif parts[name].op == "total":
+                self._add(partials, parts[name].args[0], np.full(len(flow), slopes[0]))
+            else:
+                for k in self._classes(parts[name]):
+                    self._add_named(partials, parts[name].op, k, slopes[0])
+
+    def _add_column(self, partials: Partials, name: str, weights: Floats) -> None:
+        by_class = _vehicle_columns(self._assignment).get(name)
+        if by_class is None:
+            raise Unsupported(f"{name} can be evaluated, but not differentiated")
+        partials.by_flow += np.outer(by_class, weights)
+
+    def _add_named(self, partials: Partials, name: str, k: int, weight: float) -> None:
+        """One class's part of a named total: its flow times an amount on each link."""
+        given, kind = self._assignment.given, self._assignment.fleet.classes[k]
+        amount = (
+            given.toll * kind.toll_factor if name == "revenue" else given.cost + kind.extra_cost
+        )
+        if name == "welfare":
+            amount = -(amount * kind.value_of_time)
+            self._add_benefit(partials, k, weight)
+        partials.by_flow[k] += weight / kind.pce * self.values(amount)
+        self._add(partials, amount, weight * self._traffic.vehicles[k])
+
+    def _add_benefit(self, partials: Partials, k: int, weight: float) -> None:
+        """One more trip is worth what it costs. A change of the curve changes the area under it."""
+        traffic, fleet, pairs = self._traffic, self._assignment.fleet, self._assignment.pairs
+        kind, demand, own = fleet.classes[k], fleet.demands[k], pairs.kind == k
+        if demand.curve is None:
+            return
+        cost, in_money = traffic.point.shortest[own], weight * fleet.value_of_time[k]
+        partials.by_trips[own] += in_money / kind.pce * cost
+        if (value_of_time := operand(kind.value_of_time)).parameters:
+            benefit = weight * traffic.by_class(traffic.benefit)[k]
+            shares = np.full(len(self._links), benefit / len(self._links))
+            partials.add_data(value_of_time, self._links, shares)
+        if demand.curve.parameters:
+            bound, rows = binding(demand.curve, demand.table), pairs.row[own]
+            curve = bound.formula.take(rows)
+
+            def by_row(line: int) -> Floats:
+                slopes = in_money * surplus_slope(
+                    curve, cost, traffic.surplus[own] / kind.pce, line
+                )
+                return np.bincount(rows, slopes, len(demand.table)).astype(np.float64)
+
+            partials.add_rows(bound, by_row)
