@@ -28,7 +28,7 @@ from tapmodels.model.algebra.printing import NAMED_TOTALS, PRECEDENCE, VARIABLES
 from tapmodels.model.errors import InputError
 from tapmodels.model.tables import labels
 
-FORMAT, FORMAT_VERSION = "tapmodels result", 2
+FORMAT, FORMAT_VERSION = "tapmodels result", 3
 _DOCUMENT = "document.json"
 _LEAVES = (
     *VARIABLES,

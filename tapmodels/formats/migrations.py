@@ -13,6 +13,8 @@ from tapmodels.model.algebra.printing import COMPARISONS
 def migrated(stored: dict[str, Any], version: int) -> dict[str, Any]:
     if version == 1:
         _from_version_1(stored)
+    if version <= 2:
+        _from_version_2(stored)
     return stored
 
 
@@ -27,9 +29,14 @@ def _from_version_1(stored: dict[str, Any]) -> None:
         kind["barred"] = barred if is_mask else barred != 0  # any number was a ban
         if kind["elastic"] is not None:
             kind["elastic"] = _as_read_then(kind["elastic"], kind["trips"].index)
-    stored["crs"] = stored["sides"] = stored["flows"] = None
+    stored["crs"] = stored["sides"] = None
     stored["stated_limits"] = {}
-    stored["demand_scales"] = [operand(1)] * len(stored["classes"])
+    stored["demand_scales"] = [1.0] * len(stored["classes"])
+
+
+def _from_version_2(stored: dict[str, Any]) -> None:
+    stored["flows"] = None
+    stored["demand_scales"] = list(map(operand, stored["demand_scales"]))
 
 
 def _as_read_then(node: Expression, rows: pd.Index) -> Expression:

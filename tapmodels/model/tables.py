@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from difflib import get_close_matches
 from typing import Any, NamedTuple
 
@@ -145,12 +145,17 @@ def find_labels(known: pd.Index, values: Any) -> Ints:
 
 def set_aside(given: pd.DataFrame, ours: Iterable[Hashable]) -> pd.DataFrame:
     """A user's table, with input_ put before the names of the columns that we are about to add."""
+    return given.rename(columns=names_aside(given.columns, ours))
+
+
+def names_aside(theirs: Collection[Hashable], ours: Iterable[Hashable]) -> dict[Hashable, str]:
+    """A new name for each of their columns that has the name of one of ours."""
     ours = list(ours)
-    taken, names = {*given.columns, *ours}, {}
+    taken, names = {*theirs, *ours}, {}
     for name in ours:
-        if name in given.columns:
+        if name in theirs:
             names[name] = f"input_{name}"
             while names[name] in taken:
                 names[name] = f"input_{names[name]}"
             taken.add(names[name])
-    return given.rename(columns=names)
+    return names

@@ -14,7 +14,7 @@ from tapmodels.model.arrays import Floats, Ints
 from tapmodels.model.fleet import Fleet
 from tapmodels.model.pairs import Pairs
 from tapmodels.model.paths import Paths
-from tapmodels.model.tables import labels, set_aside
+from tapmodels.model.tables import labels, names_aside, set_aside
 from tapmodels.results.traffic import Traffic
 
 _ROUNDING = 1e-15  # trips are multiplied by their pce and divided again
@@ -59,7 +59,7 @@ def demand_rows(fleet: Fleet, chosen: Pairs) -> tuple[pd.DataFrame, Ints]:
     for k, kind in enumerate(fleet.classes):
         rows = kind.demand.trips.iloc[chosen.row[order][chosen.kind[order] == k]]
         if fleet.named:
-            rows = _without_copies(rows, {"class": kind.name})
+            rows = rows.drop(columns=_copies(rows, {"class": kind.name}))
             rows = set_aside(rows, ["class"]).assign(**{"class": kind.name})
         parts.append(rows)
     return pd.concat(parts), order
@@ -106,17 +106,18 @@ def limits(traffic: Traffic) -> pd.DataFrame:
 
 def _beside(given: pd.DataFrame, ends: list[str], found: dict[str, Any]) -> pd.DataFrame:
     """The two ends, then what was found, then the given columns."""
-    if not found.keys().isdisjoint(given.columns):
-        given = set_aside(_without_copies(given, found), found)
     own = {name: column.array for name, column in given.items()}
+    for name in _copies(given, found):
+        del own[name]
+    aside = names_aside(own, found)
+    own = {aside.get(name, name): values for name, values in own.items()}
     columns = {end: own.pop(end) for end in ends} | found | own
     return pd.DataFrame(columns, given.index.copy(), copy=True)
 
 
-def _without_copies(given: pd.DataFrame, found: dict[str, Any]) -> pd.DataFrame:
-    """A user's table without the columns that have both the name and the values of ours."""
-    same = [name for name in found if name in given and _equal(given[name], found[name])]
-    return given.drop(columns=same)
+def _copies(given: pd.DataFrame, found: dict[str, Any]) -> list[str]:
+    """The columns of a user's table that have both the name and the values of ours."""
+    return [name for name in found if name in given and _equal(given[name], found[name])]
 
 
 def _equal(column: pd.Series, values: Any) -> bool:

@@ -93,3 +93,12 @@ def test_format_version_2_opens():
     assert result.converged
     assert result.links["marginal_cost"].tolist() == pytest.approx([3, 3, 1])
     assert set(result.limits["name"]) == {"cap"}
+
+
+def test_format_version_3_opens():
+    """Links of cost x and 2 x, and a closed one. Lorries pay twice the second link's toll."""
+    result = tm.read_result(VERSION_1.with_name("version_3.tap"))
+    assert result.converged
+    assert result.links["flow"].tolist() == pytest.approx([7, 2, 0])
+    assert (result.parameters["growth"], result.parameters["toll"].to_dict()) == (3, {1: 1.5})
+    assert result.gradient(tm.revenue)["toll"].tolist() == pytest.approx([2])
