@@ -8,6 +8,8 @@ from tapmodels import _startup
 with _startup.importing():
     from tapmodels.algorithms.aggregate.settings import SD, FrankWolfe
     from tapmodels.algorithms.algebraic.whole import MCP, NLP, QP, Conic
+    from tapmodels.algorithms.design.relaxation import Relaxation
+    from tapmodels.algorithms.design.sensitivity import Sensitivity
     from tapmodels.algorithms.dsd.settings import DSD
     from tapmodels.algorithms.inequalities.accpm import ACCPM
     from tapmodels.algorithms.inequalities.projection import (
@@ -16,11 +18,9 @@ with _startup.importing():
         SolodovSvaiter,
         SolodovTseng,
     )
+    from tapmodels.algorithms.restoration.settings import InexactRestoration
     from tapmodels.algorithms.routes.search import Search
     from tapmodels.algorithms.routes.simplex import Annealing, SimplexSearch
-    from tapmodels.algorithms.tolls.descent import Sensitivity
-    from tapmodels.algorithms.tolls.relaxation import Relaxation
-    from tapmodels.algorithms.tolls.restoration import InexactRestoration
     from tapmodels.formats.readers import read_demand, read_flows, read_network
     from tapmodels.formats.tabular.matrices import write_matrix
     from tapmodels.formats.tntp_writer import write_demand, write_flows, write_network
@@ -69,7 +69,10 @@ with _startup.importing():
     from tapmodels.model.network import Network
     from tapmodels.model.sets import Box, Orthant, Polyhedron, Simplex, Simplices
     from tapmodels.problems.catalogue import load
-    from tapmodels.problems.design.tolls import FirstBestTolls, SecondBestTolls, toll_sensitivity
+    from tapmodels.problems.design.design import Design
+    from tapmodels.problems.design.mpec import MPEC
+    from tapmodels.problems.design.second_best import SecondBestTolls
+    from tapmodels.problems.design.tolls import FirstBestTolls, toll_sensitivity
     from tapmodels.problems.equilibrium import SystemOptimum, UserEquilibrium
     from tapmodels.problems.health import check
     from tapmodels.problems.inequality import VariationalInequality
@@ -79,8 +82,9 @@ with _startup.importing():
     from tapmodels.problems.routes import RouteModel
     from tapmodels.results.certificate import Certificate
     from tapmodels.results.comparison import Comparison
+    from tapmodels.results.design import DesignResult
     from tapmodels.results.display.plots import plot_convergence, plot_map, plot_trajectory
-    from tapmodels.results.inequality import InequalityResult, RouteResult
+    from tapmodels.results.inequality import InequalityResult, MPECResult, RouteResult
     from tapmodels.results.outcome import StopReason
     from tapmodels.results.tolls import TollResult
     from tapmodels.studies.charts import plot_profile
@@ -92,6 +96,7 @@ __all__ = [
     "ACCPM",
     "DSD",
     "MCP",
+    "MPEC",
     "NLP",
     "QP",
     "SD",
@@ -102,6 +107,8 @@ __all__ = [
     "Conic",
     "DataWarning",
     "Demand",
+    "Design",
+    "DesignResult",
     "Error",
     "Expression",
     "Extragradient",
@@ -110,6 +117,7 @@ __all__ = [
     "InequalityResult",
     "InexactRestoration",
     "InputError",
+    "MPECResult",
     "Marcotte",
     "Network",
     "NotConverged",

@@ -7,12 +7,14 @@ import pytest
 from support import demand, network
 
 import tapmodels as tm
+from tapmodels.algorithms.design.search import DesignMethod
 from tapmodels.algorithms.routes.system import RouteMethod
-from tapmodels.algorithms.tolls.search import TollMethod
 from tapmodels.problems.methods import SHORTHANDS
 
 FOR_NETWORKS = [
-    name for name, method in SHORTHANDS.items() if not isinstance(method, RouteMethod | TollMethod)
+    name
+    for name, method in SHORTHANDS.items()
+    if not isinstance(method, RouteMethod | DesignMethod)
 ]
 ND = tm.load("nguyen-dupuis")
 QUARTIC = tm.bpr(0.15, 4)

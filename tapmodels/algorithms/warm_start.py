@@ -19,7 +19,9 @@ from tapmodels.model.paths import Paths
 from tapmodels.results.outcome import Solution
 
 
-def carry_over(solution: Solution, old: Assignment, new: Assignment) -> Solution:
+def carry_over(
+    solution: Solution, old: Assignment, new: Assignment, *, may_be_empty: bool = False
+) -> Solution:
     """What `new` can use of a solution.
 
     A class starts from the old one of its name or, if there is none, from the largest.
@@ -39,7 +41,7 @@ def carry_over(solution: Solution, old: Assignment, new: Assignment) -> Solution
         mappings.append(np.where(np.arange(len(old.fleet)) == largest, kind, -1))
     parts = [_open_paths(solution.paths, old, new, kinds) for kinds in mappings]
     paths = Paths.join(parts)
-    if len(new.pairs) and solution.paths.flow.any() and not len(paths.pair):
+    if len(new.pairs) and solution.paths.flow.any() and not (len(paths.pair) or may_be_empty):
         raise InputError("the start has no path that this network and demand can use")
     return Solution(paths, multipliers)
 

@@ -7,9 +7,9 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option
 
+from tapmodels.algorithms.processes.worker import Row
 from tapmodels.cli.terminal import INTERRUPTED, print_table, say
 from tapmodels.studies.outputs import comparison
-from tapmodels.studies.scoring import Row
 from tapmodels.studies.study import Study
 
 

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import ast
 import json
 import re
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -146,7 +148,7 @@ class Declaration(Reading):
     ] = None
     closed: Annotated[
         str | None,
-        Option(help="The links that nobody may use: 'from_node == 10 and to_node == 15'."),
+        Option(help="The links that nobody may use: '(10, 15), (15, 10)', or 'lanes == 0'."),
     ] = None
     demand_scale: Annotated[
         str | None, Option(help="A factor on all trips: a number, or an expression.")
@@ -182,11 +184,12 @@ class Declaration(Reading):
             limits=self.limit,
             preload=self.preload,
             drop_unreachable=self.drop_unreachable,
-            closed=self.closed,
+            closed=None if self.closed is None else pairs_or_mask(self.closed),
             parameters=[Parameter(k, value) for k, value in values.items() if k not in columns],
         )
         expressions = assignment_of(problem).given.expressions()
-        used = columns_of(*expressions).union(*(each.parameters for each in expressions))
+        used = columns_of(*expressions).intersection(columns)
+        used = used.union(*(each.parameters for each in expressions))
         for name in (name for name in values if name not in used):
             raise InputError(f"--set {name} would change nothing: no cost, toll or limit names it")
         return problem
@@ -264,6 +267,12 @@ def _assignment(text: str) -> tuple[str, str]:
     if not equals:
         raise InputError(f"write NAME=VALUE, not {text!r}")
     return name.strip(), value
+
+
+def pairs_or_mask(text: str) -> Any:
+    with suppress(ValueError, SyntaxError):
+        return ast.literal_eval(text)
+    return text
 
 
 def _number(name: str, text: str) -> float:

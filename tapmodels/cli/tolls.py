@@ -13,7 +13,9 @@ from tapmodels.cli.terminal import exit_as, live_progress, show
 from tapmodels.formats.folder import require_writable
 from tapmodels.formats.readers import read_tollable
 from tapmodels.model.errors import InputError
-from tapmodels.problems.design.tolls import DEFAULT_GAP, FirstBestTolls, SecondBestTolls
+from tapmodels.problems.design.second_best import SecondBestTolls
+from tapmodels.problems.design.solving import DEFAULT_GAP
+from tapmodels.problems.design.tolls import FirstBestTolls
 
 
 def tolls(

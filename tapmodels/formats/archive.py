@@ -121,6 +121,8 @@ def _packed(value: Any, arrays: list[np.ndarray]) -> Any:
                 (name, column.to_numpy(), str(column.dtype)) for name, column in value.items()
             ]
             return {"table": each((value.index, columns))}
+        case pd.Series():
+            return {"series": each((value.to_numpy(), value.index, value.name))}
         case pd.Index():
             return {"index": each((value.to_numpy(), list(value.names)))}
         case np.ndarray() if value.dtype.kind == "O":
@@ -161,6 +163,8 @@ def _unpacked(value: Any, file: zipfile.ZipFile) -> Any:
                 if len(names) > 1
                 else labels(values).rename(names[0])
             )
+        case "series":
+            return pd.Series(parts[0], parts[1], name=parts[2])
         case "objects":
             return np.fromiter(parts, object, len(parts))
     return {"tuple": tuple, "dict": dict}[kind](parts)

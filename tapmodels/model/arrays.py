@@ -32,7 +32,7 @@ def indicator(row: Ints, rows: int) -> sparse.csr_array:
 def diagonal(values: Floats) -> sparse.csr_array:
     """What `diags_array` gives, in a tenth of its time on a small network."""
     places = np.arange(len(values) + 1, dtype=np.int32)
-    return sparse.csr_array((values, places[:-1], places), (len(values), len(values)))
+    return sparse.csr_array((values, places[:-1].copy(), places), (len(values), len(values)))
 
 
 def dot(left: Floats, right: Floats) -> float:

@@ -13,7 +13,7 @@ import pandas as pd
 from tapmodels.model.algebra.binding import bind, constant, in_row_order
 from tapmodels.model.algebra.expressions import Expression, columns_of, operand, rewritten
 from tapmodels.model.algebra.functions import col, od_cost
-from tapmodels.model.algebra.parsing import as_expression
+from tapmodels.model.algebra.parsing import as_expression, parse
 from tapmodels.model.arrays import Floats
 from tapmodels.model.errors import DataWarning, InputError
 from tapmodels.model.matrices import trip_table
@@ -92,12 +92,14 @@ class Demand:
         """All trips, those within a zone included."""
         return float(self._trips.counts().sum())
 
-    def scaled(self, factor: float | Expression) -> Demand:
+    def scaled(self, factor: float | Expression | str) -> Demand:
         """This demand with every pair's trips multiplied by `factor`, at every cost.
 
         The factor may be an expression of parameters and of the demand's columns.
         """
         table, curve, scale = self._trips.table, self._trips.curve, self._trips.scale
+        if isinstance(factor, str) and (named := parse(factor)).op != "number":
+            factor = named
         if isinstance(factor, Expression) and not factor.varies:
             factor = in_row_order(factor, table)
         elif not isinstance(factor, Real) or not 0 <= factor < np.inf:

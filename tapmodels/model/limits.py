@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -83,16 +83,20 @@ def stated_limits(
 
     In text, `names` are those of parameters.
     """
-    if isinstance(declared, Mapping):
-        named = dict(declared)
-    else:
-        listed = [] if declared is None else declared
-        listed = listed if isinstance(listed, list | tuple) else [listed]
-        named = {f"limit_{k}": limit for k, limit in enumerate(listed, 1)}
+    named = by_name(declared, "limit")
     return {
         name: _inequality(parse(limit, names) if isinstance(limit, str) else operand(limit), table)
         for name, limit in named.items()
     }
+
+
+def by_name(declared: Any, noun: str) -> dict[Hashable, Any]:
+    """One thing, a list of them, or a mapping from their names, as the last of those."""
+    if isinstance(declared, Mapping):
+        return dict(declared)
+    listed = [] if declared is None else declared
+    listed = listed if isinstance(listed, list | tuple | Iterator) else [listed]
+    return {f"{noun}_{k}": each for k, each in enumerate(listed, 1)}
 
 
 def _inequality(limit: Expression, table: Table) -> Expression:
@@ -101,7 +105,11 @@ def _inequality(limit: Expression, table: Table) -> Expression:
             f"a limit is an inequality on flows, like flow <= capacity or "
             f"total(length * flow) <= 1e5; got {limit!r}"
         )
-    # A bound that is given for some links leaves the others free.
+    return with_open_bounds(limit, table)
+
+
+def with_open_bounds(limit: Expression, table: Table) -> Expression:
+    """A bound that is given for some links leaves the others free."""
     free = (-np.inf, np.inf) if limit.op == "<=" else (np.inf, -np.inf)
     sides = (
         link_values(table, side, "bound", end) for side, end in zip(limit.args, free, strict=True)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from tapmodels.model.errors import InputError
+from tapmodels.model.links.alignment import is_default
 from tapmodels.model.tables import find_labels, labels
 
 ENDS = ("origin", "destination")
@@ -25,7 +26,14 @@ def trip_table(given: Any) -> Any:
         if set(given.index.names) == set(ENDS):
             given = given.reorder_levels(list(ENDS))
         return _rows(given.index.tolist(), given.to_numpy())
+    if isinstance(given, pd.DataFrame) and set(given.index.names) == set(ENDS):
+        return given.reset_index()
     if isinstance(given, pd.DataFrame) and is_square(given):
+        if len(given) == 3 and is_default(given.index) and is_default(given.columns):
+            raise InputError(
+                "three unlabelled columns may be origin, destination and trips, or three zones. "
+                "Name them, or use rename_axis(index='origin', columns='destination')"
+            )
         by_pair = by_pairs(given)
         return _rows(by_pair.index.tolist(), by_pair.to_numpy())
     if isinstance(given, np.ndarray) and given.ndim == 2:

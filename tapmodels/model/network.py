@@ -6,6 +6,7 @@ from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from tapmodels.model.algebra.binding import constant, in_row_order
@@ -91,9 +92,10 @@ class Network:
         """A network with link columns added or replaced, as by `DataFrame.assign`.
 
         A column may also be an expression of other columns: `capacity=900 * tm.col("lanes")`.
+        A mapping from node pairs changes just those links: `capacity={(5, 6): 800}`.
         """
         try:
-            links = self.links.assign(**{k: self._labelled(v) for k, v in columns.items()})
+            links = self.links.assign(**{k: self._labelled(k, v) for k, v in columns.items()})
         except ValueError as error:
             raise InputError(f"cannot assign {', '.join(columns)}: {error}") from None
         if not columns.keys().isdisjoint(_ENDS):
@@ -115,6 +117,8 @@ class Network:
             nodes: Rows for the node table, if the links bring new nodes.
         """
         roads = self._roads
+        if isinstance(links, Mapping) and not any(map(np.ndim, links.values())):
+            links = [links]  # one link
         return Network(
             with_more_links(roads, Table(links, "link", _ENDS)),
             roads.no_through,
@@ -123,7 +127,7 @@ class Network:
             crs=roads.crs,
         )
 
-    def _labelled(self, column: Any) -> Any:
+    def _labelled(self, name: str, column: Any) -> Any:
         """A column in link order, if it names links in a way that pandas does not know."""
         if isinstance(column, Expression):
             require_data(column, "a column")
@@ -143,7 +147,9 @@ class Network:
         ):
             return column
         place = places(column.to_numpy(), column.index, self._roads.table)
-        return column.reset_index(drop=True).reindex(place).array
+        given = column.reset_index(drop=True).reindex(place).array
+        old = self._roads.table.frame.get(name)
+        return given if old is None else old.astype(object).mask(place >= 0, given).infer_objects()
 
     def to_networkx(self) -> nx.MultiDiGraph:
         """A multigraph whose edge keys are link positions, and whose attributes are the columns."""

@@ -174,6 +174,7 @@ class Equilibrium(Problem):
             return None
         if isinstance(start, str | PathLike):
             start = read_result(start)
+        start = getattr(start, "equilibrium", start)
         if not isinstance(start, Result):
             raise InputError(f"start must be an earlier result, not {type(start).__name__}")
         earlier = outcome_of(start)

@@ -51,12 +51,13 @@ def method_for_model(model: Any, method: str | Method | None) -> WholeModel:
     return chosen
 
 
-def export_model(path: FilePath, build: Callable[[], Any]) -> None:
+def export_model(path: FilePath, build: Callable[[], Any], chosen: tuple[str, ...] = ()) -> None:
+    """A GAMS file displays the flows, and the `chosen` variables."""
     form = Path(path).suffix.lower().removeprefix(".")
     if form not in FORMATS:
         raise InputError(f"the name must end in one of .{', .'.join(FORMATS)}", path)
     with replacing(path) as (draft,):
         try:
-            export(build(), form, draft, shown=("flow", "toll"))
+            export(build(), form, draft, shown=("flow", *chosen))
         except GlueError as error:
             raise Unsupported(str(error)) from None

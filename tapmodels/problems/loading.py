@@ -24,6 +24,7 @@ from tapmodels.problems.declaration.declaring import declare
 from tapmodels.problems.declaration.stating import stated
 from tapmodels.problems.result import Result
 from tapmodels.results.certificate import certify_flows
+from tapmodels.results.design import Decision, DesignResult
 from tapmodels.results.outcome import Log, Solution, StopReason
 
 _DAMAGE = (
@@ -39,22 +40,31 @@ _DAMAGE = (
 )
 
 
-def read_result(path: FilePath) -> Result:
-    """A result that `Result.save` wrote, with its network, demand and paths, certified anew."""
+def read_result(path: FilePath) -> Any:
+    """The result of an equilibrium or a design, as its `save` wrote it. It is certified anew."""
     try:
         stored = migrated(*read_archive(path))
-        assignment = _assignment(stored)
-        multipliers = np.maximum(stored["multipliers"], 0.0)
-        paths = _paths(stored["paths"], assignment)
-        solution = Solution(paths, multipliers, stored["sides"], stored["flows"])
-        log = Log(**stored["log"] | {"stop_reason": StopReason(stored["log"]["stop_reason"])})
-        return Result(
-            solution, certify_flows(assignment, solution, stored["gap"], stored["tolerance"]), log
-        )
+        if "design" not in stored:
+            return _result(stored)
+        after, before = _result(stored["equilibrium"]), _result(stored["before"])
+        return DesignResult(_log(stored), Decision(**stored["design"]), after, before)
     except _DAMAGE as error:
         if isinstance(error, InputError) and error.file:
             raise
         raise InputError(f"this is not a saved result, or it is damaged ({error})", path) from None
+
+
+def _log(stored: dict[str, Any]) -> Log:
+    return Log(**stored["log"] | {"stop_reason": StopReason(stored["log"]["stop_reason"])})
+
+
+def _result(stored: dict[str, Any]) -> Result:
+    assignment = _assignment(stored)
+    multipliers = np.maximum(stored["multipliers"], 0.0)
+    paths = _paths(stored["paths"], assignment)
+    solution = Solution(paths, multipliers, stored["sides"], stored["flows"])
+    check = certify_flows(assignment, solution, stored["gap"], stored["tolerance"])
+    return Result(solution, check, _log(stored))
 
 
 def _assignment(stored: dict[str, Any]) -> Assignment:

@@ -8,6 +8,8 @@ from typing import Any
 
 from tapmodels.algorithms.aggregate.settings import SD, FrankWolfe
 from tapmodels.algorithms.algebraic.whole import MCP, NLP, QP, Conic
+from tapmodels.algorithms.design.relaxation import Relaxation
+from tapmodels.algorithms.design.sensitivity import Sensitivity
 from tapmodels.algorithms.dsd.settings import DSD, MASTERS
 from tapmodels.algorithms.inequalities.accpm import ACCPM
 from tapmodels.algorithms.inequalities.projection import (
@@ -17,11 +19,9 @@ from tapmodels.algorithms.inequalities.projection import (
     SolodovTseng,
 )
 from tapmodels.algorithms.method import Method
+from tapmodels.algorithms.restoration.settings import InexactRestoration
 from tapmodels.algorithms.routes.search import DIRECTIONS, STEPS, Search
 from tapmodels.algorithms.routes.simplex import Annealing, SimplexSearch
-from tapmodels.algorithms.tolls.descent import Sensitivity
-from tapmodels.algorithms.tolls.relaxation import Relaxation
-from tapmodels.algorithms.tolls.restoration import InexactRestoration
 from tapmodels.model.assignment import Assignment
 from tapmodels.model.errors import InputError, Unsupported
 

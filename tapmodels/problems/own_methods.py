@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from tapmodels.algorithms.processes.worker import Announce
 from tapmodels.algorithms.run import Run
 from tapmodels.model.errors import InputError
 from tapmodels.problems.interface import Problem
@@ -15,8 +16,6 @@ from tapmodels.results.outcome import StopReason
 from tapmodels.results.report import with_log
 
 OwnMethod = Callable[..., Any]
-# Is told whether what follows is the method's own work, or our certifying.
-Announce = Callable[[bool], object]
 
 MAX_ITERATIONS = 100_000
 _ALL_CERTIFIED = 100  # answers; after so many, one in every fiftieth part of those so far is
@@ -80,8 +79,11 @@ def answers(
     """What a function returns or yields."""
     names = ("gap", "tolerance", "time_limit", "max_iterations", "threads")
     offered = {name: getattr(run, name) for name in names}
+    wanted = inspect.signature(function).parameters.get("start")
+    if start is not None or (wanted is not None and wanted.default is wanted.empty):
+        offered["start"] = start
     began, seconds = time.perf_counter(), 0.0
-    given = call(function, problem, **offered, **({} if start is None else {"start": start}))
+    given = call(function, problem, **offered)
     if given is None:
         return
     for number, value in enumerate(given if isinstance(given, Iterator) else [given], 1):

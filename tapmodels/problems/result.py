@@ -10,13 +10,13 @@ import pandas as pd
 from tapmodels.algorithms.run import Run
 from tapmodels.algorithms.ties.entropy import most_likely
 from tapmodels.algorithms.ties.gradient import Gradients
-from tapmodels.model.algebra.expressions import Expression, is_scalar
+from tapmodels.model.algebra.expressions import Expression
 from tapmodels.model.errors import InputError
 from tapmodels.model.links.placing import slots_of
 from tapmodels.results.certificate import certify_flows
 from tapmodels.results.report import checked
 from tapmodels.results.result import Solved
-from tapmodels.results.totals import in_problem
+from tapmodels.results.totals import one_total
 
 
 class Result(Solved):
@@ -37,12 +37,7 @@ class Result(Solved):
         Raises:
             InputError: If the result has not converged, or `total` has a value for each link.
         """
-        expression = in_problem(total, self._assignment)
-        if not is_scalar(expression):
-            raise InputError(
-                f"a gradient is of one number, and {expression!r} has one for each link. "
-                "For their sum, write tm.total(...)"
-            )
+        expression = one_total(total, self._assignment)
         if not self.converged:
             raise InputError("only a converged result has a gradient")
         run, given = Run(0.0, threads=threads), self._assignment.given

@@ -10,7 +10,7 @@ import pandas as pd
 
 from tapmodels.model.arrays import Floats
 from tapmodels.model.sets import FeasibleSet
-from tapmodels.results.outcome import Log
+from tapmodels.results.outcome import Log, StopReason
 from tapmodels.results.report import Report
 
 
@@ -103,3 +103,45 @@ class RouteResult(InequalityResult):
         names = [f"flow_{k}" for k in range(routes)] + [f"cost_{k}" for k in range(len(self.costs))]
         points = trajectory.points
         self.trajectory = pd.DataFrame(np.array(list(points.values())), list(points), names)
+
+
+class MPECResult(Report):
+    """Chosen values, with the inequality solved afresh at them.
+
+    Attributes:
+        x: The chosen values.
+        y: The answer to the inequality.
+        objective: At x and y.
+        residual: That of the inequality.
+    """
+
+    def __init__(
+        self, x: Floats, y: Floats, objective: float, residual: float, gap: float, log: Log
+    ) -> None:
+        super().__init__(log)
+        self.x, self.y = x.copy(), y.copy()
+        self.objective, self.residual, self._gap = objective, residual, gap
+
+    @property
+    def converged(self) -> bool:
+        """Whether the search finished, and the residual is within the gap."""
+        return not self.shortfall
+
+    @property
+    def gap(self) -> float:
+        return self.residual
+
+    def _figures(self) -> dict[str, Any]:
+        return {"objective": self.objective, "residual": self.residual, "target_gap": self._gap}
+
+    def _notes(self) -> list[str]:
+        is_local = self.stop_reason is StopReason.LOCAL_OPTIMUM
+        return ["this is the best local optimum found; better ones may exist"] * is_local
+
+    @property
+    def shortfall(self) -> str:
+        if self.stop_reason not in (StopReason.LOCAL_OPTIMUM, StopReason.SOLVER_FINISHED):
+            return "the search did not finish"
+        return f"residual {self.residual:.2e} misses {self._gap:g}" * (
+            not self.residual <= self._gap
+        )

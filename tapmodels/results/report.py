@@ -70,6 +70,10 @@ class Report(ABC):
     def shortfall(self) -> str:
         """What keeps the answer from being certified, in words."""
 
+    def _more_figures(self) -> dict[str, Any]:
+        """Any that a summary shows, but that are no plain data."""
+        return {}
+
     def _notes(self) -> list[str]:
         return []
 
@@ -94,7 +98,7 @@ class Report(ABC):
 
     def summary(self) -> str:
         """A few lines of text: the verdict, the run and the main figures."""
-        figures = {**self._figures(), **self.details}
+        figures = {**self._figures(), **self._more_figures(), **self.details}
         lines = [
             f"{'Converged' if self.converged else 'NOT CONVERGED'}: {_account(self)}",
             *aligned_lines([row for row in figures.items() if row[1] is not None]),
@@ -104,7 +108,7 @@ class Report(ABC):
         return "\n".join(lines)
 
     def _repr_html_(self) -> str:
-        figures = {**self._figures(), **self.details}
+        figures = {**self._figures(), **self._more_figures(), **self.details}
         rows = "".join(
             f"<tr><th>{escape(name.replace('_', ' '))}</th><td>{escape(_shown(value))}</td></tr>"
             for name, value in figures.items()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,6 @@ from tapmodels.formats.atomic import write_text
 from tapmodels.formats.folder import write_folder
 from tapmodels.formats.gis import writing
 from tapmodels.formats.text import FilePath
-from tapmodels.kernels.paths.flat import select
 from tapmodels.model.algebra.expressions import Expression, is_scalar
 from tapmodels.model.arrays import Floats
 from tapmodels.model.assignment import Assignment
@@ -171,10 +170,7 @@ class Solved(Report):
 
     def save(self, path: FilePath) -> None:
         """Store everything, paths included, for `read_result` or `start=`."""
-        used = self._solution
-        if used.flows is None:
-            used = replace(used, routes=select(used.paths, np.flatnonzero(used.paths.flow)))
-        write_archive(as_content(used, self._certificate, self._log), path)
+        write_archive(as_content(self._solution, self._certificate, self._log), path)
 
     def report(self, path: FilePath) -> None:
         """Write one HTML page with the model, the certificate, a map and the busiest links."""

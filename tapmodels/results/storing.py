@@ -5,6 +5,9 @@ from __future__ import annotations
 from dataclasses import asdict, fields
 from typing import Any
 
+import numpy as np
+
+from tapmodels.kernels.paths.flat import select
 from tapmodels.model.algebra.expressions import Expression, is_zero
 from tapmodels.model.algebra.parameters import leaf
 from tapmodels.model.assignment import Assignment
@@ -18,6 +21,7 @@ from tapmodels.results.outcome import Log, Solution
 def as_content(solution: Solution, check: Certificate, log: Log) -> dict[str, Any]:
     assignment = traffic_of(check).assignment
     paths = solution.paths if solution.flows is None else Paths.empty()
+    paths = select(paths, np.flatnonzero(paths.flow))
     return {
         **declaration(assignment),
         "crs": assignment.roads.crs,

@@ -9,28 +9,21 @@ import numpy as np
 import pandas as pd
 
 from tapmodels.formats.atomic import write_text
-from tapmodels.formats.folder import write_folder
 from tapmodels.formats.text import FilePath
-from tapmodels.model.arrays import dot
-from tapmodels.model.tables import set_aside
-from tapmodels.results import tables
-from tapmodels.results.certificate import traffic_of
+from tapmodels.model.algebra.functions import welfare
+from tapmodels.results.design import FINISHED, Change
 from tapmodels.results.display.page import page
 from tapmodels.results.outcome import Log, StopReason
-from tapmodels.results.report import Report
-from tapmodels.results.result import Solved, outcome_of
-from tapmodels.results.welfare import area_under_demand
-
-_FINISHED = (StopReason.GAP_REACHED, StopReason.SOLVER_FINISHED, StopReason.LOCAL_OPTIMUM)
+from tapmodels.results.result import Solved
 
 
-class TollResult(Report):
+class TollResult(Change):
     """Tolls, with the equilibria before and after them.
 
     Attributes:
         equilibrium: The result under these tolls, solved from scratch. All figures are its own.
         before: The result of the problem as it was declared.
-        optimum: The system optimum.
+        optimum: The system optimum; None if classes differ in their pce or their value of time.
         objective: The value of what was asked for.
     """
 
@@ -41,34 +34,15 @@ class TollResult(Report):
         objective: float,
         after: Solved,
         before: Solved,
-        optimum: Solved,
+        optimum: Solved | None,
         *,
         first_best: bool,
         task: str = "",
     ) -> None:
-        super().__init__(log)
-        self.equilibrium, self.before, self.optimum = after, before, optimum
-        self.objective, self._goal, self._first_best = objective, goal, first_best
+        super().__init__(log, objective, after, before)
+        self.optimum: Any = optimum
+        self._goal, self._first_best = goal, first_best
         self._task = task  # what was asked for, in words
-
-    @property
-    def converged(self) -> bool:
-        """Whether the search finished, and its equilibrium is certified and does what was meant."""
-        return not self.shortfall
-
-    @property
-    def gap(self) -> float:
-        return self.equilibrium.relative_gap
-
-    @property
-    def links(self) -> pd.DataFrame:
-        """The equilibrium's link table, with `flow_before`."""
-        return self.link_table()
-
-    def link_table(self) -> pd.DataFrame:
-        table = set_aside(self.equilibrium.link_table(), ["flow_before"])
-        table.insert(3, "flow_before", outcome_of(self.before).flow.copy())
-        return table
 
     @property
     def tolls(self) -> pd.Series:
@@ -80,18 +54,6 @@ class TollResult(Report):
         """How many links have a toll or a subsidy."""
         return int(np.count_nonzero(self.tolls))
 
-    @property
-    def revenue(self) -> float:
-        return self.equilibrium.revenue
-
-    @property
-    def total_cost(self) -> float:
-        return self.equilibrium.total_cost
-
-    @property
-    def welfare(self) -> float | None:
-        return self.equilibrium.welfare
-
     @cached_property
     def gain(self) -> float:
         """The fall in total cost, or with elastic demand the rise in welfare."""
@@ -100,6 +62,8 @@ class TollResult(Report):
     @cached_property
     def share_of_gain(self) -> float | None:
         """The gain as a share of the first-best gain; None if that is nothing, or is not known."""
+        if self.optimum is None:
+            return None
         most = _gain(self.before, self.optimum)
         known = self.optimum.converged and most > 1e-9 * abs(self.before.total_cost)
         return self.gain / most if known else None
@@ -108,8 +72,7 @@ class TollResult(Report):
         """Write links.csv, od.csv, summary.json, and the tolled links as tolls.csv."""
         links = self.link_table()
         tolled = links[links["toll"] != 0].filter(["from_node", "to_node", "toll", "link_id"])
-        od = tables.pairs(traffic_of(self.equilibrium.certificate))
-        write_folder(folder, {"links": links, "od": od, "tolls": tolled}, self.to_dict())
+        self._write(folder, tolls=tolled)
 
     def report(self, path: FilePath) -> None:
         """Write one HTML page with the model, the figures, and maps of the tolls."""
@@ -140,14 +103,14 @@ class TollResult(Report):
 
     @property
     def shortfall(self) -> str:
-        for result in (self.before, self.optimum):
+        for result in filter(None, (self.before, self.optimum)):
             if result.stop_reason is StopReason.INFEASIBLE:
                 return result.shortfall
         if self.stop_reason is StopReason.UNBOUNDED:
             return "the objective has no bound: it improves for as long as tolls grow. Give bounds"
         if self.stop_reason is StopReason.INFEASIBLE:
             return "no tolls of this kind give the system optimum; these are the marginal ones"
-        if self.stop_reason not in _FINISHED:
+        if self.stop_reason not in FINISHED:
             bound = self.details.get("lower_bound")
             proved = "" if bound is None else f"; {self.booths} booths, of at least {bound} needed"
             return "; ".join([f"the search did not finish{proved}", *self._solver_said()])
@@ -164,10 +127,6 @@ class TollResult(Report):
 
 
 def _gain(before: Solved, after: Solved) -> float:
-    """From the change of surplus, which is finite even where the surplus is not."""
-    gain, curve = before.total_cost - after.total_cost, outcome_of(before).assignment.demand_curve
-    if curve is None:
-        return gain
-    old, new = traffic_of(before.certificate).point, traffic_of(after.certificate).point
-    surplus = float(area_under_demand(curve, new.shortest, old.shortest).sum())
-    return gain + surplus + dot(new.trips, new.shortest) - dot(old.trips, old.shortest)
+    if before.welfare is None:
+        return before.total_cost - after.total_cost
+    return after.evaluate(welfare) - before.evaluate(welfare)  # finite, even if theirs are not

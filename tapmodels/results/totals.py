@@ -13,7 +13,10 @@ from tapmodels.model.algebra.functions import TOTALS
 from tapmodels.model.algebra.parameters import Slot, leaf
 from tapmodels.model.arrays import Floats
 from tapmodels.model.assignment import Assignment
+from tapmodels.model.classes import VehicleClass
+from tapmodels.model.declaration import Declaration
 from tapmodels.model.errors import InputError, Unsupported
+from tapmodels.model.fleet import Fleet
 from tapmodels.model.links.meanings import with_results
 from tapmodels.results.traffic import Traffic
 from tapmodels.results.welfare import surplus_slope
@@ -25,7 +28,7 @@ def in_problem(given: Any, assignment: Assignment) -> Expression:
     found = [
         *["marginal_cost"] * assignment.system_optimum,
         *["shadow_toll"] * bool(len(assignment.limits)),
-        *_vehicle_columns(assignment),
+        *vehicle_columns(assignment),
     ]
     names = {name: Expression("result", (), name) for name in found}
     return with_results(
@@ -33,7 +36,23 @@ def in_problem(given: Any, assignment: Assignment) -> Expression:
     )
 
 
-def _vehicle_columns(assignment: Assignment) -> dict[str, Floats]:
+def one_total(given: Any, assignment: Assignment) -> Expression:
+    """The same, for what is to be differentiated or optimised."""
+    total = in_problem(given, assignment)
+    if not is_scalar(total):
+        raise InputError(
+            f"one number is needed, and {total!r} has one for each link. "
+            "For their sum, write tm.total(...)"
+        )
+    if not total.varies and not total.parameters:
+        raise InputError(
+            f"{total!r} is a fixed number, which depends on no flow or parameter. "
+            "Write tm.total_cost for result.total_cost, and tm.flow for a result's flows"
+        )
+    return total
+
+
+def vehicle_columns(assignment: Assignment) -> dict[str, Floats]:
     """For each column of the link table that counts classes, the weight of each class's flow."""
     fleet = assignment.fleet
     if not fleet.named:
@@ -43,6 +62,25 @@ def _vehicle_columns(assignment: Assignment) -> dict[str, Floats]:
         columns[f"flow_{kind.name}"] = own
         columns[f"vehicles_{kind.name}"] = own / fleet.pce
     return columns
+
+
+def classes_of(total: Expression, fleet: Fleet) -> list[int]:
+    """Those that a named total covers."""
+    names = [kind.name for kind in fleet.classes]
+    if total.data is None:
+        return list(range(len(names)))
+    if total.data not in names or not fleet.named:
+        known = ", ".join(names) if fleet.named else "none"
+        raise InputError(f"in {total!r}, there is no such vehicle class; the problem has {known}")
+    return [names.index(total.data)]
+
+
+def amount_of(name: str, given: Declaration, kind: VehicleClass) -> Expression:
+    """What one vehicle on each link adds to a named total."""
+    if name == "revenue":
+        return given.toll * kind.toll_factor
+    cost = given.cost + kind.extra_cost
+    return -(cost * kind.value_of_time) if name == "welfare" else cost
 
 
 class Partials(Derivatives):
@@ -104,7 +142,7 @@ class Evaluator:
     def _total(self, node: Expression) -> float:
         if node.op == "total":
             return float(self.values(node.args[0]).sum())
-        traffic, classes = self._traffic, self._classes(node)
+        traffic, classes = self._traffic, classes_of(node, self._assignment.fleet)
         if node.op == "welfare":
             return float(
                 (traffic.class_gains * self._assignment.fleet.value_of_time)[classes].sum()
@@ -112,25 +150,13 @@ class Evaluator:
         by_class = traffic.class_revenues if node.op == "revenue" else traffic.class_costs
         return float(by_class[classes].sum())
 
-    def _classes(self, node: Expression) -> list[int]:
-        fleet = self._assignment.fleet
-        names = [kind.name for kind in fleet.classes]
-        if node.data is None:
-            return list(range(len(names)))
-        if node.data not in names or not fleet.named:
-            known = ", ".join(names) if fleet.named else "none"
-            raise InputError(
-                f"in {node!r}, there is no such vehicle class; the problem has {known}"
-            )
-        return [names.index(node.data)]
-
     def _column(self, name: str) -> Floats:
         assignment, point = self._assignment, self._traffic.point
         if name == "marginal_cost":
             return assignment.choice_cost(self._traffic.loaded)
         if name == "shadow_toll":
             return assignment.limits.charges(point.multipliers)
-        return _vehicle_columns(assignment)[name] @ point.flows
+        return vehicle_columns(assignment)[name] @ point.flows
 
     def _add(self, partials: Partials, expression: Expression, weights: Floats) -> None:
         bound, parts = self._bound(expression)
@@ -146,11 +172,11 @@ class Evaluator:
             elif parts[name].op == "total":
                 self._add(partials, parts[name].args[0], np.full(len(flow), slopes[0]))
             else:
-                for k in self._classes(parts[name]):
+                for k in classes_of(parts[name], self._assignment.fleet):
                     self._add_named(partials, parts[name].op, k, slopes[0])
 
     def _add_column(self, partials: Partials, name: str, weights: Floats) -> None:
-        by_class = _vehicle_columns(self._assignment).get(name)
+        by_class = vehicle_columns(self._assignment).get(name)
         if by_class is None:
             raise Unsupported(f"{name} can be evaluated, but not differentiated")
         partials.by_flow += np.outer(by_class, weights)
@@ -158,11 +184,8 @@ class Evaluator:
     def _add_named(self, partials: Partials, name: str, k: int, weight: float) -> None:
         """One class's part of a named total: its flow times an amount on each link."""
         given, kind = self._assignment.given, self._assignment.fleet.classes[k]
-        amount = (
-            given.toll * kind.toll_factor if name == "revenue" else given.cost + kind.extra_cost
-        )
+        amount = amount_of(name, given, kind)
         if name == "welfare":
-            amount = -(amount * kind.value_of_time)
             self._add_benefit(partials, k, weight)
         partials.by_flow[k] += weight / kind.pce * self.values(amount)
         self._add(partials, amount, weight * self._traffic.vehicles[k])
@@ -176,7 +199,7 @@ class Evaluator:
         cost, in_money = traffic.point.shortest[own], weight * fleet.value_of_time[k]
         partials.by_trips[own] += in_money / kind.pce * cost
         if (value_of_time := operand(kind.value_of_time)).parameters:
-            benefit = weight * traffic.by_class(traffic.benefit)[k]
+            benefit = weight * traffic.by_class(traffic.finite_benefit)[k]
             shares = np.full(len(self._links), benefit / len(self._links))
             partials.add_data(value_of_time, self._links, shares)
         if demand.curve.parameters:
@@ -185,7 +208,7 @@ class Evaluator:
 
             def by_row(line: int) -> Floats:
                 slopes = in_money * surplus_slope(
-                    curve, cost, traffic.surplus[own] / kind.pce, line
+                    curve, cost, traffic.finite_surplus[own] / kind.pce, line
                 )
                 return np.bincount(rows, slopes, len(demand.table)).astype(np.float64)
 

@@ -11,7 +11,7 @@ import numpy as np
 from tapmodels.model.arrays import Flags, Floats, dot
 from tapmodels.model.assignment import Assignment
 from tapmodels.model.formulas.quadrature import integral
-from tapmodels.results.welfare import surplus
+from tapmodels.results.welfare import finite_surplus, surplus
 
 
 class Point(NamedTuple):
@@ -93,12 +93,13 @@ class Traffic:
 
     @property
     def class_gains(self) -> Floats:
-        """Each class's benefit less its costs, in units of cost."""
-        return self.by_class(self.benefit) - self.class_costs
+        """Each class's benefit less its costs, in units of cost. It is always finite."""
+        return self.by_class(self.finite_benefit) - self.class_costs
 
     @property
     def welfare(self) -> float:
-        return dot(self.class_gains, self.assignment.fleet.value_of_time)
+        gains = self.by_class(self.benefit) - self.class_costs
+        return dot(gains, self.assignment.fleet.value_of_time)
 
     @cached_property
     def is_elastic(self) -> Flags:
@@ -113,10 +114,27 @@ class Traffic:
             return np.zeros(len(self.assignment.pairs))
         return surplus(curve, self.point.shortest, self.is_elastic)
 
+    @cached_property
+    def finite_surplus(self) -> Floats:
+        curve = self.assignment.demand_curve
+        return (
+            self.surplus
+            if curve is None
+            else finite_surplus(curve, self.point.shortest, self.surplus)
+        )
+
     @property
     def benefit(self) -> Floats:
         """Each pair's area under its inverse demand."""
-        return self.surplus + np.where(self.is_elastic, self.point.trips * self.point.shortest, 0.0)
+        return self.surplus + self._paid_by_elastic_trips
+
+    @property
+    def finite_benefit(self) -> Floats:
+        return self.finite_surplus + self._paid_by_elastic_trips
+
+    @property
+    def _paid_by_elastic_trips(self) -> Floats:
+        return np.where(self.is_elastic, self.point.trips * self.point.shortest, 0.0)
 
     def by_class(self, amounts: Floats) -> Floats:
         """Pairs' amounts for car equivalents, as each class's sum for its vehicles."""

@@ -8,11 +8,13 @@ import numpy as np
 
 from tapmodels.model.arrays import Flags, Floats
 from tapmodels.model.formulas.formula import Formula
+from tapmodels.model.formulas.kinks import Kinks
 from tapmodels.model.formulas.quadrature import integral
 
 _MAX_STRETCHES = 120
 _STRETCH = 4.0
 _STEP = 5e-8
+_TESTED = (0.4, 2.5, 12.0)  # rises of cost, in units of that at which a tangent has no trips left
 
 
 def area_under_demand(curve: Formula, low: Floats, high: Floats) -> Floats:
@@ -28,6 +30,9 @@ def surplus(curve: Formula, cost: Floats, elastic: Flags) -> Floats:
     total, rows = np.zeros(len(cost)), np.flatnonzero(elastic)
     low = np.maximum(cost, 0.0)
     total[rows] = ((low - cost) * np.maximum(curve(low), 0.0))[rows]  # below 0, demand is level
+    known = _in_closed_form(curve.take(rows), low[rows])
+    total[rows] += np.where(np.isnan(known), 0.0, known)
+    rows = rows[np.isnan(known)]
     width = np.maximum(low, 1e-6)
     for _ in range(_MAX_STRETCHES):
         if not len(rows):
@@ -45,6 +50,52 @@ def surplus(curve: Formula, cost: Floats, elastic: Flags) -> Floats:
     return total
 
 
+def _in_closed_form(curve: Formula, cost: Floats) -> Floats:
+    """The surplus of the rows that are straight lines, exponentials or powers; NaN on the rest.
+
+    Without kinks, a curve that has the values of one of those at several costs is that one.
+    """
+    area = np.full(len(cost), np.nan)
+    if Kinks.of(curve) is not None:
+        return area
+    trips, fall = curve(cost), -curve.derivative()(cost)
+    with np.errstate(all="ignore"):
+        reach, elasticity = trips / fall, fall * cost / trips
+        is_line = is_exponential = is_power = np.isfinite(reach) & (fall > 0)
+        for multiple in _TESTED:
+            found = curve(cost + multiple * np.abs(reach)) / trips
+            is_line = is_line & _is_near(found, 1 - multiple * np.sign(reach))
+            is_exponential = is_exponential & _is_near(found, np.exp(-multiple))
+            is_power = is_power & _is_near(found, (1 + multiple / elasticity) ** -elasticity)
+        of_power = np.where(elasticity > 1 + 1e-9, trips * cost / (elasticity - 1), np.inf)
+        areas = [np.maximum(trips, 0.0) * reach / 2, trips * reach, of_power]
+    return np.select([is_line, is_exponential, is_power], areas, area)
+
+
+def _is_near(found: Floats, expected: Floats) -> Flags:
+    return np.abs(found - expected) <= 1e-12 * np.abs(expected)
+
+
+def finite_surplus(curve: Formula, cost: Floats, known: Floats | None = None) -> Floats:
+    """The surplus; or where that is infinite, its excess over that at a cost of 1.
+
+    The second has the same changes, which are all that a design or an appraisal needs.
+    """
+    area = surplus(curve, cost, np.ones(len(cost), np.bool_)) if known is None else known.copy()
+    if not (rows := np.flatnonzero(np.isinf(area))).size:
+        return area
+    part, low, one = curve.take(rows), np.maximum(cost[rows], 0.0), np.ones(len(rows))
+    with np.errstate(all="ignore"):
+        trips = part(low)
+        rise = 1 + part.derivative()(low) * low / trips  # the power of the integral
+        ratio = np.where(np.abs(rise) < 1e-12, -np.log(low), np.expm1(-rise * np.log(low)) / rise)
+        is_power = _is_near(part(one), trips * low ** (1 - rise)) & (Kinks.of(curve) is None)
+    area[rows[is_power]] = (trips * low * ratio)[is_power]
+    if (rest := np.flatnonzero(~is_power)).size:
+        area[rows[rest]] = area_under_demand(part.take(rest), low[rest], one[rest])
+    return area
+
+
 def surplus_slope(curve: Formula, cost: Floats, known: Floats, line: int) -> Floats:
     """The derivative of each pair's `known` surplus by its number in one line of the parameters.
 
@@ -52,6 +103,4 @@ def surplus_slope(curve: Formula, cost: Floats, known: Floats, line: int) -> Flo
     """
     moved, own = curve.parameters.copy(), curve.parameters[line]
     moved[line] += _STEP * np.where(own == 0, 1.0, np.abs(own))
-    with np.errstate(invalid="ignore"):
-        rise = surplus(replace(curve, parameters=moved), cost, np.ones(len(cost), np.bool_)) - known
-    return rise / (moved[line] - own)
+    return (finite_surplus(replace(curve, parameters=moved), cost) - known) / (moved[line] - own)

@@ -23,7 +23,8 @@ from tapmodels.model.errors import InputError
 from tapmodels.model.links.values import link_values
 from tapmodels.problems.catalogue import load
 from tapmodels.problems.declaration.stating import restated
-from tapmodels.problems.design.tolls import FirstBestTolls, SecondBestTolls
+from tapmodels.problems.design.second_best import SecondBestTolls
+from tapmodels.problems.design.tolls import FirstBestTolls
 from tapmodels.problems.equilibrium import (
     Equilibrium,
     SystemOptimum,

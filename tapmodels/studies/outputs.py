@@ -7,10 +7,10 @@ from pathlib import Path
 
 import pandas as pd
 
+from tapmodels.algorithms.processes.worker import Row
 from tapmodels.formats.atomic import replacing
 from tapmodels.formats.folder import write_csv
 from tapmodels.studies import charts
-from tapmodels.studies.scoring import Row
 
 FIRST = ["case", "instance", "method", "repeat", "status", "seconds", "gap", "iterations"]
 LAST = [

@@ -2,29 +2,19 @@
 
 from __future__ import annotations
 
-import os
-import platform
-from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cache
-from importlib import metadata
-from pathlib import Path
 from typing import Any
 
 from numba.core import event
 
+from tapmodels.algorithms.processes.worker import Announce, Row
 from tapmodels.algorithms.run import Run
 from tapmodels.problems.interface import Problem
-from tapmodels.problems.own_methods import Announce, OwnMethod, answers, call, follow
+from tapmodels.problems.own_methods import OwnMethod, answers, call, follow
 from tapmodels.results.outcome import StopReason
 from tapmodels.results.report import Report, log_of
 
-Row = dict[str, Any]
-
 _WARM_UP = 0.5  # seconds
-_LIBRARIES = (
-    "tapmodels numpy scipy numba pyomo cvxpy highspy clarabel casadi cyipopt cyipopt-wheels"
-)
 
 
 @dataclass(frozen=True)
@@ -37,7 +27,7 @@ class Settings:
 
 
 def measure(
-    problem: Problem, method: Any, settings: Settings, warm: bool, announce: Announce
+    method: Any, settings: Settings, problem: Problem, warm: bool, announce: Announce
 ) -> Row:
     """The figures of one run, with its `curve` of (seconds, gap). `method` None is the default."""
     result = (_theirs if callable(method) else _ours)(problem, method, settings, warm, announce)
@@ -86,21 +76,3 @@ def _figures(result: Report) -> Row:
     row = {**row, **row["details"], "gap": result.gap, "message": message}
     left_out = "method details notes problem target_gap converged relative_gap residual"
     return {name: value for name, value in row.items() if name not in left_out.split()}
-
-
-@cache
-def machine() -> Row:
-    """Where a run was made."""
-    processor, versions = platform.processor(), []
-    with suppress(OSError, StopIteration):
-        lines = Path("/proc/cpuinfo").read_text().splitlines()
-        processor = next(line.partition(": ")[2] for line in lines if line.startswith("model name"))
-    for name in _LIBRARIES.split():
-        with suppress(metadata.PackageNotFoundError):
-            versions.append(f"{name} {metadata.version(name)}")
-    return {
-        "processor": processor,
-        "cores": os.cpu_count(),
-        "platform": platform.platform(),
-        "versions": ", ".join([f"python {platform.python_version()}", *versions]),
-    }

@@ -8,6 +8,7 @@ import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, suppress
 from dataclasses import asdict
+from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,8 @@ from typing import Any
 import pandas as pd
 
 from tapmodels.algorithms.method import Method
+from tapmodels.algorithms.processes import supervisor
+from tapmodels.algorithms.processes.worker import Row, Task, pickled
 from tapmodels.algorithms.run import Run, number, whole
 from tapmodels.formats.archive import digest
 from tapmodels.formats.atomic import write_text
@@ -22,9 +25,8 @@ from tapmodels.formats.folder import finite, require_writable
 from tapmodels.formats.text import FilePath
 from tapmodels.model.errors import InputError
 from tapmodels.problems.methods import resolve
-from tapmodels.studies import cases, identity, outputs, study_file, supervisor
-from tapmodels.studies.scoring import Row, Settings
-from tapmodels.studies.worker import Task
+from tapmodels.studies import cases, identity, outputs, study_file
+from tapmodels.studies.scoring import Settings, measure
 
 FORMAT_VERSION = 1  # of a saved run
 
@@ -108,11 +110,7 @@ class Study:
         labels = {task.key: label for task, label in planned}
         rows = {key: row for key in labels if (row := _stored(folder / f"{key}.json"))}
         left = [task for task, _ in planned if task.key not in rows]
-        finished = (
-            supervisor.on_cluster(left, cluster)
-            if cluster and left
-            else supervisor.locally(left, workers)
-        )
+        finished = supervisor.finished(left, workers, cluster)
         try:
             with closing(finished):
                 for task, figures in finished:
@@ -129,18 +127,19 @@ class Study:
         return runs
 
     def _plan(self) -> Iterator[tuple[Task, Row]]:
+        settings, search_path = self._settings, list(map(str, sys.path))
+        limits = settings.threads, settings.time_limit, self._grace
         methods = {
-            name: (_pickled(name, method), identity.of_method(method))
+            name: (pickled(name, partial(measure, method, settings)), identity.of_method(method))
             for name, method in self._methods.items()
         }
-        settings, search_path = self._settings, list(map(str, sys.path))
         for case, problem in self._cases:
-            pickled, known = _pickled(case["case"], problem), problem.identity()
-            for name, (method, known_as) in methods.items():
+            subject, known = pickled(case["case"], problem), problem.identity()
+            for name, (job, known_as) in methods.items():
                 series = digest([case, known, name, known_as, asdict(settings)])
                 for repeat in range(1, self._repeats + 1):
                     key = f"{series}-{repeat}"
-                    task = Task(key, series, pickled, method, settings, self._grace, search_path)
+                    task = Task(key, series, subject, job, *limits, search_path)
                     used = {
                         "target_gap": settings.gap,
                         "time_limit": settings.time_limit,
@@ -201,15 +200,6 @@ def _case(label: str, instance: Any, parameters: dict[str, Any]) -> tuple[Row, A
 def _plain(value: Any) -> Any:
     value = value.item() if getattr(value, "ndim", None) == 0 else value
     return value if isinstance(value, int | float | str) else repr(value)
-
-
-def _pickled(label: str, value: Any) -> bytes:
-    import cloudpickle
-
-    try:
-        return cloudpickle.dumps(value)
-    except Exception as error:  # pickling runs the code of whatever it meets
-        raise InputError(f"{label} cannot be sent to another process: {error}") from None
 
 
 def _stored(path: Path) -> Row | None:

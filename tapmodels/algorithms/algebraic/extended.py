@@ -70,7 +70,10 @@ def solve_extended(
     holder = getattr(model, "var_dict", {}).get("flow") if is_cvxpy(model) else model
     receipt = getattr(holder, "tapmodels_receipt", None)
     if receipt is None or receipt.built.commodities.assignment is not assignment:
-        raise InputError("the model did not come from this problem's to_pyomo() or to_cvxpy()")
+        raise InputError(
+            "the model did not come from this problem's to_pyomo() or to_cvxpy(). "
+            "Note that at() makes another problem"
+        )
     built = receipt.built._replace(model=model)
     if built.parameters:
         assignment = at(assignment, _values_in(model, built.parameters))

@@ -61,9 +61,9 @@ def conditions(assignment: Assignment, *, is_open: bool = False) -> Built:
 
 
 def _opened(assignment: Assignment, is_open: bool) -> Opened:
-    from tapmodels.algorithms.algebraic.pyomo_parameters import Opened, mutable_parameters
+    from tapmodels.algorithms.algebraic.pyomo_parameters import Opened, pyomo_parameters
 
-    return Opened(assignment, mutable_parameters(assignment) if is_open else {})
+    return Opened(assignment, pyomo_parameters(assignment) if is_open else {})
 
 
 def convex_program(assignment: Assignment) -> Built:

@@ -80,21 +80,20 @@ def pyomo_function(formula: Formula) -> Callable[..., Any]:
     def of_row(row: int) -> Callable[..., Any]:
         parameters = formula.parameters[:, row].tolist()
         function = compiled(_pruned(formula.shape, parameters))
-        # Any arguments beyond x and the weighted flows take the places of the first parameters.
-        return lambda *given: function(*given, *parameters[len(given) - 1 - counts[0] :])
+        return lambda *given: function(*given, *parameters)
 
     return lambda row, *variables: of_row(row)(*variables)
 
 
 def link_function(formula: Formula) -> Callable[..., Any]:
-    """(link, all link flows, *first parameters) -> the value."""
+    """(link, all link flows) -> the value."""
     value = pyomo_function(formula)
 
     def weighted(matrix: Any, a: int, v: Sequence[Any]) -> Any:
         row = range(matrix.indptr[a], matrix.indptr[a + 1])
         return sum(float(matrix.data[i]) * v[matrix.indices[i]] for i in row)
 
-    return lambda a, v, *more: value(a, v[a], *(weighted(m, a, v) for m in formula.weights), *more)
+    return lambda a, v: value(a, v[a], *(weighted(m, a, v) for m in formula.weights))
 
 
 def pyomo_integral(formula: Formula, lower: Floats | None = None) -> RowFunction:

@@ -15,6 +15,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from formulations.data import NodeArc
+from formulations.pyomo_tools import each, index
 from tapmodels.algorithms.algebraic.node_arc import Commodities
 from tapmodels.algorithms.algebraic.pyomo_costs import link_function, pyomo_function
 from tapmodels.model.algebra.binding import Binding, binding, constant
@@ -35,7 +36,7 @@ Mixed = np.ndarray  # of numbers and Pyomo expressions
 
 def structural(given: Declaration, *others: Expression) -> frozenset[str]:
     """The parameters that decide which variables and terms a model has. They cannot stay open."""
-    parts = [node for each in (*given.expressions(), *others) for node in walk(each)]
+    parts = [node for part in (*given.expressions(), *others) for node in walk(part)]
     conditions = [node.args[0] for node in parts if node.op == "where"]
     conditions += [n for n in parts if n.op in (*COMPARISONS, *LOGICAL) and not n.varies]
     factors = [factor for limit in given.limits.values() for factor in _factors_of_flows(limit)]
@@ -48,25 +49,25 @@ def _factors_of_flows(limit: Expression) -> Iterator[Expression]:
             yield from (arg for arg in node.args if not arg.varies)
 
 
-def entry_labels(slot: Slot, assignment: Assignment) -> list[Any]:
-    """An index for a parameter's values: the label of each one's first link."""
-    assert slot.entry is not None
-    every, (entries, first) = link_labels(assignment.roads), np.unique(slot.entry, True)
-    return [every[link] for link in first[entries >= 0]]
+def entry_index(slot: Slot, assignment: Assignment) -> Any:
+    """A Pyomo set for a parameter's values: the label of each one's first link, or its group."""
+    every = link_labels(assignment.roads)
+    is_named = slot.links.names == [None]
+    labels = slot.links.tolist() if is_named else [every[link] for link in slot.first_links]
+    own = index(labels)
+    own.construct()
+    return own
 
 
-def mutable_parameters(assignment: Assignment) -> dict[str, Any]:
+def pyomo_parameters(assignment: Assignment) -> dict[str, Any]:
+    """Those that cannot stay open are immutable, so that setting one is an error."""
     components, fixed = {}, structural(assignment.given)
     for name, slot in assignment.given.parameters.items():
-        if name in fixed:
-            continue
-        if slot.links is None:
-            components[name] = pyo.Param(initialize=slot.value, mutable=True, within=pyo.Reals)
-        else:
-            values = dict(zip(entry_labels(slot, assignment), slot.value.tolist(), strict=True))
-            index = pyo.Set(initialize=list(values), dimen=None)
-            index.construct()
-            components[name] = pyo.Param(index, initialize=values, mutable=True, within=pyo.Reals)
+        sets = [] if slot.links is None else [entry_index(slot, assignment)]
+        values = each(sets[0], slot.value.tolist()) if sets else slot.value
+        components[name] = pyo.Param(
+            *sets, initialize=values, mutable=name not in fixed, within=pyo.Reals
+        )
         components[name].construct()
     return components
 
@@ -77,18 +78,18 @@ class Opened:
     def __init__(self, assignment: Assignment, components: dict[str, Any]) -> None:
         self._assignment, self._components = assignment, components
         self._links = assignment.roads.table
-        self.names = frozenset(components)
+        self.names = frozenset(k for k, own in components.items() if getattr(own, "mutable", True))
 
     def attach(self, model: Any) -> dict[str, str]:
-        """Put the components on a model, and return their names there."""
+        """Put the components on a model, and return the names there of the open ones."""
         names = {}
         for name, component in self._components.items():
             names[name] = f"parameter_{name}" if hasattr(model, name) else name
             model.add_component(names[name], component)
-        return names
+        return {name: own for name, own in names.items() if name in self.names}
 
     def _is_open(self, node: Expression) -> bool:
-        return not node.parameters.isdisjoint(self._components)
+        return not node.parameters.isdisjoint(self.names)
 
     def data(self, node: Expression, table: Table) -> Mixed:
         """What `constant` gives."""
@@ -141,7 +142,7 @@ class Opened:
     def node_arc(self, commodities: Commodities) -> NodeArc:
         """The data, without the bounds that hold only at the parameters' present values."""
         assignment, data = self._assignment, commodities.data
-        if not self._components:
+        if not self.names:
             return data
         by_class = surcharges(assignment.given, assignment.fleet)
         data = replace(
@@ -152,7 +153,7 @@ class Opened:
         if any(map(self._is_open, assignment.choice_binding().sources)):
             data = replace(data, most_flow=np.full(assignment.links, np.inf))
         is_elastic = assignment.demand_curve is not None
-        if is_elastic or any(self._is_open(each.wanted) for each in assignment.fleet.demands):
+        if is_elastic or any(self._is_open(own.wanted) for own in assignment.fleet.demands):
             data = replace(data, ceiling=np.full(len(data.ceiling), np.inf))
             if not is_elastic:
                 trips = pyomo_function(self.demand_curve())
@@ -166,7 +167,7 @@ class Opened:
             if self._is_open(limit) or self._is_open(given.preload):
                 bound = binding(excess_of(limit, self._links), self._links, given.preload)
                 excess = link_function(self.formula(bound))
-                for row in (row for row, each in enumerate(limits.names) if each == name):
+                for row in (row for row, own in enumerate(limits.names) if own == name):
                     links = range(len(empty)) if limits.link[row] < 0 else [limits.link[row]]
                     bounds[row] = -sum(excess(link, empty) for link in links)
         return bounds

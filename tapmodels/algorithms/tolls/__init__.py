@@ -1,1 +1,1 @@
-"""Designing tolls."""
+"""First-best tolls."""

@@ -54,28 +54,18 @@ class Binding(NamedTuple):
     table: Table
 
 
-def bind(
-    expression: Expression,
-    table: Table,
-    preload: Expression | None = None,
-    *,
-    charged: bool = False,
-) -> Formula:
+def bind(expression: Expression, table: Table, preload: Expression | None = None) -> Formula:
     """The formula of an expression. `preload` is added to every flow that it sees."""
-    return binding(expression, table, preload, charged).formula
+    return binding(expression, table, preload).formula
 
 
-def binding(
-    expression: Expression, table: Table, preload: Expression | None = None, charged: bool = False
-) -> Binding:
+def binding(expression: Expression, table: Table, preload: Expression | None = None) -> Binding:
     """Work out every part that does not depend on flow, and make each a row of numbers.
 
     Costs that differ only in their data or their parameters' values then have one shape, and share
     compiled code.
     """
     binder = _Binder(table, preload)
-    if charged:
-        binder.sources.append(operand(0))
     shape = binder.shape(expression)
     numbers = np.array([constant(source, table) for source in binder.sources])
     formula = Formula(shape, numbers.reshape(-1, len(table)), tuple(binder.weights))
@@ -94,8 +84,6 @@ class _Binder:
     def shape(self, node: Expression) -> Shape:
         if not node.varies:
             return self._numbers(node)
-        if node.op == "charge":
-            return "p0"
         if node.op in COMPARISONS:
             raise InputError(ONLY_DATA)
         if node.op in ("total", *NAMED_TOTALS):

@@ -58,7 +58,6 @@ def col(name: str) -> Expression:
 
 
 toll = col("toll")  # a cost sees the column; a skim or an objective sees the toll charged
-charge = Expression("charge")  # the part of it that is being designed
 
 
 def exp(x: Any) -> Expression:

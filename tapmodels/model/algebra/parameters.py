@@ -37,6 +37,13 @@ class Slot:
         values = np.ravel(self.value)
         return f"{self.name} = [{some((f'{value:.6g}' for value in values), len(values))}]"
 
+    @property
+    def first_links(self) -> Ints:
+        """A link of each of its values."""
+        assert self.entry is not None
+        entries, first = np.unique(self.entry, return_index=True)
+        return first[entries >= 0]
+
     def on_rows(self, rows: int) -> Floats:
         """The value on each row of a table."""
         if self.links is None:

@@ -7,7 +7,7 @@ from typing import Any
 
 VARIABLES = ("flow", "opposite_flow", "junction_flow", "od_cost")
 NAMED_TOTALS = ("total_cost", "revenue", "welfare")
-VARYING = frozenset([*VARIABLES, *NAMED_TOTALS, "weighted_flow", "result", "charge"])
+VARYING = frozenset([*VARIABLES, *NAMED_TOTALS, "weighted_flow", "result"])
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 LOGICAL = ("&", "|", "~")
 PRECEDENCE = {

@@ -10,7 +10,7 @@ from tapmodels.model.algebra.functions import col, toll
 from tapmodels.model.algebra.parameters import leaf
 from tapmodels.model.algebra.parsing import parse
 from tapmodels.model.declaration import Declaration
-from tapmodels.model.errors import warn
+from tapmodels.model.errors import InputError, warn
 from tapmodels.model.links.placing import slots_in, slots_of, with_names_resolved
 from tapmodels.model.links.values import filled, link_values
 
@@ -25,11 +25,10 @@ def with_results(given: Any, results: Mapping[str, Expression], problem: Declara
     links, slots = problem.roads.table, problem.parameters
     bare = {name: col(name) for name in results}
     if isinstance(given, str):
-        expression = parse(given, bare | {name: leaf(slot) for name, slot in slots.items()})
+        expression = parse(given, {name: leaf(slot) for name, slot in slots.items()} | bare)
     else:
         expression = link_values(links, given, "value")
     strangers = [leaf(slot) for name, slot in slots_of(expression).items() if name not in slots]
-    expression = with_names_resolved(expression, links, slots_in(strangers, links) | slots)
     costs = {repr(cost) for cost in (problem.cost, problem.network.cost) if cost.args}
 
     def resolved(node: Expression) -> Expression:
@@ -39,6 +38,11 @@ def with_results(given: Any, results: Mapping[str, Expression], problem: Declara
         if node.op != "col" or node.data not in results:
             return node
         name = node.data
+        if node is bare[name] and name in slots and repr(results[name]) != name:
+            raise InputError(
+                f"in {given!r}, {name} may be the result's or your parameter. "
+                "Rename the parameter, or write the expression with objects"
+            )
         if node is toll or not filled(links, name).any():
             return results[name]
         if node is not bare[name]:
@@ -47,4 +51,4 @@ def with_results(given: Any, results: Mapping[str, Expression], problem: Declara
             warn(f"in {given!r}, {name} is that of the result; your column is col({name!r})")
         return results[name]
 
-    return resolved(expression)
+    return with_names_resolved(resolved(expression), links, slots_in(strangers, links) | slots)

@@ -57,7 +57,7 @@ def with_names_resolved(
         is_named = node.op == "col" and node.data in slots and node.data not in table.frame
         if not is_named and node.op != "parameter":
             return None
-        slot = slots[node.data if is_named else node.data.name]
+        slot = slots.get(node.data if is_named else node.data.name, node.data)
         if slot.links is not None and table.noun != "link":
             raise InputError(f"{slot.name} has values for links, so it cannot stand in a demand")
         return leaf(slot)
@@ -122,20 +122,22 @@ def with_value(slot: Slot, given: Any, links: Table) -> Slot:
     if slot.links is None:
         return replace(slot, value=one_number(slot.name, given))
     try:
-        values = _values(slot, given, links)
+        values = values_for(slot, given, links)
+        if not np.isfinite(values).all():
+            raise InputError("some are infinite")
     except InputError as error:
         raise InputError(f"the values of the parameter {slot.name}: {error.cause}") from None
     return replace(slot, value=frozen(values))
 
 
-def _values(slot: Slot, given: Any, links: Table) -> Floats:
+def values_for(slot: Slot, given: Any, links: Table) -> Floats:
     count = len(slot.value)
     array = operand(float(given) if isinstance(given, Real | np.bool_) else given)
     if array.op not in ("number", "array"):
         raise InputError(f"they must be numbers, not {array!r}")
     values, index = (np.full(count, array.data), None) if array.op == "number" else array.data
-    if not np.isfinite(values).all():
-        raise InputError("some are missing (NaN) or infinite")
+    if np.isnan(values).any():
+        raise InputError("some are missing (NaN)")
     if index is not None and not index.equals(slot.links):
         is_plain_list = is_default(index) and len(index) == count != len(links)
         if not is_plain_list:
@@ -154,7 +156,10 @@ def _by_label(slot: Slot, values: Floats, index: pd.Index, links: Table) -> Floa
     else:
         on_links = aligned(values, index, links, np.nan)
     is_given = ~np.isnan(on_links)
-    links.refuse(is_given & (on_links != 0) & (slot.entry < 0), "it has none, but one is given")
+    links.refuse(
+        is_given & (on_links != 0) & (slot.entry < 0),
+        "a value is given, but the parameter is not defined",
+    )
     own = is_given & (slot.entry >= 0)
     changed = slot.value.copy()
     changed[slot.entry[own]] = on_links[own]

@@ -70,7 +70,7 @@ def is_marked(links: Table, mask: Expression) -> Flags:
         raise InputError(
             f"a mask of links holds only true and false, or 1 and 0, but {mask!r} is "
             f"{values[others[0]]:g} on link {links.label(others[0])}. "
-            "For the links where a number is not zero, write number != 0"
+            "For the links where a number is not zero, write number != 0; for an id, write [id]"
         )
     return values == 1
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import base64
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from html import escape
 from typing import Any
 
@@ -27,7 +27,9 @@ img { max-width: 100% }
 _ROWS = 15
 
 
-def page(result: Any, solved: Any, task: str = "") -> str:
+def page(
+    result: Any, solved: Any, task: str = "", more: Mapping[str, pd.DataFrame] | None = None
+) -> str:
     """`solved` is the result itself, or the equilibrium that it chose for a `task`."""
     links = result.link_table()
     congestion = _picture(plot_map, solved, "congestion", (9, 7.5), "Map of flow and congestion")
@@ -35,6 +37,7 @@ def page(result: Any, solved: Any, task: str = "") -> str:
     sections = {
         "Model": task + statement(traffic_of(solved.certificate).assignment),
         "Certificate": result._repr_html_(),
+        **{name: _table(table) for name, table in (more or {}).items() if len(table)},
         "Map": congestion,
     }
     if links["toll"].any():
@@ -84,7 +87,10 @@ def _largest(links: pd.DataFrame, by: str) -> str:
     shown = shown.loc[
         shown[by].abs().nlargest(_ROWS).index, [name for name in wanted if name in links]
     ]
-    shown = shown.dropna(axis="columns", how="all")
-    return shown.to_html(
+    return _table(shown)
+
+
+def _table(rows: pd.DataFrame) -> str:
+    return rows.dropna(axis="columns", how="all").to_html(
         index=False, border=0, float_format="{:,.2f}".format, na_rep="", escape=True
     )

@@ -74,7 +74,7 @@ def test_the_certificate_covers_limits():
         ("flow ** 2 <= 9", "linear"),
         ("flow", "inequality"),
         ("total(flow) <= t", "a number or a total"),
-        ("2 * total(flow) <= 1", "one whole side"),
+        ("flow <= total(flow) / 2", "a number or a total"),
         (tm.flow <= [1, np.nan], "NaN"),
         ("0 * flow <= -1", "no flows can meet"),
     ],

@@ -42,7 +42,7 @@ def test_highs_stops_when_asked_and_is_left_as_it_was():
 
 def test_a_model_that_is_still_being_built_is_left_behind(nguyen_dupuis, monkeypatch):
     released, build = threading.Event(), models.program
-    monkeypatch.setattr(models, "program", lambda given: released.wait() and build(given))
+    monkeypatch.setattr(models, "program", lambda given, **_: released.wait() and build(given))
     try:
         result = nguyen_dupuis.solve("nlp/ipopt", time_limit=0.01, check=False)
     finally:

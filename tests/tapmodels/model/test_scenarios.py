@@ -238,3 +238,33 @@ def test_totals_by_hand_on_one_road_with_two_classes():
     }
     assert [result.evaluate(total) for total in totals] == pytest.approx(list(totals.values()))
     assert (result.revenue, result.welfare) == pytest.approx((15, -9))
+
+
+def test_assigning_to_some_links_keeps_the_rest():
+    roads = BRAESS[0].assign(kind="road").assign(slope={(3, 4): 0.5}, kind={(1, 3): "bridge"})
+    assert roads.links["slope"].tolist() == [10, 1, 1, 0.5, 10]
+    assert roads.links["kind"].tolist() == ["bridge"] + ["road"] * 4
+
+
+def test_a_parameter_named_toll_is_not_the_results_toll():
+    result = tm.UserEquilibrium(*parallel(1), "flow", 3 * tm.Parameter("toll", 2)).solve()
+    assert result.evaluate(tm.total(tm.toll * tm.flow)) == 60
+    with pytest.raises(tm.InputError, match="may be the result's or your parameter"):
+        result.evaluate("total(toll * flow)")
+    with pytest.raises(tm.InputError, match="fixed number"):
+        result.gradient(result.total_cost)
+
+
+def test_three_bare_rows_are_not_taken_for_three_zones():
+    with pytest.raises(tm.InputError, match="three unlabelled columns"):
+        tm.Demand(pd.DataFrame([(0, 1, 400), (0, 2, 800), (1, 2, 600)]))
+
+
+def test_a_switch_cannot_be_set_in_pyomo():
+    model = tm.UserEquilibrium(*BRAESS, closed={(3, 4): tm.Parameter("shut", 0)}).to_pyomo()
+    with pytest.raises(TypeError, match="immutable"):
+        model.shut = 1
+
+
+def test_the_command_line_closes_links(cli):
+    assert '"total_cost": 498' in cli("solve", "braess", "--closed", "3,4", "--json")[1]

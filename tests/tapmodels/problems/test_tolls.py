@@ -147,10 +147,7 @@ def test_restarts_escape_the_first_local_optimum_on_sioux_falls(sioux_falls):
 
 @pytest.mark.parametrize("elastic", [False, True])
 @pytest.mark.parametrize("cost", [tm.bpr(), tm.junction_bpr(0.3)], ids=["separable", "asymmetric"])
-def test_derivatives_match_finite_differences(cost, elastic):
-    from tapmodels.algorithms.run import Run
-    from tapmodels.algorithms.tolls.design import Explorer
-
+def test_sensitivities_match_finite_differences(cost, elastic):
     roads, trips = tm.load("city", zones=8, load=0.7)
     trips = trips.elastic(tm.exponential_demand(0.02)) if elastic else trips
     problem = tm.UserEquilibrium(roads, trips, cost)
@@ -167,9 +164,6 @@ def test_derivatives_match_finite_differences(cost, elastic):
     assert tm.toll_sensitivity(base, [link]).iloc[:, 0].to_numpy() == pytest.approx(
         slopes, rel=1e-2, abs=1
     )
-    explorer = Explorer(tm.SecondBestTolls(problem, [link])._design, Run(1e-10))
-    change = down.welfare - up.welfare if elastic else up.total_cost - down.total_cost
-    assert explorer.gradient(explorer.best)[0] == pytest.approx(change / (2 * step), rel=1e-3)
 
 
 def test_the_command_reads_bounds_and_groups(cli):
@@ -221,11 +215,10 @@ def test_bad_designs_are_refused(nguyen_dupuis, arguments, cause):
 
 
 def test_refusals_give_their_reason(nguyen_dupuis):
-    classes = tm.UserEquilibrium(
-        nguyen_dupuis.network, [tm.VehicleClass("car", nguyen_dupuis.demand)]
-    )
-    with pytest.raises(tm.Unsupported, match="classes"):
-        tm.FirstBestTolls(classes)
+    trips = nguyen_dupuis.demand
+    classes = [tm.VehicleClass("car", trips), tm.VehicleClass("van", trips, value_of_time=2)]
+    with pytest.raises(tm.Unsupported, match="one value_of_time"):
+        tm.FirstBestTolls(tm.UserEquilibrium(nguyen_dupuis.network, classes))
     with pytest.raises(tm.Unsupported, match="fixed demand.*sensitivity, relaxation"):
         tm.SecondBestTolls(verhoef(), [0]).solve("inexact-restoration")
 

@@ -116,7 +116,7 @@ def test_only_what_has_changed_is_run_again(tmp_path):
 
 def test_a_changed_set_or_argument_is_another_run():
     boxes = (tm.VariationalInequality(abs, tm.Box([0, 0], [top, top])) for top in (10, 100, 10))
-    assert len(set(map(identity.of_problem, boxes))) == 2
+    assert len({box.identity() for box in boxes}) == 2
     for make in (
         lambda k: partial(max, key=[k]),
         lambda k: lambda problem, k=k: k,

@@ -11,20 +11,37 @@ import threading
 from collections.abc import Callable
 from typing import IO, Any, NamedTuple
 
-from tapmodels.model.errors import Error, Unsupported
-from tapmodels.studies.scoring import Row, Settings, measure
+from tapmodels.model.errors import Error, InputError, Unsupported
+
+Row = dict[str, Any]
+# Tells the supervisor whether what follows is work under the time limit, or set-up and scoring.
+Announce = Callable[[bool], object]
 
 
 class Task(NamedTuple):
-    """A run. The problem and method stay pickled until they reach the process that may crash."""
+    """Its parts stay pickled until they reach the process that may crash.
+
+    `job` is a function of the subject, of whether the process has just had the same `series`, and
+    of an `Announce`. It returns a row.
+    """
 
     key: str
-    series: str  # the same for the repeats of a run
-    problem: bytes
-    method: bytes
-    settings: Settings
+    series: str  # the same for tasks that may share one copy of their subject
+    subject: bytes
+    job: bytes
+    threads: int
+    time_limit: float
     grace: float
     search_path: list[str]
+
+
+def pickled(label: str, value: Any) -> bytes:
+    import cloudpickle
+
+    try:
+        return cloudpickle.dumps(value)
+    except Exception as error:  # pickling runs the code of whatever it meets
+        raise InputError(f"{label} cannot be sent to another process: {error}") from None
 
 
 def send(stream: IO[bytes], message: Any) -> None:
@@ -57,14 +74,13 @@ def serve() -> None:
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)  # what a method prints must not get among the answers
     warmed = None
-    problem: Any = None
+    subject: Any = None
     while (task := tasks.get()) is not None:
         sys.path.extend(folder for folder in task.search_path if folder not in sys.path)
         try:
             if not (warm := task.series == warmed):
-                warmed, problem = None, pickle.loads(task.problem)
-            method = pickle.loads(task.method)
-            row = measure(problem, method, task.settings, warm, lambda timed: send(answers, timed))
+                warmed, subject = None, pickle.loads(task.subject)
+            row = pickle.loads(task.job)(subject, warm, lambda timed: send(answers, timed))
             warmed = task.series
         except Exception as error:
             row = _failure(error)

@@ -8,19 +8,24 @@ import signal
 import subprocess
 import sys
 import threading
-from collections.abc import Generator, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from typing import Any
 
+from tapmodels.algorithms.processes.machine import machine
+from tapmodels.algorithms.processes.worker import Row, Task, listen, send
 from tapmodels.formats.extras import optional
 from tapmodels.model.errors import Error, InputError
-from tapmodels.studies.scoring import Row, machine
-from tapmodels.studies.worker import Task, listen, send
 
 Finished = Generator[tuple[Task, Row], None, None]
 
 _SET_UP = 600.0  # seconds allowed for loading, compiling or scoring, beyond the time limit
-_START = "import sys; sys.path[:] = {!r}; from tapmodels.studies.worker import serve; serve()"
+_START = (
+    "import sys; sys.path[:] = {!r}; "
+    "from tapmodels.algorithms.processes.worker import serve; serve()"
+)
+_POLL = 0.1  # seconds between asking whether to stop
 _THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
 
 
@@ -46,7 +51,7 @@ class _Process:
             send(self._input, task)
         message: Row | bool | None = False
         while isinstance(message, bool):
-            allowed = task.settings.time_limit + (task.grace if message else _SET_UP)
+            allowed = task.time_limit + (task.grace if message else _SET_UP)
             try:
                 message = self._messages.get(timeout=min(allowed, threading.TIMEOUT_MAX / 2))
             except queue.Empty:
@@ -81,10 +86,10 @@ class _Crew:
             if self._dismissed:
                 return {}
             process = self._processes.get(thread := threading.get_ident())
-            if process is None or not process.alive or process.threads != task.settings.threads:
+            if process is None or not process.alive or process.threads != task.threads:
                 if process is not None:
                     process.kill()
-                process = self._processes[thread] = _Process(task.settings.threads)
+                process = self._processes[thread] = _Process(task.threads)
         return process.run(task) | machine()
 
     def dismiss(self) -> None:
@@ -94,11 +99,34 @@ class _Crew:
                 process.kill()
 
 
-def locally(tasks: Sequence[Task], workers: int) -> Finished:
+def finished(
+    tasks: Sequence[Task], workers: int, cluster: str | None, should_stop: Callable[[], bool] = bool
+) -> Finished:
+    """Each task with its row, as it ends. Closing this kills those that are still running."""
+    if cluster and tasks:
+        return _on_cluster(tasks, cluster, should_stop)
+    return _locally(tasks, workers, should_stop)
+
+
+def _as_done(futures: Iterable[Any], should_stop: Callable[[], bool]) -> Iterator[Any]:
+    """The standard library's futures, or Dask's."""
+    done: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    left = 0
+    for future in futures:
+        future.add_done_callback(done.put)
+        left += 1
+    while left and not should_stop():
+        with suppress(queue.Empty):
+            future = done.get(timeout=_POLL)
+            left -= 1
+            yield future
+
+
+def _locally(tasks: Sequence[Task], workers: int, should_stop: Callable[[], bool]) -> Finished:
     crew, pool = _Crew(), ThreadPoolExecutor(workers)
     try:
         futures = {pool.submit(crew.run, task): task for task in tasks}
-        for future in as_completed(futures):
+        for future in _as_done(futures, should_stop):
             yield futures[future], future.result()
     finally:
         crew.dismiss()
@@ -112,7 +140,7 @@ def _on_worker(task: Task) -> Row:
     return _CLUSTER_CREW.run(task)
 
 
-def on_cluster(tasks: Sequence[Task], address: str) -> Finished:
+def _on_cluster(tasks: Sequence[Task], address: str, should_stop: Callable[[], bool]) -> Finished:
     """Dask gives the tasks of a lost worker to the others."""
     dask = optional("distributed", "clusters")
     try:
@@ -124,7 +152,7 @@ def on_cluster(tasks: Sequence[Task], address: str) -> Finished:
             client.submit(_on_worker, task, pure=False, priority=-order): task
             for order, task in enumerate(tasks)
         }
-        for future in dask.as_completed(list(futures), loop=client.loop):
+        for future in _as_done(list(futures), should_stop):
             try:
                 row = future.result()
             except dask.KilledWorker:

@@ -1,0 +1,1 @@
+"""Choosing parameters while travellers respond."""

@@ -1,0 +1,150 @@
+"""What the local methods for designs share: their starts, and the verdict on where they end."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from solvers_glue import Status
+from tapmodels.algorithms.design.explorer import Explorer, Trial
+from tapmodels.algorithms.design.restarts import IN_TURN, Workers
+from tapmodels.algorithms.design.starts import scattered
+from tapmodels.algorithms.method import Method
+from tapmodels.algorithms.run import Run, whole
+from tapmodels.model.arrays import Floats
+from tapmodels.model.assignment import Assignment
+from tapmodels.model.choices import Bilevel
+from tapmodels.results.levels import TOLERANCE
+from tapmodels.results.outcome import StopReason
+
+_FAR = (1e2, 1e4, 1e6)  # values, in their units, by which an objective is seen to have no bound
+_NEARBY = (1e-1, 1e-2, 1e-3)  # steps, in those units, by which a local optimum is tested
+_WORTHWHILE = 1e-3  # of the gain so far
+_MAX_RESUMPTIONS = 5
+
+
+@dataclass(frozen=True, kw_only=True)
+class DesignMethod(Method):
+    """A local search, run from the declared values and then from `restarts` seeded points."""
+
+    restarts: int | None = None
+    seed: int = 0
+    iteration_limit: ClassVar[int | None] = None
+
+    def __post_init__(self) -> None:
+        whole("seed", self.seed, 0)
+        if self.restarts is not None:
+            whole("restarts", self.restarts, 0)
+
+    def refusal(self, assignment: Assignment) -> str | None:
+        return "it chooses tolls and other parameters, and is for a Design or SecondBestTolls"
+
+    def design_refusal(self, design: Bilevel) -> str | None:
+        """Why this method cannot take a design, if it cannot."""
+        return None
+
+    @abstractmethod
+    def usual_restarts(self, assignment: Assignment) -> int: ...
+
+    @abstractmethod
+    def descend(self, explorer: Explorer, values: Floats) -> bool:
+        """Search from these values. Returns whether that ended at a local optimum."""
+
+    def look_further(self, explorer: Explorer, random: np.random.Generator) -> bool:
+        """Anything to try between the first descent and the restarts. Returns as `descend`."""
+        return False
+
+    def search(
+        self,
+        design: Bilevel,
+        run: Run,
+        start: Floats | None = None,
+        guesses: Sequence[Floats] = (),
+        workers: Workers = IN_TURN,
+    ) -> Trial:
+        """The best values found before `run` said to stop."""
+        explorer, random = Explorer(design, run), np.random.default_rng(self.seed)
+        choices = design.choices
+        open_sides = np.isinf(choices.upper) * 1.0, np.isinf(choices.lower) * -1.0
+        if any(_is_unbounded(explorer, direction) for direction in open_sides):
+            return explorer.best
+        for guess in guesses:
+            explorer.solve(guess)
+        settled = False
+        if not explorer.report():
+            settled = self.descend(explorer, explorer.best.values if start is None else start)
+            run.details["starts"] = 1
+            settled |= self.look_further(explorer, random)
+            settled |= self._restart(explorer, random, workers)
+        if not run.should_stop():
+            verdict = self._verdict(explorer, settled)
+            if not run.should_stop():
+                run.stop(verdict)
+        return explorer.best
+
+    def _restart(self, explorer: Explorer, random: np.random.Generator, workers: Workers) -> bool:
+        usual = self.usual_restarts(explorer.design.assignment)
+        count = usual if self.restarts is None else self.restarts
+        # Every other start is near the best so far. In turn, each knows the results before it.
+        starts = (scattered(explorer, random, near_best=k % 2 == 1) for k in range(count))
+        settled = False
+        for has_ended in workers.descents(self.descend, explorer, starts):
+            settled |= has_ended
+            explorer.run.details["starts"] += 1
+        return settled
+
+    def _verdict(self, explorer: Explorer, settled: bool) -> StopReason:
+        """A method's word is not enough: from a local optimum, no short step downhill may gain."""
+        if explorer.best.violation > TOLERANCE:
+            return StopReason.INFEASIBLE
+        choices, values = explorer.design.choices, explorer.best.values
+        is_free = np.isinf(np.where(values > 0, choices.upper, choices.lower))
+        runaway = np.sign(values) * (is_free & (np.abs(values) > _FAR[0] * explorer.units))
+        if _is_unbounded(explorer, runaway):
+            return StopReason.UNBOUNDED
+        if not settled or not explorer.best.is_exact:
+            failed = explorer.run.details.get("solver_status") == Status.FAILED
+            return StopReason.SOLVER_FAILED if failed else StopReason.STALLED
+        for _ in range(_MAX_RESUMPTIONS):
+            if explorer.run.should_stop() or not _steps_downhill(explorer):
+                return StopReason.LOCAL_OPTIMUM
+            self.descend(explorer, explorer.best.values)
+        return StopReason.STALLED
+
+
+def _is_unbounded(explorer: Explorer, direction: Floats) -> bool:
+    """Whether the objective improves by ever more as values grow this way. If so, the run ends."""
+    best = explorer.best
+    if not direction.any() or best.equilibrium is None or not explorer.design.may_be_unbounded:
+        return False
+    trials, scale = [best], np.maximum(explorer.units, np.abs(best.values).max())
+    with explorer.aside():
+        for multiple in _FAR:
+            trials.append(explorer.solve(best.values + multiple * scale * direction))
+            is_better = trials[-1].cost < trials[-2].cost and not trials[-1].violation
+            if not is_better or explorer.run.should_stop():
+                return False
+    _, earlier, later = -np.diff([trial.cost for trial in trials])
+    if later < earlier / 2:
+        return False
+    explorer.run.stop(StopReason.UNBOUNDED)
+    return True
+
+
+def _steps_downhill(explorer: Explorer) -> bool:
+    """Try short steps against the gradient. Returns whether one gains enough to matter."""
+    choices, best = explorer.design.choices, explorer.best
+    downhill = -explorer.gradient(best) * explorer.units
+    is_blocked = np.where(downhill > 0, best.values >= choices.upper, best.values <= choices.lower)
+    downhill[is_blocked | choices.is_binary] = 0.0
+    if not downhill.any():
+        return False
+    so_far = abs(explorer.first.cost - best.cost) if explorer.first.equilibrium else 0.0
+    for step in _NEARBY:
+        values = best.values + step * explorer.units * downhill / np.abs(downhill).max()
+        explorer.solve(choices.nearest(values), start=best)
+    return explorer.best.cost < best.cost - _WORTHWHILE * so_far - 1e-8 * abs(best.cost)

@@ -1,0 +1,78 @@
+"""Where to begin a descent, other than at the declared values."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from tapmodels.algorithms.design.explorer import Explorer, Trial
+from tapmodels.model.arrays import Floats
+
+_ROUGH_GAP = 1e-6  # enough to tell good values from bad
+_REACH = 16.0  # units, where a value has no bound
+_SCATTER = 8.0  # units
+# How far to look, as shares of the way to a bound. Most that matters is near, since travellers
+# soon leave a road whose toll is high.
+_SHARES = (1 / 32, 1 / 12, 1 / 6, 1 / 3, 0.6, 1.0)
+_MOST_SCANNED = 3  # values, each of which is then scanned alone
+_SPREAD_POINTS = 6
+
+
+def _ends(explorer: Explorer) -> tuple[Floats, Floats]:
+    """Bounds that are finite."""
+    choices, reach = explorer.design.choices, _REACH * explorer.units
+    lower = np.where(np.isinf(choices.lower), choices.declared - reach, choices.lower)
+    return lower, np.where(np.isinf(choices.upper), choices.declared + reach, choices.upper)
+
+
+def _towards(explorer: Explorer, shares: Floats | float) -> Floats:
+    """Values some way from the declared ones to the upper bounds; below zero, to the lower."""
+    (lower, upper), centre = _ends(explorer), explorer.design.choices.declared
+    return centre + shares * np.where(np.greater(shares, 0), upper - centre, centre - lower)
+
+
+def wide_looks(explorer: Explorer, random: np.random.Generator) -> Iterator[Floats]:
+    """Values all over the box: all raised together, and then each by its own amount."""
+    (lower, upper), centre = _ends(explorer), explorer.design.choices.declared
+    roomier = np.where(upper - centre >= centre - lower, 1.0, -1.0)
+    for share in _SHARES:
+        yield _towards(explorer, share * roomier)
+    if len(centre) > 1:
+        # Each value meets each share once, as in a Latin square.
+        shares = np.resize((0.0, *_SHARES[1:]), _SPREAD_POINTS)
+        for row in np.array([random.permutation(shares) for _ in centre]).T:
+            goes_up = random.random(len(centre)) * (upper - lower) <= upper - centre
+            yield _towards(explorer, np.where(goes_up, row, -row))
+
+
+def scans(explorer: Explorer, around: Floats) -> Iterator[Floats]:
+    """Each value alone over its whole range, if they are few. A plateau hides nothing from this."""
+    for k in range(len(around) if len(around) <= _MOST_SCANNED else 0):
+        shares = [*(-share for share in _SHARES[::-1]), 0.0, *_SHARES]
+        for value in dict.fromkeys(_towards(explorer, share)[k] for share in shares):
+            if value != around[k]:
+                yield np.where(np.arange(len(around)) == k, value, around)
+
+
+def roughly(explorer: Explorer, candidates: Iterator[Floats]) -> list[Trial]:
+    """The merit of each, without its flows, which on a large network take much memory."""
+    trials = []
+    for values in candidates:
+        if explorer.run.should_stop():
+            break
+        trial = explorer.solve(values, _ROUGH_GAP)
+        trials.append(Trial(trial.values, trial.cost, trial.violation))
+    return trials
+
+
+def scattered(explorer: Explorer, random: np.random.Generator, *, near_best: bool) -> Floats:
+    """Values of a random overall size: afresh, or for some of those of the best so far."""
+    choices, best = explorer.design.choices, explorer.best.values
+    size = np.minimum(choices.upper - choices.lower, _SCATTER * explorer.units)
+    size *= random.uniform(0.1, 1)
+    if near_best:
+        moved = best + size * random.normal(0, 0.3, len(best)) * (random.random(len(best)) < 0.6)
+        return choices.nearest(moved)
+    low = np.clip(choices.declared - size / 2, choices.lower, choices.upper - size)
+    return choices.nearest(low + size * random.random(len(best)))

@@ -1,0 +1,1 @@
+"""Inexact restoration, for designs on networks and for any program with an equilibrium."""

@@ -1,0 +1,44 @@
+"""Tolls on every link that give the flows which are best for an objective of a user's own."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from tapmodels.algorithms.algebraic.node_arc import size
+from tapmodels.algorithms.dsd.settings import DSD
+from tapmodels.algorithms.feasibility import solve_in_domain
+from tapmodels.algorithms.run import Run
+from tapmodels.algorithms.tolls.first_best import TollSet
+from tapmodels.model.algebra.binding import bind
+from tapmodels.model.algebra.expressions import Expression
+from tapmodels.model.arrays import Floats
+from tapmodels.model.assignment import Assignment
+from tapmodels.results.certificate import certify_flows
+from tapmodels.results.result import Outcome
+
+_MAX_VARIABLES = 50_000
+_GAP = 1e-13
+_MAX_ROUNDS = 60
+
+
+def ideal_tolls(assignment: Assignment, term: Expression, run: Run) -> Floats | None:
+    """For the least sum of `term` over links; None if that is not a cheap, ordinary optimum.
+
+    With so many tolls a descent soon ends on a kink, and these are at least a far better start.
+    """
+    slope = bind(term, assignment.roads.table, assignment.given.preload).derivative()
+    if not slope.separable or size(assignment) > _MAX_VARIABLES:
+        return None
+    if not (slope(np.zeros(assignment.links)) >= 0).all():
+        return None
+    wished = replace(
+        assignment, cost=assignment.choice_cost, choice_cost=slope, system_optimum=True
+    )
+    inner = run.inner(_GAP, _MAX_ROUNDS)
+    found = solve_in_domain(DSD(), wished, inner, None)
+    if run.should_stop():
+        return None
+    ideal = Outcome(found, certify_flows(wished, found, inner.gap), inner.log("dsd"))
+    return TollSet().tolls(ideal, "min-revenue", run.inner(run.gap, None))

@@ -1,0 +1,56 @@
+"""What every design does around its search: choose the method, and solve equilibria to report."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from tapmodels.algorithms.design.relaxation import model_refusal
+from tapmodels.algorithms.design.search import DesignMethod
+from tapmodels.algorithms.dsd.settings import DSD
+from tapmodels.algorithms.feasibility import solve_in_domain
+from tapmodels.algorithms.method import Method
+from tapmodels.algorithms.run import GRACE, Run
+from tapmodels.model.assignment import Assignment
+from tapmodels.model.choices import Bilevel
+from tapmodels.model.errors import Unsupported
+from tapmodels.problems.equilibrium import solved
+from tapmodels.problems.exporting import MAX_VARIABLES
+from tapmodels.problems.methods import SHORTHANDS, of_kind
+from tapmodels.problems.result import Result
+from tapmodels.results.outcome import Solution
+
+DEFAULT_GAP = 1e-10
+_FINEST_GAP = 1e-13
+_FINE_ROUNDS = 60
+
+
+def design_method(method: str | Method, design: Bilevel) -> DesignMethod:
+    chosen = of_kind(method, DesignMethod, "a design")
+    if reason := chosen.design_refusal(design):
+        others = ((name, m) for name, m in SHORTHANDS.items() if isinstance(m, DesignMethod))
+        able = [name for name, other in others if not other.design_refusal(design)]
+        raise Unsupported(f"{chosen.name} cannot solve this problem: {reason}", able)
+    return chosen
+
+
+def equilibrium(assignment: Assignment, run: Run, start: Solution | None = None) -> Result:
+    """Certified at the gap of `run`. It ends soon after that has had to stop."""
+    return solved(assignment, DSD(), run.inner(run.gap, DSD.iteration_limit, grace=GRACE), start)
+
+
+def fine_equilibrium(assignment: Assignment, run: Run, start: Solution | None = None) -> Result:
+    """The same, but as exact as it will go.
+
+    A good design often makes an empty route tie, and flows are then only as exact as the square
+    root of the gap.
+    """
+    finest = run.inner(min(_FINEST_GAP, run.gap), _FINE_ROUNDS, patience=10, grace=GRACE / 2)
+    return equilibrium(assignment, run, solve_in_domain(DSD(), assignment, finest, start))
+
+
+def pyomo_model(design: Bilevel) -> Any:
+    from tapmodels.algorithms.design.mpec import mpec
+
+    if reason := model_refusal(design, MAX_VARIABLES):
+        raise Unsupported(f"cannot build this model: {reason}")
+    return mpec(design).model

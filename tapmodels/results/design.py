@@ -1,0 +1,212 @@
+"""Chosen values, and the figures of the equilibrium solved afresh at them."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass, fields
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tapmodels.formats.archive import write_archive
+from tapmodels.formats.atomic import write_text
+from tapmodels.formats.folder import write_folder
+from tapmodels.formats.text import FilePath
+from tapmodels.model.errors import some
+from tapmodels.model.tables import set_aside
+from tapmodels.results import tables
+from tapmodels.results.display.page import page
+from tapmodels.results.outcome import Log, StopReason
+from tapmodels.results.report import Report
+from tapmodels.results.result import Solved, outcome_of
+from tapmodels.results.storing import as_content
+
+FINISHED = (StopReason.GAP_REACHED, StopReason.SOLVER_FINISHED, StopReason.LOCAL_OPTIMUM)
+_LISTED = 8
+
+
+class Change(Report):
+    """What the results of all designs have: the equilibria before and after."""
+
+    def __init__(self, log: Log, objective: float, after: Solved, before: Solved) -> None:
+        super().__init__(log)
+        self.objective = objective
+        self.equilibrium: Any = after
+        self.before: Any = before
+
+    @property
+    def converged(self) -> bool:
+        """Whether the search finished, and its equilibrium is certified and does what was meant."""
+        return not self.shortfall
+
+    @property
+    def gap(self) -> float:
+        return self.equilibrium.relative_gap
+
+    @property
+    def links(self) -> pd.DataFrame:
+        """The equilibrium's link table, with `flow_before`."""
+        return self.link_table()
+
+    def link_table(self) -> pd.DataFrame:
+        table = set_aside(self.equilibrium.link_table(), ["flow_before"])
+        table.insert(3, "flow_before", outcome_of(self.before).flow.copy())
+        return table
+
+    @property
+    def revenue(self) -> float:
+        return self.equilibrium.revenue
+
+    @property
+    def total_cost(self) -> float:
+        return self.equilibrium.total_cost
+
+    @property
+    def welfare(self) -> float | None:
+        return self.equilibrium.welfare
+
+    def _write(self, folder: FilePath, **more: pd.DataFrame | None) -> None:
+        od = tables.pairs(outcome_of(self.equilibrium).traffic)
+        write_folder(folder, {"links": self.link_table(), "od": od, **more}, self.to_dict())
+
+
+@dataclass(frozen=True)
+class Decision:
+    """What a design's result holds beside its equilibria."""
+
+    task: str  # what was asked for, in words
+    is_maximised: bool
+    values: dict[str, float | pd.Series]
+    objective: float
+    objective_before: float
+    constraints: pd.DataFrame
+    bound: float | None = None
+
+
+class DesignResult(Change):
+    """Chosen values, with the equilibria before and after them.
+
+    Attributes:
+        objective: The value of what was asked for.
+        equilibrium: The result at the chosen values, solved from scratch. All figures are its own.
+        before: The result of the problem as it was declared.
+    """
+
+    def __init__(self, log: Log, decision: Decision, after: Solved, before: Solved) -> None:
+        super().__init__(log, decision.objective, after, before)
+        self._decision = decision
+
+    @property
+    def values(self) -> dict[str, Any]:
+        """By name, a number, or a Series for a parameter with links. They suit `problem.at`."""
+        values = self._decision.values.items()
+        return {name: own.copy() if isinstance(own, pd.Series) else own for name, own in values}
+
+    @property
+    def bound(self) -> float | None:
+        """A proven bound on the best objective that any allowed values give, or None."""
+        return self._decision.bound
+
+    @property
+    def gain(self) -> float:
+        """How much better the objective is than before."""
+        rise = self.objective - self._decision.objective_before
+        return rise if self._decision.is_maximised else -rise
+
+    @property
+    def constraints(self) -> pd.DataFrame:
+        """A row for each: name, from_node, to_node, level, relation, bound and holds."""
+        return self._decision.constraints.copy()
+
+    def save(self, path: FilePath) -> None:
+        """Store everything, both equilibria included, for `read_result`."""
+        decision = {f.name: getattr(self._decision, f.name) for f in fields(self._decision)}
+        content = {"design": decision, "log": asdict(self._log)}
+        for name in ("equilibrium", "before"):
+            outcome = outcome_of(getattr(self, name))
+            content[name] = as_content(outcome.solution, outcome.certificate, outcome.log)
+        write_archive(content, path)
+
+    def write(self, folder: FilePath) -> None:
+        """Write links.csv, od.csv, values.csv, constraints.csv and summary.json."""
+        self._write(folder, values=self._value_table(), constraints=self.constraints)
+
+    def report(self, path: FilePath) -> None:
+        """Write one HTML page with the model, the values, the constraints and maps."""
+        more = {"Chosen values": self._value_table(), "Constraints": self.constraints}
+        write_text(path, page(self, self.equilibrium, self._decision.task, more))
+
+    def _value_table(self) -> pd.DataFrame:
+        parts = [
+            own.rename("value").reset_index().astype(dict.fromkeys(own.index.names, object))
+            if isinstance(own, pd.Series)
+            else pd.DataFrame({"value": [own]})
+            for own in self._decision.values.values()
+        ]
+        named = zip(self._decision.values, parts, strict=True)
+        table = pd.concat([part.assign(name=name) for name, part in named], ignore_index=True)
+        return table.filter(["name", "from_node", "to_node", "link_id", "value"])
+
+    def _figures(self) -> dict[str, Any]:
+        return {
+            "problem": "design",
+            "objective": self.objective,
+            "objective_before": self._decision.objective_before,
+            "gain": self.gain,
+            "bound": self.bound,
+            "revenue": self.revenue,
+            "total_cost": self.total_cost,
+            "welfare": self.welfare,
+            "relative_gap": self.gap,
+        }
+
+    def _more_figures(self) -> dict[str, Any]:
+        """The chosen values, and the constraints on totals."""
+        rows = self._decision.constraints
+        totals = rows[rows["from_node"].isna()].itertuples(index=False)
+        return {
+            **{f"chosen {name}": _shown(own) for name, own in self._decision.values.items()},
+            **{
+                str(row.name): f"{row.level:,.9g} {row.relation} {row.bound:,.9g}" for row in totals
+            },
+        }
+
+    def to_dict(self) -> dict[str, Any]:
+        values = self._decision.values.items()
+        return super().to_dict() | {"values": {k: np.asarray(own).tolist() for k, own in values}}
+
+    def _notes(self) -> list[str]:
+        if self.stop_reason is not StopReason.LOCAL_OPTIMUM:
+            return []
+        return ["these values are the best local optimum found; better ones may exist"]
+
+    @property
+    def shortfall(self) -> str:
+        if self.stop_reason is StopReason.UNBOUNDED:
+            return "the objective has no bound: it improves for as long as values grow. Give bounds"
+        broken = self._decision.constraints.query("~holds")["name"].unique()
+        if self.stop_reason is StopReason.INFEASIBLE:
+            if not len(broken):
+                return (
+                    f"no values were found that have an equilibrium: {self.equilibrium.shortfall}"
+                )
+            return f"the design seems infeasible: no values found meet {some(broken, len(broken))}"
+        if self.stop_reason not in FINISHED:
+            return "; ".join(["the search did not finish", *self._solver_said()])
+        if not self.equilibrium.converged:
+            return f"at the chosen values, {self.equilibrium.shortfall}"
+        return f"the chosen values do not meet {some(broken, len(broken))}" * bool(len(broken))
+
+
+def _shown(own: float | pd.Series) -> float | str:
+    if not isinstance(own, pd.Series):
+        return own
+    used = own[own != 0]
+    listed = (
+        f"{value:,.6g} on {' -> '.join(map(str, label[:2])) if isinstance(label, tuple) else label}"
+        for label, value in used.items()
+    )
+    rest = f"0 on {'the other ' if len(used) else 'all '}{len(own) - len(used):,}"
+    return "; ".join(
+        filter(None, [some(listed, len(used), _LISTED), rest * (len(used) < len(own))])
+    )
