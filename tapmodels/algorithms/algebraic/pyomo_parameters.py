@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -25,7 +24,7 @@ from tapmodels.model.algebra.printing import COMPARISONS, LOGICAL
 from tapmodels.model.assignment import Assignment
 from tapmodels.model.declaration import Declaration
 from tapmodels.model.fleet import surcharges
-from tapmodels.model.formulas.formula import Formula
+from tapmodels.model.formulas.formula import Formula, stacked
 from tapmodels.model.formulas.shapes import operation
 from tapmodels.model.limits import excess_of
 from tapmodels.model.links.matching import link_labels
@@ -137,7 +136,7 @@ class Opened:
             )
             for k, demand in enumerate(fleet.demands)
         )
-        return reduce(Formula.above, parts)
+        return stacked(list(parts))
 
     def node_arc(self, commodities: Commodities) -> NodeArc:
         """The data, without the bounds that hold only at the parameters' present values."""

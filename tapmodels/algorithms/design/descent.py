@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from tapmodels.algorithms.design.explorer import Explorer, Trial
+from tapmodels.algorithms.design.repair import repaired, room, room_gradients
 from tapmodels.model.arrays import Flags, Floats, Ints
 
 _MAX_STEPS = 2_000
 _MAX_FRESH_STARTS = 5
-_WINDOW = 10  # steps that together gain under _STAGNANT of the whole gain end a search
-_STAGNANT = 1e-5
-_MARGIN = 1e-7  # of a constraint's size: how far inside it to aim, if it is on flows
+_STAGNANT = 1e-5  # of the gain so far: less than this is no progress
+_PATIENCE = 6, 30  # equilibria without progress: the fewest, and the most with two for each value
+_SAME_PLACE = 0.02  # units
 _NEAR = 0.1  # of its size: a link's row that is further from its bound is left out until broken
 _NO_EQUILIBRIUM = 1e3  # the scaled cost, and excess, of values that have none
+_PENALTY = 2.0  # on a broken constraint, as a multiple of the most that breaking it could gain
 _OPTIONS: dict[str, dict[str, float]] = {
     "L-BFGS-B": {"ftol": 1e-13, "gtol": 1e-9, "maxcor": 20, "maxls": 12},
     "SLSQP": {"ftol": 1e-9},
@@ -33,59 +36,70 @@ def descend(explorer: Explorer, values: Floats, free: Flags | None = None) -> tu
     An optimum often lies on one. But a kink also spoils the estimate of curvature, so the best
     search so far begins afresh for as long as that gains something.
     """
-    first = best = explorer.solve(values)
-    if first.levels is None:
-        return first, False
-    free = ~explorer.design.choices.is_binary if free is None else free
-    rows = np.zeros(len(explorer.design.rows), np.bool_)
-    is_total = np.array([each.links is None for each, _ in explorer.design.rows], np.bool_)
+    design, best = explorer.design, explorer.solve(values)
+    free = ~design.choices.is_binary if free is None else free
+    free = free & (design.choices.lower < design.choices.upper)
+    if best.levels is None or not free.any():
+        return best, best.levels is not None
+    rows = design.is_equation | np.array([each.links is None for each, _ in design.rows], np.bool_)
     for _ in range(_MAX_FRESH_STARTS):
         assert best.levels is not None
-        rows |= is_total | explorer.design.is_equation
         rows |= best.levels.excess > -_NEAR * best.levels.size
         before, search = best, _QuasiNewton(explorer, best, free, np.flatnonzero(rows))
-        best = search.run()
+        search.run()
         newly_broken = search.broken & ~rows
         rows |= newly_broken
-        if explorer.run.should_stop():
-            break
+        ends = [search.best, repaired(explorer, search.nearest, free)]
+        best = min(ends, key=lambda trial: trial.rank)
         has_gained = best.violation < before.violation or (
-            before.cost - best.cost > _STAGNANT * abs(first.cost - best.cost)
+            before.cost - best.cost > _progress(explorer, best)
         )
-        is_leading = best.rank <= explorer.best.rank
-        if not newly_broken.any() and not (search.is_on_kink and has_gained and is_leading):
+        may_gain = has_gained and best.rank <= explorer.best.rank and not search.is_known
+        if explorer.run.should_stop() or not (may_gain or newly_broken.any()):
             break
+    if best is explorer.best:
+        explorer.settled = best
     return best, search.steps < _MAX_STEPS
 
 
+def _progress(explorer: Explorer, trial: Trial) -> float:
+    """The least fall of cost that counts. A fit is worth refining until its error is near zero."""
+    return _STAGNANT * min(abs(explorer.first.cost - trial.cost), abs(trial.cost))
+
+
 class _QuasiNewton:
-    """SciPy sees the free values in their units, and a cost whose first gradient has length 1."""
+    """SciPy sees the free values in their units, and a cost scaled by its first gradient.
+
+    Attributes:
+        best: The best point by rank.
+        nearest: The best by cost plus a penalty, which may break the constraints a little.
+        is_known: Whether it ended because it came to where an earlier descent had ended.
+    """
 
     def __init__(self, explorer: Explorer, first: Trial, free: Flags, rows: Ints) -> None:
+        assert first.levels is not None
         self._explorer, self._first, self._free, self._rows = explorer, first, free, rows
-        self._units = explorer.units[free]
-        self._best = self._latest = first
+        self._units, self._sizes = explorer.units[free], first.levels.size
+        self.best = self.nearest = self._latest = first
         self._at = first.values[free] / self._units
-        self._costs = [0.0]
-        self._scale = 1.0
-        self.is_on_kink = False
-        self.broken = np.zeros(len(explorer.design.rows), np.bool_)  # by the last step
+        self.steps = self._idle = 0
+        self.is_known = False
+        self._slope = float(np.linalg.norm(self._units * explorer.gradient(first)[free]))
+        # L-BFGS-B takes a first step as long as the gradient, and a short one is safer at a kink.
+        self._scale = (self._slope or abs(first.cost) or 1.0) * (1 if len(rows) else 10)
+        self._penalty = 0.0
 
     @property
-    def steps(self) -> int:
-        return len(self._costs) - 1
+    def broken(self) -> Flags:
+        assert self.nearest.levels is not None
+        return self.nearest.levels.excess > 0
 
-    def run(self) -> Trial:
+    def run(self) -> None:
         from scipy.optimize import Bounds, minimize
 
         choices, free, units = self._explorer.design.choices, self._free, self._units
-        if not (choices.lower < choices.upper)[free].any():
-            return self._best
         method = "SLSQP" if len(self._rows) else "L-BFGS-B"
-        slope = float(np.linalg.norm(self._gradient(self._at)))
-        # L-BFGS-B takes a first step as long as the gradient, and a short one is safer at a kink.
-        self._scale = (slope or abs(self._first.cost) or 1.0) * (1 if len(self._rows) else 10)
-        try:
+        with suppress(_Stopped):
             minimize(
                 self._cost,
                 self._at,
@@ -93,13 +107,9 @@ class _QuasiNewton:
                 method=method,
                 bounds=Bounds(choices.lower[free] / units, choices.upper[free] / units),
                 constraints=self._constraints(),
-                callback=self._watch,
+                callback=self._step_taken,
                 options=_OPTIONS[method] | {"maxiter": _MAX_STEPS},
             )
-            self.is_on_kink = True
-        except _Stopped:
-            pass
-        return self._best
 
     def _trial(self, scaled: Floats) -> Trial:
         """SciPy asks for the cost, the constraints and their gradients in separate calls."""
@@ -110,11 +120,30 @@ class _QuasiNewton:
             values[self._free] = self._units * scaled
             self._at = scaled.copy()
             self._latest = self._explorer.solve(self._explorer.design.choices.nearest(values))
-            if self._explorer.run.should_stop():
-                raise _Stopped
-            if self._latest.is_exact and self._latest.rank < self._best.rank:
-                self._best = self._latest
+            self._weigh(self._latest)
         return self._latest
+
+    def _weigh(self, trial: Trial) -> None:
+        """Keep the trial if it is good, and end the search if it is getting nowhere."""
+        explorer, settled = self._explorer, self._explorer.settled
+        self._idle += 1
+        if trial.is_exact:
+            self.best = min(self.best, trial, key=lambda each: each.rank)
+            fall = self._merit(self.nearest) - self._merit(trial)
+            self.nearest = trial if fall > 0 else self.nearest
+            self._idle = 0 if fall > _progress(explorer, trial) else self._idle
+        if settled is not None and settled is not self._first and settled.rank <= self.best.rank:
+            distance = np.abs((trial.values - settled.values) / explorer.units).max()
+            self.is_known = distance < _SAME_PLACE
+        patience = min(_PATIENCE[0] + 2 * len(self._units), _PATIENCE[1])
+        if self._idle > patience or self.is_known or explorer.run.should_stop():
+            raise _Stopped
+
+    def _merit(self, trial: Trial) -> float:
+        if trial.levels is None:
+            return np.inf
+        broken = np.abs(trial.levels.excess) * (trial.levels.violations(self._explorer.design) > 0)
+        return trial.cost + self._penalty * float((broken / self._sizes)[self._rows].sum())
 
     def _cost(self, scaled: Floats) -> float:
         trial = self._trial(scaled)
@@ -135,28 +164,21 @@ class _QuasiNewton:
         ]
 
     def _room(self, scaled: Floats, rows: Ints) -> Floats:
-        """What SciPy keeps from zero up, or at zero."""
-        design, levels = self._explorer.design, self._trial(scaled).levels
-        if levels is None:
+        trial = self._trial(scaled)
+        if trial.levels is None:
             return np.full(len(rows), -_NO_EQUILIBRIUM)
-        margin = _MARGIN * (design.is_on_flows & ~design.is_equation)[rows]
-        return -levels.excess[rows] / self._sizes[rows] - margin
+        return (room(self._explorer, trial) / self._sizes)[rows]
 
     def _room_gradients(self, scaled: Floats, rows: Ints) -> Floats:
         trial = self._trial(scaled)
-        slopes = np.array([self._explorer.gradient(trial, row)[self._free] for row in rows])
-        return -slopes * self._units / self._sizes[rows, None]
+        slopes = room_gradients(self._explorer, trial, rows, self._free) / self._sizes[rows, None]
+        lengths = np.linalg.norm(slopes, axis=1)
+        if lengths.any():
+            slope = max(float(np.linalg.norm(self._gradient(scaled))), 0.1) * self._scale
+            self._penalty = max(self._penalty, _PENALTY * slope / np.median(lengths[lengths > 0]))
+        return slopes
 
-    @property
-    def _sizes(self) -> Floats:
-        assert self._first.levels is not None
-        return self._first.levels.size
-
-    def _watch(self, scaled: Floats) -> None:
-        trial, costs = self._latest, self._costs
-        costs.append(self._cost(self._at))
-        if trial.levels is not None:
-            self.broken = trial.levels.excess > 0
-        recent = np.ptp(costs[-_WINDOW:]) if len(costs) > _WINDOW else np.inf
-        if self._explorer.report() or recent < _STAGNANT * abs(costs[-1]):
+    def _step_taken(self, scaled: Floats) -> None:
+        self.steps += 1
+        if self._explorer.report():
             raise _Stopped

@@ -65,6 +65,7 @@ class Explorer:
         self.design, self.run = design, run
         self._last: Trial | None = None
         self._gradients: tuple[Trial, Gradients] | None = None
+        self.settled: Trial | None = None  # the best point at which a descent has ended
         self.best = Trial(design.choices.declared)
         self.first = self.solve(design.choices.declared)
         self.best = self.first

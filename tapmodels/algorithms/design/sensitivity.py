@@ -9,7 +9,7 @@ import numpy as np
 from tapmodels.algorithms.design.descent import descend
 from tapmodels.algorithms.design.explorer import Explorer, Trial
 from tapmodels.algorithms.design.search import DesignMethod
-from tapmodels.algorithms.design.starts import roughly, scans, wide_looks
+from tapmodels.algorithms.design.starts import other_valleys, roughly, wide_looks
 from tapmodels.model.arrays import Floats
 from tapmodels.model.assignment import Assignment
 
@@ -42,9 +42,7 @@ class Sensitivity(DesignMethod):
         settled = self._from_best_of(explorer, looks)
         for _ in range(_MAX_SCANS):
             before = explorer.best
-            settled |= self._from_best_of(
-                explorer, roughly(explorer, scans(explorer, before.values))
-            )
+            settled |= self._from_best_of(explorer, other_valleys(explorer, before))
             gain = before.cost - explorer.best.cost
             if not gain > _WORTHWHILE * abs(explorer.first.cost - explorer.best.cost):
                 break

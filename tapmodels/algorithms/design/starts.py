@@ -46,13 +46,26 @@ def wide_looks(explorer: Explorer, random: np.random.Generator) -> Iterator[Floa
             yield _towards(explorer, np.where(goes_up, row, -row))
 
 
-def scans(explorer: Explorer, around: Floats) -> Iterator[Floats]:
-    """Each value alone over its whole range, if they are few. A plateau hides nothing from this."""
-    for k in range(len(around) if len(around) <= _MOST_SCANNED else 0):
-        shares = [*(-share for share in _SHARES[::-1]), 0.0, *_SHARES]
-        for value in dict.fromkeys(_towards(explorer, share)[k] for share in shares):
-            if value != around[k]:
-                yield np.where(np.arange(len(around)) == k, value, around)
+def other_valleys(explorer: Explorer, around: Trial) -> list[Trial]:
+    """Scan each value alone over its whole range, if they are few, and keep the other low points.
+
+    A plateau hides nothing from this.
+    """
+    centre, found = around.values, []
+    shares = [*(-share for share in _SHARES[::-1]), 0.0, *_SHARES]
+    for k in range(len(centre) if len(centre) <= _MOST_SCANNED else 0):
+        levels = {_towards(explorer, share)[k] for share in shares} - {centre[k]}
+        line = (np.where(np.arange(len(centre)) == k, level, centre) for level in sorted(levels))
+        trials = sorted([around, *roughly(explorer, line)], key=lambda trial: trial.values[k])
+        # Rough costs differ a little even where all is level.
+        noise = _ROUGH_GAP * abs(around.cost)
+        for before, trial, after in zip([None, *trials], trials, [*trials[1:], None], strict=False):
+            beside = [each for each in (before, after) if each is not None]
+            is_low = all(trial.rank < (each.violation, each.cost + noise) for each in beside)
+            is_level = all(abs(trial.cost - each.cost) <= noise for each in beside)
+            if trial is not around and is_low and not is_level and not trial.violation:
+                found.append(trial)
+    return found
 
 
 def roughly(explorer: Explorer, candidates: Iterator[Floats]) -> list[Trial]:

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, reduce
 from typing import Any
 
 import numpy as np
@@ -110,6 +110,13 @@ class Formula:
         padding = sparse.csr_array((len(other), len(other)))
         weights = tuple(sparse.block_diag([matrix, padding], "csr") for matrix in self.weights)
         return Formula(shape, parameters, weights, self.spread)
+
+
+def stacked(parts: Sequence[Formula]) -> Formula:
+    """One separable formula for the rows of them all."""
+    if len({(part.shape, len(part.parameters)) for part in parts}) > 1:
+        return reduce(Formula.above, parts)
+    return replace(parts[0], parameters=np.hstack([part.parameters for part in parts]))
 
 
 def _shifted(shape: Shape, by: int) -> Shape:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import reduce
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from tapmodels.model.assignment import Assignment
 from tapmodels.model.declaration import Declaration
 from tapmodels.model.errors import InputError, some
 from tapmodels.model.fleet import Fleet
-from tapmodels.model.formulas.formula import Formula
+from tapmodels.model.formulas.formula import Formula, stacked
 from tapmodels.model.pairs import Pairs, locate_pairs
 
 _RISES = (1e-3, 0.1, 0.5, 1, 3, 10, 100)  # of the free-flow cost, at which demand is seen to fall
@@ -93,7 +92,7 @@ def _demand_curve(fleet: Fleet, pairs: Pairs, free_flow: Floats) -> Formula:
             table.refuse(loaded & has_risen, "demand rises with cost")
             previous = trips
         parts.append(whole.take(rows))
-    return reduce(Formula.above, parts)
+    return stacked(parts)
 
 
 def _unreachable(fleet: Fleet, lost: Pairs) -> InputError:
