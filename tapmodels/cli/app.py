@@ -12,13 +12,13 @@ import typer
 
 import instances
 import tapmodels
-from tapmodels.cli import bench, catalogue, interchange, solve, tolls
+from tapmodels.cli import bench, catalogue, design, interchange, solve, tolls
 from tapmodels.cli.groups import with_groups
 from tapmodels.cli.terminal import BAD_INPUT, INTERRUPTED, compile_note, say
 from tapmodels.model.errors import Error
 
 app = typer.Typer(
-    help="Solve and certify traffic equilibria, and design tolls.",
+    help="Solve and certify traffic equilibria, and design tolls, charges and networks.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -29,6 +29,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "solve": solve.solve,
     "check": solve.check,
     "tolls": tolls.tolls,
+    "design": design.design,
     "bench": bench.bench,
     "compare": interchange.compare,
     "export": interchange.export,

@@ -5,7 +5,8 @@ from __future__ import annotations
 import ast
 import json
 import re
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -38,10 +39,14 @@ from tapmodels.problems.equilibrium import (
 from tapmodels.problems.methods import resolve
 from tapmodels.problems.result import Result
 from tapmodels.results.certificate import DEFAULT_GAP
+from tapmodels.studies.problem_file import is_problem_file, read_recipe
 
 NetworkName = Annotated[
     str,
-    Argument(metavar="NETWORK", help="A name from `tapmodels list`, a file, or a GMNS folder."),
+    Argument(
+        metavar="NETWORK",
+        help="A name from `tapmodels list`, a file, a GMNS folder, or a problem as .toml.",
+    ),
 ]
 DemandFile = Annotated[
     Path | None, Argument(metavar="[DEMAND]", help="The trips, unless NETWORK brings its own.")
@@ -52,6 +57,10 @@ Cost = Annotated[
     Option(help="The link cost, with bare names for columns: 'free_flow_time + 0.01 * flow'."),
 ]
 Threads = Annotated[int | None, Option(help="By default one for each core.")]
+Settings = Annotated[
+    list[str] | None,
+    Option(metavar="NAME=VALUE", help="A parameter, or a link column. May be repeated."),
+]
 ReportFile = Annotated[Path | None, Option(metavar="FILE.html", help="Write a page with a map.")]
 
 
@@ -153,13 +162,7 @@ class Declaration(Reading):
     demand_scale: Annotated[
         str | None, Option(help="A factor on all trips: a number, or an expression.")
     ] = None
-    set: Annotated[
-        list[str] | None,
-        Option(
-            metavar="NAME=VALUE",
-            help="A parameter that the other flags name, or a link column. May be repeated.",
-        ),
-    ] = None
+    set: Settings = None
     system_optimum: Annotated[
         bool, Option("--system-optimum", help="Minimise total cost; do not find the equilibrium.")
     ] = False
@@ -168,10 +171,12 @@ class Declaration(Reading):
     ] = False
 
     def problem(self, name: str, trips: Path | None) -> Equilibrium:
+        if is_problem_file(name):
+            return self._from_file(Path(name), trips)
         network, demand = self.inputs(name, trips)
         if demand is None:
             raise InputError("a network file needs a demand file after it", name)
-        values = {name: _number(name, text) for name, text in map(_assignment, self.set or ())}
+        values = numbers_by_name(self.set)
         columns = {name: value for name, value in values.items() if name in network.links}
         if self.demand_scale is not None:
             scale = parse(self.demand_scale)
@@ -192,6 +197,15 @@ class Declaration(Reading):
         used = used.union(*(each.parameters for each in expressions))
         for name in (name for name in values if name not in used):
             raise InputError(f"--set {name} would change nothing: no cost, toll or limit names it")
+        return problem
+
+    def _from_file(self, path: Path, trips: Path | None) -> Equilibrium:
+        if trips is not None or replace(self, set=None) != Declaration():
+            raise InputError("a problem file says all about its problem; only --set may change it")
+        with blaming(path):
+            problem = read_recipe(path).undesigned(**numbers_by_name(self.set))
+        if not isinstance(problem, Equilibrium):
+            raise InputError("this is not a network; solve it in Python", path)
         return problem
 
 
@@ -273,6 +287,19 @@ def pairs_or_mask(text: str) -> Any:
     with suppress(ValueError, SyntaxError):
         return ast.literal_eval(text)
     return text
+
+
+@contextmanager
+def blaming(path: Path) -> Iterator[None]:
+    """Put a file's name on the errors that name none."""
+    try:
+        yield
+    except InputError as error:
+        raise error if error.file else InputError(error.cause, path) from None
+
+
+def numbers_by_name(texts: list[str] | None) -> dict[str, float]:
+    return {name: _number(name, text) for name, text in map(_assignment, texts or ())}
 
 
 def _number(name: str, text: str) -> float:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from os import PathLike
 from typing import Any, ClassVar, Self
 
@@ -19,7 +20,7 @@ from tapmodels.formats.archive import digest
 from tapmodels.formats.statement import statement
 from tapmodels.formats.text import FilePath
 from tapmodels.model.algebra.expressions import Expression
-from tapmodels.model.algebra.parameters import Parameter
+from tapmodels.model.algebra.parameters import Parameter, Slot
 from tapmodels.model.arrays import Floats
 from tapmodels.model.assignment import Assignment
 from tapmodels.model.classes import VehicleClass
@@ -285,6 +286,15 @@ def assignment_of(problem: Equilibrium) -> Assignment:
 
 def problem_of(given: Declaration) -> Equilibrium:
     return _around(SystemOptimum if given.system_optimum else UserEquilibrium, declare(given))
+
+
+def with_parameters(problem: Equilibrium, more: dict[str, Slot]) -> Equilibrium:
+    """The problem, knowing of some parameters that change nothing in it."""
+    if not more:
+        return problem
+    assignment = assignment_of(problem)
+    given = replace(assignment.given, parameters=assignment.given.parameters | more)
+    return _around(type(problem), replace(assignment, given=given))
 
 
 def _around(family: type[Any], assignment: Assignment) -> Any:

@@ -24,9 +24,12 @@ from tapmodels.formats.atomic import write_text
 from tapmodels.formats.folder import finite, require_writable
 from tapmodels.formats.text import FilePath
 from tapmodels.model.errors import InputError
+from tapmodels.problems.interface import Problem
 from tapmodels.problems.methods import resolve
-from tapmodels.studies import cases, identity, outputs, study_file
+from tapmodels.studies import identity, outputs, study_file
+from tapmodels.studies.recipes import Recipe
 from tapmodels.studies.scoring import Settings, measure
+from tapmodels.studies.varying import checked_call, varied
 
 FORMAT_VERSION = 1  # of a saved run
 
@@ -192,9 +195,23 @@ def _case(label: str, instance: Any, parameters: dict[str, Any]) -> tuple[Row, A
     shown = {name: _plain(value) for name, value in parameters.items()}
     name = ", ".join([label, *(f"{key} {value}" for key, value in shown.items())])
     try:
-        return {"case": name, "instance": label, **shown}, cases.build(instance, parameters)
+        return {"case": name, "instance": label, **shown}, _built(instance, parameters)
     except InputError as error:
         raise InputError(f"{name}: {error.cause}", error.file, error.line) from None
+
+
+def _built(instance: Any, parameters: Mapping[str, Any]) -> Problem:
+    """An instance is a problem, a name in the catalogue, or a function of the parameters."""
+    if isinstance(instance, Problem):
+        return varied(instance, parameters)
+    if not isinstance(instance, str) and not callable(instance):
+        raise InputError(f"expected a problem, a name or a function, not {type(instance).__name__}")
+    problem = checked_call(
+        Recipe(instance) if isinstance(instance, str) else instance, **parameters
+    )
+    if not isinstance(problem, Problem):
+        raise InputError(f"the function returned {type(problem).__name__}, not a problem")
+    return problem
 
 
 def _plain(value: Any) -> Any:

@@ -4,19 +4,22 @@ from __future__ import annotations
 
 import runpy
 import sys
-import tomllib
-from collections.abc import Iterable, Mapping
 from dataclasses import fields, replace
-from difflib import get_close_matches
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from tapmodels.formats.files import member
-from tapmodels.formats.text import FilePath, decode, read_bytes
+from tapmodels.formats.text import FilePath
 from tapmodels.model.errors import InputError
 from tapmodels.problems.methods import resolve
-from tapmodels.studies.cases import Recipe
+from tapmodels.studies.problem_file import (
+    is_problem_file,
+    read_recipe,
+    read_toml,
+    recipe,
+    require_known,
+)
+from tapmodels.studies.recipes import Recipe
 
 _KEYS = (
     "instances methods parameters gap tolerance time_limit max_iterations threads repeats grace "
@@ -26,13 +29,8 @@ _KEYS = (
 
 def arguments(path: FilePath) -> dict[str, Any]:
     """The arguments of `Study`."""
-    try:
-        given = tomllib.loads(decode(read_bytes(path), path))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"this is not TOML: {error}", path) from None
-    _require_known(given, _KEYS.split(), "a study")
-    if given.pop("format_version", 1) != 1:
-        raise InputError("this tapmodels reads studies of format version 1; upgrade it")
+    given = read_toml(path)
+    require_known(given, _KEYS.split(), "a study")
     for key, read in (("instances", _instance), ("methods", _method)):
         entries = given.get(key, ["default"] if key == "methods" else [])
         entries = entries if isinstance(entries, list) else [entries]
@@ -51,32 +49,12 @@ def by_label(what: str, items: list[tuple[str, Any]]) -> dict[str, Any]:
     return dict(items)
 
 
-def _require_known(given: Mapping[str, Any], known: Iterable[str], what: str) -> None:
-    names = list(known)
-    for key in sorted(given.keys() - names):
-        close = get_close_matches(key, names, n=1)
-        hint = f"did you mean {close[0]!r}?" if close else f"it takes {', '.join(names) or 'none'}"
-        raise InputError(f"{what} has no setting {key!r}; {hint}")
-
-
 def _instance(entry: str | dict[str, Any], folder: Path) -> tuple[str, Recipe]:
+    if isinstance(entry, str) and is_problem_file(entry):
+        return Path(entry).stem, read_recipe(folder / entry)
     given: dict[str, Any] = {"network": entry} if isinstance(entry, str) else dict(entry)
     label = given.pop("label", given.get("network"))
-    _require_known(given, (field.name for field in fields(Recipe)), "an instance")
-    name, trips = given.get("network"), given.get("demand", "")
-    if not (isinstance(name, str) and isinstance(trips, str)):
-        raise InputError("an instance needs a network, and its files must be named as text")
-    if Path(name).suffix or Path(name).name != name or member(folder / name, "link.csv"):
-        given["network"] = folder / name
-    if trips:
-        given["demand"] = folder / trips
-    for key in ("tollable", "closed"):
-        if isinstance(given.get(key), list):
-            given[key] = [tuple(link) if isinstance(link, list) else link for link in given[key]]
-    links = given.get("tollable")
-    if isinstance(links, str) and links.lower().endswith((".csv", ".xlsx", ".gz", ".zip")):
-        given["tollable"] = folder / links
-    return str(label), Recipe(**given)
+    return str(label), recipe(given, folder, "an instance")
 
 
 def _method(entry: str | dict[str, Any], folder: Path) -> tuple[str, Any]:
@@ -92,7 +70,7 @@ def _method(entry: str | dict[str, Any], folder: Path) -> tuple[str, Any]:
     if name == "default" and not settings:
         return str(label or name), name
     method = resolve(name)
-    _require_known(settings, (field.name for field in fields(method)), method.name)
+    require_known(settings, (field.name for field in fields(method)), method.name)
     return str(label or name), replace(method, **settings)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from tapmodels.algorithms.design.explorer import Explorer, Trial
+from tapmodels.algorithms.design.explorer import Explorer, Trial, is_huge
 from tapmodels.algorithms.design.repair import repaired, room, room_gradients
 from tapmodels.model.arrays import Flags, Floats, Ints
 
@@ -64,7 +64,8 @@ def descend(explorer: Explorer, values: Floats, free: Flags | None = None) -> tu
 
 def _progress(explorer: Explorer, trial: Trial) -> float:
     """The least fall of cost that counts. A fit is worth refining until its error is near zero."""
-    return _STAGNANT * min(abs(explorer.first.cost - trial.cost), abs(trial.cost))
+    gain = abs(explorer.first.cost - trial.cost) if explorer.first.equilibrium else np.inf
+    return max(_STAGNANT * min(gain, abs(trial.cost)), explorer.noise)
 
 
 class _QuasiNewton:
@@ -136,6 +137,7 @@ class _QuasiNewton:
             distance = np.abs((trial.values - settled.values) / explorer.units).max()
             self.is_known = distance < _SAME_PLACE
         patience = min(_PATIENCE[0] + 2 * len(self._units), _PATIENCE[1])
+        patience //= 2 if is_huge(explorer.design.assignment) else 1
         if self._idle > patience or self.is_known or explorer.run.should_stop():
             raise _Stopped
 

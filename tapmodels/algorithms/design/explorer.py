@@ -17,6 +17,7 @@ from tapmodels.algorithms.ties.gradient import Gradients
 from tapmodels.algorithms.warm_start import carry_over
 from tapmodels.model.algebra.parameters import with_slots
 from tapmodels.model.arrays import Floats, dot
+from tapmodels.model.assignment import Assignment
 from tapmodels.model.choices import Bilevel
 from tapmodels.model.errors import InputError
 from tapmodels.results.certificate import certify_flows, traffic_of
@@ -24,8 +25,11 @@ from tapmodels.results.levels import TOLERANCE, Levels
 from tapmodels.results.outcome import Solution, StopReason
 from tapmodels.results.traffic import Traffic
 
-EQUILIBRIUM_GAP = 1e-11
-_EXACT = 100 * EQUILIBRIUM_GAP
+_FINE_GAP = 1e-11
+_HUGE_GAP = 3e-5  # that of a search whose equilibria take seconds each
+_HUGE = 500_000  # pairs
+_ELASTIC_WORK = 5  # what an elastic pair counts as
+_EXACT = 1e-9  # a solve that stalls at this gap is still good
 _MAX_ROUNDS = 300
 _HOLDS = 1e-9  # a search is stricter than the verdict, which solves the equilibrium afresh
 _NUDGE = 1e-3  # of a parameter's size, by which its effect on costs is seen
@@ -58,28 +62,36 @@ class Trial:
         return self.equilibrium[1]
 
 
+def is_huge(assignment: Assignment) -> bool:
+    weight = 1 if assignment.demand_curve is None else _ELASTIC_WORK
+    return weight * len(assignment.pairs) > _HUGE
+
+
 class Explorer:
     """Solves equilibria, each from the last, and remembers the best values met."""
 
-    def __init__(self, design: Bilevel, run: Run) -> None:
+    def __init__(self, design: Bilevel, run: Run, start: Solution | None = None) -> None:
+        """`start` is the equilibrium of the problem as it was declared, if that is known."""
         self.design, self.run = design, run
+        self.gap = _HUGE_GAP if is_huge(design.assignment) else _FINE_GAP
         self._last: Trial | None = None
         self._gradients: tuple[Trial, Gradients] | None = None
         self.settled: Trial | None = None  # the best point at which a descent has ended
         self.best = Trial(design.choices.declared)
-        self.first = self.solve(design.choices.declared)
+        is_as_declared = design.at(design.choices.declared) is design.assignment
+        self.first = self.solve(design.choices.declared, start=start if is_as_declared else None)
         self.best = self.first
 
     def solve(
         self,
         values: Floats,
-        gap: float = EQUILIBRIUM_GAP,
+        gap: float | None = None,
         *,
         method: Method | None = None,
         start: Trial | Solution | None = None,
         grace: float = 0.0,
     ) -> Trial:
-        design, run = self.design, self.run
+        design, run, gap = self.design, self.run, gap or self.gap
         earlier = start if isinstance(start, Trial) and start.equilibrium else self._last
         inner = run.inner(gap, _MAX_ROUNDS, patience=10, grace=grace)
         run.details["equilibria"] = run.details.get("equilibria", 0) + 1
@@ -101,12 +113,23 @@ class Explorer:
         violations = levels.violations(design)
         is_broken = violations > np.where(design.is_equation, TOLERANCE / 10, _HOLDS)
         violation = float(violations[is_broken].sum())
-        is_exact = inner.best_gap <= _EXACT
+        is_exact = inner.best_gap <= max(self.gap, _EXACT)
         trial = Trial(values.copy(), cost, violation, (traffic, found), levels, is_exact)
         self._last = trial
         if is_exact and (trial.rank < self.best.rank or not self.best.is_exact):
             self.best = trial
         return trial
+
+    def refine(self) -> None:
+        """Go on at the gap of the answer, from the best values so far."""
+        rough, self.gap = self.best, max(self.run.gap, _FINE_GAP)
+        self.best = Trial(rough.values)
+        self.best = self.solve(rough.values, start=rough)
+
+    @property
+    def noise(self) -> float:
+        """About how much a cost may be off, because its equilibrium is."""
+        return self.gap * abs(self.best.cost) if np.isfinite(self.best.cost) else 0.0
 
     @contextmanager
     def aside(self) -> Iterator[None]:
@@ -125,7 +148,7 @@ class Explorer:
         if self._gradients is None or self._gradients[0] is not trial:
             self._gradients = (
                 trial,
-                Gradients(*trial.equilibrium, EQUILIBRIUM_GAP, self.run.threads),
+                Gradients(*trial.equilibrium, self.gap, self.run.threads),
             )
         expression, link, sign = design.objective, 0, design.sign
         if row is not None:

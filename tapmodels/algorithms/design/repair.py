@@ -11,6 +11,7 @@ from tapmodels.algorithms.design.explorer import Explorer, Trial
 from tapmodels.model.arrays import Flags, Floats, Ints
 
 _MARGIN = 1e-7  # of a constraint's size: how far inside it to aim, if it is on flows
+_MARGIN_IN_GAPS = 10
 _OVERSHOOTS = (1.0, 1.05, 1.5, 3.0, 10.0)  # of Newton's step, each tried from where the last ended
 _ACTIVE = 1e-4  # of its size: a row with less room than this must not lose any
 
@@ -18,7 +19,9 @@ _ACTIVE = 1e-4  # of its size: a row with less room than this must not lose any
 def room(explorer: Explorer, trial: Trial) -> Floats:
     """For each row, what is to be kept from zero up; for an equation, at zero."""
     assert trial.levels is not None
-    margin = _MARGIN * (explorer.design.is_on_flows & ~explorer.design.is_equation)
+    margin = max(_MARGIN, _MARGIN_IN_GAPS * explorer.gap) * (
+        explorer.design.is_on_flows & ~explorer.design.is_equation
+    )
     return -trial.levels.excess - margin * trial.levels.size
 
 

@@ -10,7 +10,8 @@ from typing import ClassVar
 import numpy as np
 
 from solvers_glue import Status
-from tapmodels.algorithms.design.explorer import Explorer, Trial
+from tapmodels.algorithms.design.explorer import Explorer, Trial, is_huge
+from tapmodels.algorithms.design.repair import repaired
 from tapmodels.algorithms.design.restarts import IN_TURN, Workers
 from tapmodels.algorithms.design.starts import scattered
 from tapmodels.algorithms.method import Method
@@ -19,7 +20,7 @@ from tapmodels.model.arrays import Floats
 from tapmodels.model.assignment import Assignment
 from tapmodels.model.choices import Bilevel
 from tapmodels.results.levels import TOLERANCE
-from tapmodels.results.outcome import StopReason
+from tapmodels.results.outcome import Solution, StopReason
 
 _FAR = (1e2, 1e4, 1e6)  # values, in their units, by which an objective is seen to have no bound
 _NEARBY = (1e-1, 1e-2, 1e-3)  # steps, in those units, by which a local optimum is tested
@@ -65,9 +66,10 @@ class DesignMethod(Method):
         start: Floats | None = None,
         guesses: Sequence[Floats] = (),
         workers: Workers = IN_TURN,
+        before: Solution | None = None,
     ) -> Trial:
         """The best values found before `run` said to stop."""
-        explorer, random = Explorer(design, run), np.random.default_rng(self.seed)
+        explorer, random = Explorer(design, run, before), np.random.default_rng(self.seed)
         choices = design.choices
         open_sides = np.isinf(choices.upper) * 1.0, np.isinf(choices.lower) * -1.0
         if any(_is_unbounded(explorer, direction) for direction in open_sides):
@@ -82,6 +84,9 @@ class DesignMethod(Method):
             settled |= self._restart(explorer, random, workers)
         if not run.should_stop():
             verdict = self._verdict(explorer, settled)
+            if is_huge(design.assignment) and verdict is StopReason.LOCAL_OPTIMUM:
+                explorer.refine()
+                repaired(explorer, explorer.best, ~choices.is_binary)
             if not run.should_stop():
                 run.stop(verdict)
         return explorer.best
@@ -147,4 +152,6 @@ def _steps_downhill(explorer: Explorer) -> bool:
     for step in _NEARBY:
         values = best.values + step * explorer.units * downhill / np.abs(downhill).max()
         explorer.solve(choices.nearest(values), start=best)
-    return explorer.best.cost < best.cost - _WORTHWHILE * so_far - 1e-8 * abs(best.cost)
+    return explorer.best.cost < best.cost - _WORTHWHILE * so_far - max(
+        1e-8 * abs(best.cost), explorer.noise
+    )

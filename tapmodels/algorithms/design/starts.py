@@ -10,6 +10,7 @@ from tapmodels.algorithms.design.explorer import Explorer, Trial
 from tapmodels.model.arrays import Floats
 
 _ROUGH_GAP = 1e-6  # enough to tell good values from bad
+_ROUGHER = 300  # times the gap of the search, if that is more
 _REACH = 16.0  # units, where a value has no bound
 _SCATTER = 8.0  # units
 # How far to look, as shares of the way to a bound. Most that matters is near, since travellers
@@ -58,7 +59,7 @@ def other_valleys(explorer: Explorer, around: Trial) -> list[Trial]:
         line = (np.where(np.arange(len(centre)) == k, level, centre) for level in sorted(levels))
         trials = sorted([around, *roughly(explorer, line)], key=lambda trial: trial.values[k])
         # Rough costs differ a little even where all is level.
-        noise = _ROUGH_GAP * abs(around.cost)
+        noise = _rough_gap(explorer) * abs(around.cost)
         for before, trial, after in zip([None, *trials], trials, [*trials[1:], None], strict=False):
             beside = [each for each in (before, after) if each is not None]
             is_low = all(trial.rank < (each.violation, each.cost + noise) for each in beside)
@@ -68,13 +69,17 @@ def other_valleys(explorer: Explorer, around: Trial) -> list[Trial]:
     return found
 
 
+def _rough_gap(explorer: Explorer) -> float:
+    return max(_ROUGH_GAP, _ROUGHER * explorer.gap)
+
+
 def roughly(explorer: Explorer, candidates: Iterator[Floats]) -> list[Trial]:
     """The merit of each, without its flows, which on a large network take much memory."""
     trials = []
     for values in candidates:
         if explorer.run.should_stop():
             break
-        trial = explorer.solve(values, _ROUGH_GAP)
+        trial = explorer.solve(values, _rough_gap(explorer))
         trials.append(Trial(trial.values, trial.cost, trial.violation))
     return trials
 

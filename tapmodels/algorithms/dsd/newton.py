@@ -71,7 +71,9 @@ class Newton(Linearised):
             self._wasted = 0
             return problem.feasible(self._stiff_step(problem, costs, slope, tolerance, run))
         slope = np.append(slope, 0.0)
-        step, left = solve_linearised(problem.columns, costs, slope, tolerance, _MAX_SWEEPS)
+        step, left = solve_linearised(
+            problem.columns, costs, slope, tolerance, _MAX_SWEEPS, problem.route_columns
+        )
         if left > tolerance:
             self._wasted += _sweeping_work(problem)
             self._stiff = self._wasted > _factorising_work(problem)

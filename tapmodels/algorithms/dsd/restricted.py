@@ -44,6 +44,11 @@ class Restricted:
         self.is_base = self.columns.base == np.arange(len(self.flow))
 
     @property
+    def route_columns(self) -> int:
+        """How many of the first columns choose between routes."""
+        return len(self.flow)
+
+    @property
     def is_small(self) -> bool:
         """Whether dense linear algebra over the paths is cheap."""
         return len(self.flow) - len(self.columns.pair) <= 400

@@ -43,6 +43,10 @@ class Shared(Restricted):
         self._unwanted = np.zeros(len(pool), np.bool_)
         self._settle(*np.zeros((2, len(self.flow) // 2)))
 
+    @property
+    def route_columns(self) -> int:
+        return 2 * self._moves
+
     def _settle(self, amount: Floats, used: Floats) -> None:
         """Share out some `_steps`, and find the room for more."""
         costs = self.costs()[1::2].copy()

@@ -11,6 +11,8 @@ from tapmodels.kernels.master.columns import Columns, column_sum
 from tapmodels.model.arrays import Floats, Ints
 
 _SWEEPS_A_SURVEY = 8  # how often the columns at rest on a bound are looked at again
+_MAX_REPEATS = 200
+_FINER = 0.01  # of the whole excess: what the repeats may leave
 _ROUNDING = 1e-14  # added to a diagonal, so that a singular matrix still has factors
 
 
@@ -27,19 +29,24 @@ class _Packed(NamedTuple):
 
 @kernel
 def solve_linearised(
-    columns: Columns, costs: Floats, slope: Floats, tolerance: float, max_sweeps: int
+    columns: Columns, costs: Floats, slope: Floats, tolerance: float, max_sweeps: int, routes: int
 ) -> tuple[Floats, float]:
     """A step that brings the excess cost under `tolerance`, and the excess that it leaves.
 
     Column j costs costs[j] + column j times `rise`, and `rise` grows by slope times the change of
     link flows. No matrix is inverted, so the problem may be singular. Momentum, as in Nesterov's
     method, takes the square root of the number of sweeps needed. `slope` ends with a spare 0.
+
+    The first `routes` columns choose between routes. Any others are elastic trips, which are far
+    more but settle far sooner; so each sweep over those comes with many over the first alone.
     """
     flow, base = columns.flow, columns.base
     packed = _pack(columns, slope)
     step, last_step = np.zeros(len(flow)), np.zeros(len(flow))
     rise, last_rise = np.zeros(len(slope)), np.zeros(len(slope))
     moving, count, excess = np.empty(len(flow), np.int64), 0, 0.0
+    entries = columns.start[routes]
+    repeats = min((len(columns.row) - entries) // (entries + 1), _MAX_REPEATS)
     for sweep in range(2 * max_sweeps):
         backwards, survey = sweep % 2 == 1, sweep % (2 * _SWEEPS_A_SURVEY) == 0
         if not backwards:
@@ -48,23 +55,46 @@ def solve_linearised(
         size, count, excess = (len(flow), 0, 0.0) if survey else (count, count, 0.0)
         for k in range(size):
             j = np.uint64(k if survey else moving[size - 1 - k] if backwards else moving[k])
-            own_base = np.uint64(base[j])
-            if own_base == j:
+            if np.uint64(base[j]) == j:
                 continue
-            difference = costs[j] + _rise_of(columns, packed, j, rise)
-            own, other = flow[j] + step[j], flow[own_base] + step[own_base]
-            excess += abs(difference * (own if difference > 0 else other))
-            move = max(min(-difference / packed.curvature[j], other), -own)
-            if survey and (own * other != 0 or move != 0 or last_step[j] != step[j]):
+            missed, is_moving = _balance(columns, packed, j, costs, slope, step, rise)
+            excess += missed
+            if survey and (is_moving or last_step[j] != step[j]):
                 moving[count] = j
                 count += 1
-            if move != 0:
-                step[j] += move
-                step[own_base] -= move
-                _shift(columns, packed, j, move, slope, rise)
+        for _ in range(repeats):
+            left = 0.0
+            for k in range(count):
+                if moving[k] >= routes:
+                    break
+                left += _balance(columns, packed, np.uint64(moving[k]), costs, slope, step, rise)[0]
+            if left <= _FINER * max(excess, tolerance):
+                break
         if backwards and excess <= tolerance:
             break
     return step, excess
+
+
+@inlined
+def _balance(
+    columns: Columns,
+    packed: _Packed,
+    j: Any,
+    costs: Floats,
+    slope: Floats,
+    step: Floats,
+    rise: Floats,
+) -> tuple[float, bool]:
+    """Shift flow between a column and its base. Returns its excess, and whether it is unsettled."""
+    base = np.uint64(columns.base[j])
+    difference = costs[j] + _rise_of(columns, packed, j, rise)
+    own, other = columns.flow[j] + step[j], columns.flow[base] + step[base]
+    move = max(min(-difference / packed.curvature[j], other), -own)
+    if move != 0:
+        step[j] += move
+        step[base] -= move
+        _shift(columns, packed, j, move, slope, rise)
+    return abs(difference * (own if difference > 0 else other)), own * other != 0 or move != 0
 
 
 @inner

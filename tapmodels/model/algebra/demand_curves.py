@@ -19,27 +19,27 @@ from tapmodels.model.matrices import by_pairs, is_square
 
 def linear_demand(slope: Any, reference_cost: Any = 0) -> Expression:
     """trips - slope * (od_cost - reference_cost)."""
-    reference = _pair_costs(reference_cost)
+    reference = pair_costs(reference_cost)
     rise = od_cost if is_zero(reference) else od_cost - reference
     return col("trips") - as_expression(slope) * rise
 
 
 def exponential_demand(rate: Any, reference_cost: Any = 0) -> Expression:
     """trips * exp(-rate * (od_cost - reference_cost))."""
-    return col("trips") * exp(-as_expression(rate) * (od_cost - _pair_costs(reference_cost)))
+    return col("trips") * exp(-as_expression(rate) * (od_cost - pair_costs(reference_cost)))
 
 
 def constant_elasticity_demand(elasticity: Any, reference_cost: Any) -> Expression:
     """trips * (od_cost / reference_cost) ** -elasticity, for a positive elasticity."""
-    return col("trips") * (od_cost / _pair_costs(reference_cost)) ** -as_expression(elasticity)
+    return col("trips") * (od_cost / pair_costs(reference_cost)) ** -as_expression(elasticity)
 
 
 def logit_demand(scale: Any, other_cost: Any) -> Expression:
     """The share that prefers the road: trips / (1 + exp(scale * (od_cost - other_cost)))."""
-    return col("trips") * exp(-softplus(as_expression(scale) * (od_cost - _pair_costs(other_cost))))
+    return col("trips") * exp(-softplus(as_expression(scale) * (od_cost - pair_costs(other_cost))))
 
 
-def _pair_costs(given: Any) -> Expression:
+def pair_costs(given: Any) -> Expression:
     if hasattr(given, "skim"):
         try:
             given = given.skim()

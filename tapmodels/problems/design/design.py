@@ -18,15 +18,17 @@ from tapmodels.formats.text import FilePath
 from tapmodels.model.algebra.expressions import Expression
 from tapmodels.model.arrays import Floats
 from tapmodels.model.errors import InputError, some
+from tapmodels.model.limits import by_name
 from tapmodels.problems.design.solving import (
     DEFAULT_GAP,
     design_method,
     equilibrium,
+    final_start,
     fine_equilibrium,
     pyomo_model,
 )
-from tapmodels.problems.design.stating import as_vector, bilevel
-from tapmodels.problems.equilibrium import Equilibrium, assignment_of
+from tapmodels.problems.design.stating import as_vector, bilevel, own_parameters
+from tapmodels.problems.equilibrium import Equilibrium, assignment_of, with_parameters
 from tapmodels.problems.exporting import export_model
 from tapmodels.problems.interface import Problem
 from tapmodels.problems.own_methods import OwnMethod, follow
@@ -79,7 +81,9 @@ class Design(Problem):
         if (minimise is None) == (maximise is None):
             raise InputError("give either minimise= or maximise=, such as minimise=tm.total_cost")
         objective, sign = (minimise, 1.0) if maximise is None else (maximise, -1.0)
-        self._problem = problem
+        subject_to = by_name(subject_to, "constraint")
+        own = own_parameters(assignment_of(problem), choose, objective, subject_to)
+        self._problem = problem = with_parameters(problem, own)
         self._design = bilevel(assignment_of(problem), choose, objective, sign, subject_to)
         self._arguments = (
             dict(choose),
@@ -135,7 +139,7 @@ class Design(Problem):
         run.hold(self)  # so that the first Ctrl-C keeps what there is
         with run.catching_interrupts():
             before = equilibrium(design.assignment, run)  # a search may leave no time for it
-            best = chosen.search(design, run, first, workers=crew)
+            best = chosen.search(design, run, first, (), crew, outcome_of(before).solution)
             log = run.log(chosen.name)
             return checked(self._judged(best, run, log, before), check)
 
@@ -151,9 +155,7 @@ class Design(Problem):
 
     def _judged(self, best: Trial, run: Run, log: Log, before: Result) -> DesignResult:
         design, choices = self._design, self._design.choices
-        is_late = run.seconds_left <= 0 and best.equilibrium is not None
-        assignment = best.traffic.assignment if is_late else design.at(best.values)
-        after = fine_equilibrium(assignment, run, best.solution if is_late else None)
+        after = fine_equilibrium(design.at(best.values), run, final_start(best, run))
         levels = Levels.of(design, best.values, outcome_of(after).traffic)
         decision = Decision(
             task=self._task(),

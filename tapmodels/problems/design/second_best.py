@@ -26,7 +26,13 @@ from tapmodels.model.choices import Bilevel, Choices
 from tapmodels.model.errors import InputError, some
 from tapmodels.model.links.meanings import with_results
 from tapmodels.problems.declaration.declaring import at_slots, declare
-from tapmodels.problems.design.solving import DEFAULT_GAP, design_method, equilibrium, pyomo_model
+from tapmodels.problems.design.solving import (
+    DEFAULT_GAP,
+    design_method,
+    equilibrium,
+    final_start,
+    pyomo_model,
+)
 from tapmodels.problems.design.tollable import scheme
 from tapmodels.problems.design.tolls import TollProblem, first_best_refusal, link_tolls
 from tapmodels.problems.equilibrium import UserEquilibrium
@@ -222,8 +228,7 @@ class SecondBestTolls(TollProblem):
             tolls = tolls.args[0] + self._scheme.matrix @ best.values
         else:
             tolls = operand(constant(tolls, self._assignment.roads.table))
-        is_late = run.seconds_left <= 0 and best.equilibrium is not None
-        after = self._under(tolls, run, best.solution if is_late else None)
+        after = self._under(tolls, run, final_start(best, run))
         value = Levels.of(self._design, best.values, outcome_of(after).traffic).objective
         if self._goal == "welfare" and after.welfare is not None:
             value = after.welfare

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from tapmodels.algorithms.design.explorer import Trial, is_huge
 from tapmodels.algorithms.design.relaxation import model_refusal
 from tapmodels.algorithms.design.search import DesignMethod
 from tapmodels.algorithms.dsd.settings import DSD
@@ -39,13 +40,22 @@ def equilibrium(assignment: Assignment, run: Run, start: Solution | None = None)
 
 
 def fine_equilibrium(assignment: Assignment, run: Run, start: Solution | None = None) -> Result:
-    """The same, but as exact as it will go.
+    """The same, but as exact as it will go unless that would take long.
 
     A good design often makes an empty route tie, and flows are then only as exact as the square
     root of the gap.
     """
+    if is_huge(assignment):
+        return equilibrium(assignment, run, start)
     finest = run.inner(min(_FINEST_GAP, run.gap), _FINE_ROUNDS, patience=10, grace=GRACE / 2)
     return equilibrium(assignment, run, solve_in_domain(DSD(), assignment, finest, start))
+
+
+def final_start(best: Trial, run: Run) -> Solution | None:
+    """The last solve is from scratch, unless time is up or that would take a minute."""
+    if best.equilibrium is None:
+        return None
+    return best.solution if run.seconds_left <= 0 or is_huge(best.traffic.assignment) else None
 
 
 def pyomo_model(design: Bilevel) -> Any:

@@ -27,22 +27,28 @@ from tapmodels.results.totals import in_problem, one_total
 _RELATIONS = ("<=", ">=", "==")
 
 
+def own_parameters(
+    assignment: Assignment, choose: Any, objective: Any, subject_to: Any
+) -> dict[str, Slot]:
+    """Those that stand in a design, but not in its problem."""
+    if not isinstance(choose, Mapping) or not choose:
+        raise InputError("choose takes each parameter's bounds, as in {'toll': (0, 10)}")
+    stated = [*choose, objective, *by_name(subject_to, "constraint").values()]
+    slots = (
+        slot for each in stated if isinstance(each, Expression) for slot in slots_of(each).values()
+    )
+    new = [leaf(slot) for slot in slots if slot.name not in assignment.given.parameters]
+    return slots_in(new, assignment.roads.table)
+
+
 def bilevel(
     assignment: Assignment, choose: Any, objective: Any, sign: float, subject_to: Any
 ) -> Bilevel:
-    if not isinstance(choose, Mapping) or not choose:
-        raise InputError("choose takes each parameter's bounds, as in {'toll': (0, 10)}")
-    links, given = assignment.roads.table, assignment.given
-    # A parameter may stand in the objective or the constraints alone.
-    stated = [*choose, objective, *by_name(subject_to, "constraint").values()]
-    others = (slots_of(each) for each in stated if isinstance(each, Expression))
-    new = [leaf(s) for slots in others for name, s in slots.items() if name not in given.parameters]
-    known = given.parameters | slots_in(new, links)
-    names = replace(assignment, given=replace(given, parameters=known))
-
-    total = one_total(objective, names)
+    known, links = assignment.given.parameters, assignment.roads.table
+    total = one_total(objective, assignment)
     constraints = tuple(
-        _constraint(name, each, names) for name, each in by_name(subject_to, "constraint").items()
+        _constraint(name, each, assignment)
+        for name, each in by_name(subject_to, "constraint").items()
     )
     choices = _choices(choose, known, links)
     _require_effect(choices, assignment, [total, *(each.excess for each in constraints)])

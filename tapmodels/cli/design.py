@@ -1,0 +1,64 @@
+"""tapmodels design."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from tapmodels.cli import options
+from tapmodels.cli.terminal import exit_as, live_progress, show
+from tapmodels.formats.folder import require_writable
+from tapmodels.model.errors import InputError
+from tapmodels.problems.design.solving import DEFAULT_GAP
+from tapmodels.studies.problem_file import read_recipe
+
+
+def design(
+    file: Annotated[Path, Argument(metavar="FILE.toml", help="A problem with a table [choose].")],
+    method: Annotated[
+        str, Option(help="sensitivity, relaxation or inexact-restoration.")
+    ] = "sensitivity",
+    set: options.Settings = None,
+    gap: Annotated[float, Option(help="The relative gap of the equilibria.")] = DEFAULT_GAP,
+    time_limit: Annotated[
+        float | None, Option(help="Seconds after which to stop searching.")
+    ] = None,
+    threads: options.Threads = None,
+    workers: Annotated[int, Option(help="Local processes for the restarts.")] = 1,
+    cluster: Annotated[
+        str | None, Option(metavar="ADDRESS", help="A Dask scheduler for the restarts.")
+    ] = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Write values.csv and the usual files here.")
+    ] = None,
+    save: Annotated[Path | None, Option(metavar="FILE", help="Save the result.")] = None,
+    report: options.ReportFile = None,
+    json: options.Json = False,
+) -> None:
+    """Choose the parameters of a problem file, and check them by solving the equilibrium afresh."""
+    require_writable(out, report and report.parent, save and save.parent)
+    recipe = read_recipe(file)
+    if not recipe.choose:
+        raise InputError(
+            "there is no table [choose]; for an equilibrium, use tapmodels solve", file
+        )
+    with options.blaming(file):
+        problem: Any = recipe(**options.numbers_by_name(set))
+    with live_progress() as progress:
+        result = problem.solve(
+            method,
+            gap=gap,
+            time_limit=time_limit,
+            threads=threads,
+            check=False,
+            progress=progress,
+            workers=workers,
+            cluster=cluster,
+        )
+    show(result, json)
+    for path, write in ((out, result.write), (save, result.save), (report, result.report)):
+        if path is not None:
+            write(path)
+    exit_as(result)
