@@ -7,14 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from tapmodels.algorithms.design.explorer import Explorer, Trial, is_huge
+from tapmodels.algorithms.design.explorer import Explorer, Trial
 from tapmodels.algorithms.design.repair import repaired, room, room_gradients
+from tapmodels.algorithms.design.thinning import is_huge
 from tapmodels.model.arrays import Flags, Floats, Ints
 
 _MAX_STEPS = 2_000
 _MAX_FRESH_STARTS = 5
 _STAGNANT = 1e-5  # of the gain so far: less than this is no progress
 _PATIENCE = 6, 30  # equilibria without progress: the fewest, and the most with two for each value
+_HUGE_PATIENCE = 1
 _SAME_PLACE = 0.02  # units
 _NEAR = 0.1  # of its size: a link's row that is further from its bound is left out until broken
 _NO_EQUILIBRIUM = 1e3  # the scaled cost, and excess, of values that have none
@@ -55,6 +57,7 @@ def descend(explorer: Explorer, values: Floats, free: Flags | None = None) -> tu
             before.cost - best.cost > _progress(explorer, best)
         )
         may_gain = has_gained and best.rank <= explorer.best.rank and not search.is_known
+        may_gain &= not is_huge(design.assignment)
         if explorer.run.should_stop() or not (may_gain or newly_broken.any()):
             break
     if best is explorer.best:
@@ -137,7 +140,7 @@ class _QuasiNewton:
             distance = np.abs((trial.values - settled.values) / explorer.units).max()
             self.is_known = distance < _SAME_PLACE
         patience = min(_PATIENCE[0] + 2 * len(self._units), _PATIENCE[1])
-        patience //= 2 if is_huge(explorer.design.assignment) else 1
+        patience = _HUGE_PATIENCE if is_huge(explorer.design.assignment) else patience
         if self._idle > patience or self.is_known or explorer.run.should_stop():
             raise _Stopped
 

@@ -17,7 +17,6 @@ from tapmodels.algorithms.ties.gradient import Gradients
 from tapmodels.algorithms.warm_start import carry_over
 from tapmodels.model.algebra.parameters import with_slots
 from tapmodels.model.arrays import Floats, dot
-from tapmodels.model.assignment import Assignment
 from tapmodels.model.choices import Bilevel
 from tapmodels.model.errors import InputError
 from tapmodels.results.certificate import certify_flows, traffic_of
@@ -26,9 +25,6 @@ from tapmodels.results.outcome import Solution, StopReason
 from tapmodels.results.traffic import Traffic
 
 _FINE_GAP = 1e-11
-_HUGE_GAP = 3e-5  # that of a search whose equilibria take seconds each
-_HUGE = 500_000  # pairs
-_ELASTIC_WORK = 5  # what an elastic pair counts as
 _EXACT = 1e-9  # a solve that stalls at this gap is still good
 _MAX_ROUNDS = 300
 _HOLDS = 1e-9  # a search is stricter than the verdict, which solves the equilibrium afresh
@@ -46,6 +42,28 @@ class Trial:
     levels: Levels | None = None
     is_exact: bool = False  # whether the equilibrium is good enough for the figures to be trusted
 
+    @classmethod
+    def of(
+        cls,
+        design: Bilevel,
+        values: Floats,
+        traffic: Traffic,
+        solution: Solution,
+        *,
+        is_exact: bool,
+    ) -> Trial:
+        levels = Levels.of(design, values, traffic)
+        cost = design.sign * levels.objective
+        # Even where unreachable trips may be dropped, it is no gain to cut more of them off.
+        if not np.isfinite(cost) or len(traffic.assignment.dropped) > len(
+            design.assignment.dropped
+        ):
+            return cls(values.copy())
+        violations = levels.violations(design)
+        is_broken = violations > np.where(design.is_equation, TOLERANCE / 10, _HOLDS)
+        violation = float(violations[is_broken].sum())
+        return cls(values.copy(), cost, violation, (traffic, solution), levels, is_exact)
+
     @property
     def rank(self) -> tuple[float, float]:
         """Lower is better. Of two that break the constraints, the nearer to holding is better."""
@@ -62,25 +80,21 @@ class Trial:
         return self.equilibrium[1]
 
 
-def is_huge(assignment: Assignment) -> bool:
-    weight = 1 if assignment.demand_curve is None else _ELASTIC_WORK
-    return weight * len(assignment.pairs) > _HUGE
-
-
 class Explorer:
     """Solves equilibria, each from the last, and remembers the best values met."""
 
-    def __init__(self, design: Bilevel, run: Run, start: Solution | None = None) -> None:
-        """`start` is the equilibrium of the problem as it was declared, if that is known."""
-        self.design, self.run = design, run
-        self.gap = _HUGE_GAP if is_huge(design.assignment) else _FINE_GAP
+    def __init__(
+        self, design: Bilevel, run: Run, gap: float = _FINE_GAP, first: Trial | None = None
+    ) -> None:
+        """`first` is the trial of the declared values, if that is known."""
+        self.design, self.run, self.gap = design, run, gap
         self._last: Trial | None = None
         self._gradients: tuple[Trial, Gradients] | None = None
         self.settled: Trial | None = None  # the best point at which a descent has ended
         self.best = Trial(design.choices.declared)
-        is_as_declared = design.at(design.choices.declared) is design.assignment
-        self.first = self.solve(design.choices.declared, start=start if is_as_declared else None)
+        self.first = first or self.solve(design.choices.declared)
         self.best = self.first
+        self._last = self.first if self.first.equilibrium else None
 
     def solve(
         self,
@@ -103,28 +117,17 @@ class Explorer:
                 routes = carry_over(earlier.solution, old, assignment, may_be_empty=True)
             found = solve_in_domain(method or DSD(), assignment, inner, routes)
             traffic = traffic_of(certify_flows(assignment, found, gap, threads=run.threads))
-            levels = Levels.of(design, values, traffic)
+            if inner.stop_reason is StopReason.INFEASIBLE:
+                return Trial(values.copy())
+            is_exact = inner.best_gap <= max(self.gap, _EXACT)
+            trial = Trial.of(design, values, traffic, found, is_exact=is_exact)
         except InputError as error:  # such as a pair that is cut off, or a cycle that pays
             run.details.setdefault("refused_values", error.cause)
             return Trial(values.copy())
-        cost = design.sign * levels.objective
-        if inner.stop_reason is StopReason.INFEASIBLE or not np.isfinite(cost):
-            return Trial(values.copy())
-        violations = levels.violations(design)
-        is_broken = violations > np.where(design.is_equation, TOLERANCE / 10, _HOLDS)
-        violation = float(violations[is_broken].sum())
-        is_exact = inner.best_gap <= max(self.gap, _EXACT)
-        trial = Trial(values.copy(), cost, violation, (traffic, found), levels, is_exact)
-        self._last = trial
-        if is_exact and (trial.rank < self.best.rank or not self.best.is_exact):
+        self._last = trial if trial.equilibrium else self._last
+        if trial.is_exact and (trial.rank < self.best.rank or not self.best.is_exact):
             self.best = trial
         return trial
-
-    def refine(self) -> None:
-        """Go on at the gap of the answer, from the best values so far."""
-        rough, self.gap = self.best, max(self.run.gap, _FINE_GAP)
-        self.best = Trial(rough.values)
-        self.best = self.solve(rough.values, start=rough)
 
     @property
     def noise(self) -> float:

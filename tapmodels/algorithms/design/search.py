@@ -10,22 +10,24 @@ from typing import ClassVar
 import numpy as np
 
 from solvers_glue import Status
-from tapmodels.algorithms.design.explorer import Explorer, Trial, is_huge
-from tapmodels.algorithms.design.repair import repaired
+from tapmodels.algorithms.design.explorer import Explorer, Trial
 from tapmodels.algorithms.design.restarts import IN_TURN, Workers
 from tapmodels.algorithms.design.starts import scattered
+from tapmodels.algorithms.design.thinning import is_huge, thinned
 from tapmodels.algorithms.method import Method
 from tapmodels.algorithms.run import Run, whole
 from tapmodels.model.arrays import Floats
 from tapmodels.model.assignment import Assignment
 from tapmodels.model.choices import Bilevel
 from tapmodels.results.levels import TOLERANCE
-from tapmodels.results.outcome import Solution, StopReason
+from tapmodels.results.outcome import StopReason
 
 _FAR = (1e2, 1e4, 1e6)  # values, in their units, by which an objective is seen to have no bound
 _NEARBY = (1e-1, 1e-2, 1e-3)  # steps, in those units, by which a local optimum is tested
 _WORTHWHILE = 1e-3  # of the gain so far
 _MAX_RESUMPTIONS = 5
+_SAMPLE_GAP = 1e-6
+_HUGE_GAP = 1e-6
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,10 +68,40 @@ class DesignMethod(Method):
         start: Floats | None = None,
         guesses: Sequence[Floats] = (),
         workers: Workers = IN_TURN,
-        before: Solution | None = None,
     ) -> Trial:
         """The best values found before `run` said to stop."""
-        explorer, random = Explorer(design, run, before), np.random.default_rng(self.seed)
+        random = np.random.default_rng(self.seed)
+        if not is_huge(design.assignment):
+            return self._search(Explorer(design, run), start, guesses, workers, random)
+        sampled = Explorer(thinned(design, random), run, _SAMPLE_GAP)
+        run.details["sampled_pairs"] = len(sampled.design.assignment.pairs)
+        values = self._search(sampled, start, guesses, workers, random).values
+        if run.stop_reason not in (StopReason.LOCAL_OPTIMUM, StopReason.INFEASIBLE):
+            return Trial(values)
+        run.stop_reason = None
+        return self._on_all_pairs(sampled, design, values)
+
+    def _on_all_pairs(self, sampled: Explorer, design: Bilevel, values: Floats) -> Trial:
+        """A short descent puts right what the sample had wrong."""
+        run = sampled.run
+        explorer = Explorer(design, run, _HUGE_GAP, Trial(sampled.first.values))
+        explorer.units, explorer.cost_unit = sampled.units, sampled.cost_unit
+        explorer.solve(values)
+        self.descend(explorer, values)
+        if not run.should_stop():
+            is_feasible = explorer.best.violation <= TOLERANCE
+            run.stop(StopReason.LOCAL_OPTIMUM if is_feasible else StopReason.INFEASIBLE)
+        return explorer.best if explorer.best.equilibrium else Trial(values)
+
+    def _search(
+        self,
+        explorer: Explorer,
+        start: Floats | None,
+        guesses: Sequence[Floats],
+        workers: Workers,
+        random: np.random.Generator,
+    ) -> Trial:
+        design, run = explorer.design, explorer.run
         choices = design.choices
         open_sides = np.isinf(choices.upper) * 1.0, np.isinf(choices.lower) * -1.0
         if any(_is_unbounded(explorer, direction) for direction in open_sides):
@@ -84,9 +116,6 @@ class DesignMethod(Method):
             settled |= self._restart(explorer, random, workers)
         if not run.should_stop():
             verdict = self._verdict(explorer, settled)
-            if is_huge(design.assignment) and verdict is StopReason.LOCAL_OPTIMUM:
-                explorer.refine()
-                repaired(explorer, explorer.best, ~choices.is_binary)
             if not run.should_stop():
                 run.stop(verdict)
         return explorer.best

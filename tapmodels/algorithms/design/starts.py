@@ -10,7 +10,7 @@ from tapmodels.algorithms.design.explorer import Explorer, Trial
 from tapmodels.model.arrays import Floats
 
 _ROUGH_GAP = 1e-6  # enough to tell good values from bad
-_ROUGHER = 300  # times the gap of the search, if that is more
+_ROUGHER = 100  # times the gap of the search, if that is more
 _REACH = 16.0  # units, where a value has no bound
 _SCATTER = 8.0  # units
 # How far to look, as shares of the way to a bound. Most that matters is near, since travellers

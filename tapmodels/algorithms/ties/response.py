@@ -13,6 +13,8 @@ With J' in the place of J, the same equations are their own adjoint.
 
 from __future__ import annotations
 
+from functools import partial
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,6 +29,8 @@ from tapmodels.results.outcome import Solution
 _REGULARISATION = 1e-12  # the y are not unique, but dv is, so a little of it changes nothing
 _SWAP_REGULARISATION = 1e-8
 _MAX_DENSE_LINKS = 5_000
+_DENSE = 0.03  # of all entries
+_FEW_ENTRIES = 30_000
 _ACCURACY = 1e-10
 _MAX_KRYLOV_VECTORS = 300
 _MAX_KRYLOV_RESTARTS = 5
@@ -70,7 +74,7 @@ class Response:
         """The equations of detours and limits, in the amounts y and the multipliers dm."""
         moves, limits, jacobian = self._moves, self._limits, self._jacobian
         pushed = self._across @ jacobian
-        system = pushed @ moves
+        system = _product(pushed, moves)
         curvature = _floor(system.diagonal())
         system = system + diagonal(_REGULARISATION * curvature)
         if limits.shape[0]:
@@ -178,7 +182,7 @@ class _Swaps:
         self._factor = None
         if len(kind) and kind.min() < kind.max():
             floor = _SWAP_REGULARISATION * sparse.eye_array(len(kind))
-            self._factor = _factor(moves.T @ moves + floor)
+            self._factor = _factor(_product(moves.T, moves) + floor)
 
     def without(self, amounts: Floats) -> Floats:
         if self._factor is None:
@@ -187,9 +191,23 @@ class _Swaps:
 
 
 def _factor(system: sparse.sparray) -> Any:
+    from scipy.linalg import lu_factor, lu_solve
     from scipy.sparse.linalg import splu
 
+    if _is_dense(system):
+        return SimpleNamespace(solve=partial(lu_solve, lu_factor(system.toarray())))
     return splu(sparse.csc_array(system), "MMD_AT_PLUS_A", 0.01) if system.shape[0] else None
+
+
+def _is_dense(matrix: Any) -> bool:
+    """As the basis that `_few` gives is. Sparse algebra would then take minutes."""
+    return matrix.nnz > max(_DENSE * matrix.shape[0] * matrix.shape[1], _FEW_ENTRIES)
+
+
+def _product(left: Any, right: Any) -> sparse.csr_array:
+    if _is_dense(right):
+        return sparse.csr_array(left.toarray() @ right.toarray())
+    return left @ right
 
 
 def _floor(sizes: Floats) -> Floats:

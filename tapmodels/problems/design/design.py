@@ -139,7 +139,7 @@ class Design(Problem):
         run.hold(self)  # so that the first Ctrl-C keeps what there is
         with run.catching_interrupts():
             before = equilibrium(design.assignment, run)  # a search may leave no time for it
-            best = chosen.search(design, run, first, (), crew, outcome_of(before).solution)
+            best = chosen.search(design, run, first, workers=crew)
             log = run.log(chosen.name)
             return checked(self._judged(best, run, log, before), check)
 

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
-from tapmodels.algorithms.design.explorer import Trial, is_huge
+from tapmodels.algorithms.design.explorer import Trial
 from tapmodels.algorithms.design.relaxation import model_refusal
 from tapmodels.algorithms.design.search import DesignMethod
+from tapmodels.algorithms.design.thinning import is_huge
 from tapmodels.algorithms.dsd.settings import DSD
 from tapmodels.algorithms.feasibility import solve_in_domain
 from tapmodels.algorithms.method import Method

@@ -1,0 +1,54 @@
+"""A design with a sample of its pairs, for a search whose true equilibria take seconds each."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from tapmodels.model.algebra.expressions import operand
+from tapmodels.model.arrays import Floats
+from tapmodels.model.assignment import Assignment
+from tapmodels.model.choices import Bilevel
+from tapmodels.model.demand import Demand
+
+_HUGE = 500_000  # pairs
+_SAMPLE = 75_000
+_ELASTIC_WORK = 5  # the pairs that an elastic one counts as
+_HALVINGS = 50
+
+
+def _work(assignment: Assignment) -> int:
+    return 1 if assignment.demand_curve is None else _ELASTIC_WORK
+
+
+def is_huge(assignment: Assignment) -> bool:
+    return _work(assignment) * len(assignment.pairs) > _HUGE
+
+
+def thinned(design: Bilevel, random: np.random.Generator) -> Bilevel:
+    """Large pairs stay. A small one is kept by chance, and then stands for those that were not."""
+    assignment, pairs = design.assignment, design.assignment.pairs
+    chance = _chances(pairs.trips, _SAMPLE // _work(assignment))
+    # Systematic sampling in the pairs' order keeps each origin's trips nearly whole.
+    kept = np.flatnonzero(np.diff(np.floor(np.cumsum(chance) + random.random()), prepend=0))
+    sample, classes = pairs.take(kept), []
+    for k, kind in enumerate(assignment.fleet.classes):
+        weights, own = np.zeros(len(assignment.fleet.demands[k].table)), sample.kind == k
+        weights[sample.row[own]] = 1 / chance[kept][own]
+        classes.append(replace(kind, demand=kind.demand.scaled(operand(weights))))
+    is_plain = isinstance(assignment.given.demand, Demand)
+    given = replace(assignment.given, demand=classes[0].demand if is_plain else tuple(classes))
+    smaller = replace(assignment, given=given, pairs=sample, demand_curve=None)
+    return replace(design, assignment=design.redeclare(smaller, {}))
+
+
+def _chances(trips: Floats, count: int) -> Floats:
+    """In proportion to the trips, but at most 1, and adding up to about `count`."""
+    low, high = 0.0, float(trips.sum()) / count
+    for _ in range(_HALVINGS):
+        middle = (low + high) / 2
+        low, high = (
+            (middle, high) if np.minimum(trips / middle, 1.0).sum() > count else (low, middle)
+        )
+    return np.minimum(trips / high, 1.0)
