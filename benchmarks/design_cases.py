@@ -73,3 +73,29 @@ def calibration() -> tm.Design:
     error = tm.total(is_counted * (tm.flow - flows) ** 2)
     choose = {"alpha": (0.01, 2), "beta": (1, 8)}
     return tm.Design(tm.UserEquilibrium(network, demand, cost), choose, minimise=error)
+
+
+def projects(instance: str, budget_percent: float) -> tm.Design:
+    """The objective is in thousands."""
+    case = "siouxfalls_projects"
+    new = table(case, "projects").query("instance == @instance").rename(columns={"cost": "price"})
+    network = tm.Network(table(case, "links")).add_links(
+        new.assign(is_project=1).drop(columns="instance")
+    )
+    build = tm.Parameter("build", 0, links="is_project")
+    closed = tm.col("is_project") * (1 - build)
+    problem = tm.UserEquilibrium(network, tm.Demand(table(case, "trips")), closed=closed)
+    budget = tm.total(tm.col("price") * build) <= new["price"].sum() * budget_percent / 100
+    return tm.Design(problem, {"build": "binary"}, minimise=tm.total_cost / 1000, subject_to=budget)
+
+
+def booths() -> tm.Design:
+    network, demand = tm.Network(table("siouxfalls_booths", "links")), tm.load("sioux-falls")[1]
+    site, level = (tm.Parameter(name, 0, links=network.links) for name in ("site", "level"))
+    problem = tm.UserEquilibrium(network, demand, tolls=site * level)
+    choose = {"site": "binary", "level": (0, 20)}
+    return tm.Design(problem, choose, minimise=tm.total_cost, subject_to=tm.total(site) <= 10)
+
+
+def two_tolls(links: list[tuple[int, int]]) -> tm.SecondBestTolls:
+    return tm.SecondBestTolls(tm.UserEquilibrium(*tm.load("sioux-falls")), links, (0, 10))

@@ -8,6 +8,7 @@ from tapmodels import _startup
 with _startup.importing():
     from tapmodels.algorithms.aggregate.settings import SD, FrankWolfe
     from tapmodels.algorithms.algebraic.whole import MCP, NLP, QP, Conic
+    from tapmodels.algorithms.bounds.settings import Global
     from tapmodels.algorithms.design.relaxation import Relaxation
     from tapmodels.algorithms.design.sensitivity import Sensitivity
     from tapmodels.algorithms.dsd.settings import DSD
@@ -114,6 +115,7 @@ __all__ = [
     "Extragradient",
     "FirstBestTolls",
     "FrankWolfe",
+    "Global",
     "InequalityResult",
     "InexactRestoration",
     "InputError",

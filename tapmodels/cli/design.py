@@ -18,8 +18,11 @@ from tapmodels.studies.problem_file import read_recipe
 def design(
     file: Annotated[Path, Argument(metavar="FILE.toml", help="A problem with a table [choose].")],
     method: Annotated[
-        str, Option(help="sensitivity, relaxation or inexact-restoration.")
+        str, Option(help="sensitivity, global, relaxation or inexact-restoration.")
     ] = "sensitivity",
+    optimality: Annotated[
+        float | None, Option(help="For global: how near to its bound the objective must be. 1e-4.")
+    ] = None,
     set: options.Settings = None,
     gap: Annotated[float, Option(help="The relative gap of the equilibria.")] = DEFAULT_GAP,
     time_limit: Annotated[
@@ -56,6 +59,7 @@ def design(
             progress=progress,
             workers=workers,
             cluster=cluster,
+            optimality=optimality,
         )
     show(result, json)
     for path, write in ((out, result.write), (save, result.save), (report, result.report)):

@@ -68,6 +68,7 @@ def live_progress() -> Iterator[Progress | None]:
 
         def update(row: dict[str, Any]) -> None:
             figure = f"gap {row['gap']:.2e}" if "gap" in row else f"best {row['objective']:,.8g}"
+            figure += f"   bound {row['bound']:,.8g}" if "bound" in row else ""
             status.update(
                 f"iteration {row['iteration']:,}   {figure}   {row['seconds']:.1f} s"
                 "   [dim]Ctrl-C stops and keeps the best so far"

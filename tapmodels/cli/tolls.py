@@ -40,7 +40,7 @@ def tolls(
         tuple[float, float] | None, Option(metavar="LOW HIGH", help="Where FILE gives none.")
     ] = None,
     method: Annotated[
-        str | None, Option(help="sensitivity, relaxation or inexact-restoration.")
+        str | None, Option(help="sensitivity, global, relaxation or inexact-restoration.")
     ] = None,
     declaration: options.Declaration = options.Declaration(),
     gap: Annotated[float, Option(help="The relative gap of the equilibria.")] = DEFAULT_GAP,

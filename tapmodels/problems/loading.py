@@ -24,7 +24,7 @@ from tapmodels.problems.declaration.declaring import declare
 from tapmodels.problems.declaration.stating import stated
 from tapmodels.problems.result import Result
 from tapmodels.results.certificate import certify_flows
-from tapmodels.results.design import Decision, DesignResult
+from tapmodels.results.design import Decision, DesignResult, Proof
 from tapmodels.results.outcome import Log, Solution, StopReason
 
 _DAMAGE = (
@@ -47,7 +47,9 @@ def read_result(path: FilePath) -> Any:
         if "design" not in stored:
             return _result(stored)
         after, before = _result(stored["equilibrium"]), _result(stored["before"])
-        return DesignResult(_log(stored), Decision(**stored["design"]), after, before)
+        return DesignResult(
+            _log(stored), Decision(**stored["design"]), Proof(*stored["proof"]), after, before
+        )
     except _DAMAGE as error:
         if isinstance(error, InputError) and error.file:
             raise

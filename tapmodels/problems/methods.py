@@ -8,6 +8,7 @@ from typing import Any
 
 from tapmodels.algorithms.aggregate.settings import SD, FrankWolfe
 from tapmodels.algorithms.algebraic.whole import MCP, NLP, QP, Conic
+from tapmodels.algorithms.bounds.settings import Global
 from tapmodels.algorithms.design.relaxation import Relaxation
 from tapmodels.algorithms.design.sensitivity import Sensitivity
 from tapmodels.algorithms.dsd.settings import DSD, MASTERS
@@ -42,7 +43,7 @@ SHORTHANDS: dict[str, Method] = {
         *(Extragradient(), Marcotte(), SolodovSvaiter(), SolodovTseng(), ACCPM()),
         *(Search(direction, step) for direction in DIRECTIONS for step in STEPS),
         *(SimplexSearch(), Annealing()),
-        *(Sensitivity(), Relaxation(), InexactRestoration()),
+        *(Sensitivity(), Relaxation(), InexactRestoration(), Global()),
     )
 }
 

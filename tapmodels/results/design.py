@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import asdict, dataclass, fields
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -25,11 +25,24 @@ FINISHED = (StopReason.GAP_REACHED, StopReason.SOLVER_FINISHED, StopReason.LOCAL
 _LISTED = 8
 
 
+class Proof(NamedTuple):
+    """A bound on the best objective, and how near to it a global method was to come."""
+
+    bound: float | None = None
+    optimality: float | None = None
+
+
+NO_PROOF = Proof()
+
+
 class Change(Report):
     """What the results of all designs have: the equilibria before and after."""
 
-    def __init__(self, log: Log, objective: float, after: Solved, before: Solved) -> None:
+    def __init__(
+        self, log: Log, objective: float, proof: Proof, after: Solved, before: Solved
+    ) -> None:
         super().__init__(log)
+        self._proof = proof
         self.objective = objective
         self.equilibrium: Any = after
         self.before: Any = before
@@ -65,6 +78,36 @@ class Change(Report):
     def welfare(self) -> float | None:
         return self.equilibrium.welfare
 
+    @property
+    def bound(self) -> float | None:
+        """A proven bound on the best objective that any allowed values give, or None."""
+        return self._proof.bound
+
+    def _bound_figures(self) -> dict[str, Any]:
+        left = None if self.bound is None else abs(self.objective - self.bound)
+        return {"bound": self.bound, "most_left_to_gain": left}
+
+    def _notes_on_optimality(self, what: str) -> list[str]:
+        is_local = self.stop_reason is StopReason.LOCAL_OPTIMUM
+        if self.bound is None or self.stop_reason is StopReason.INFEASIBLE:
+            return [
+                f"these {what} are the best local optimum found; better ones may exist"
+            ] * is_local
+        left = abs(self.objective - self.bound)
+        share = f", or {100 * left / abs(self.objective):.2g}%" if self.objective else ""
+        found = f"these {what} are the best local optimum found. " * is_local
+        return [
+            f"{found}{'No' if is_local else 'no'} others are better by more than {left:,.6g}{share}"
+        ]
+
+    def _unproved(self) -> str:
+        optimality, bound = self._proof.optimality, self.bound
+        if optimality is None:
+            return ""
+        if bound is None or not abs(self.objective - bound) <= optimality * abs(self.objective):
+            return f"the objective is not proved to be within {optimality:g} of the best"
+        return ""
+
     def _write(self, folder: FilePath, **more: pd.DataFrame | None) -> None:
         od = tables.pairs(outcome_of(self.equilibrium).traffic)
         write_folder(folder, {"links": self.link_table(), "od": od, **more}, self.to_dict())
@@ -80,7 +123,6 @@ class Decision:
     objective: float
     objective_before: float
     constraints: pd.DataFrame
-    bound: float | None = None
 
 
 class DesignResult(Change):
@@ -92,8 +134,10 @@ class DesignResult(Change):
         before: The result of the problem as it was declared.
     """
 
-    def __init__(self, log: Log, decision: Decision, after: Solved, before: Solved) -> None:
-        super().__init__(log, decision.objective, after, before)
+    def __init__(
+        self, log: Log, decision: Decision, proof: Proof, after: Solved, before: Solved
+    ) -> None:
+        super().__init__(log, decision.objective, proof, after, before)
         self._decision = decision
 
     @property
@@ -101,11 +145,6 @@ class DesignResult(Change):
         """By name, a number, or a Series for a parameter with links. They suit `problem.at`."""
         values = self._decision.values.items()
         return {name: own.copy() if isinstance(own, pd.Series) else own for name, own in values}
-
-    @property
-    def bound(self) -> float | None:
-        """A proven bound on the best objective that any allowed values give, or None."""
-        return self._decision.bound
 
     @property
     def gain(self) -> float:
@@ -121,7 +160,7 @@ class DesignResult(Change):
     def save(self, path: FilePath) -> None:
         """Store everything, both equilibria included, for `read_result`."""
         decision = {f.name: getattr(self._decision, f.name) for f in fields(self._decision)}
-        content = {"design": decision, "log": asdict(self._log)}
+        content = {"design": decision, "proof": tuple(self._proof), "log": asdict(self._log)}
         for name in ("equilibrium", "before"):
             outcome = outcome_of(getattr(self, name))
             content[name] = as_content(outcome.solution, outcome.certificate, outcome.log)
@@ -153,7 +192,7 @@ class DesignResult(Change):
             "objective": self.objective,
             "objective_before": self._decision.objective_before,
             "gain": self.gain,
-            "bound": self.bound,
+            **self._bound_figures(),
             "revenue": self.revenue,
             "total_cost": self.total_cost,
             "welfare": self.welfare,
@@ -176,9 +215,7 @@ class DesignResult(Change):
         return super().to_dict() | {"values": {k: np.asarray(own).tolist() for k, own in values}}
 
     def _notes(self) -> list[str]:
-        if self.stop_reason is not StopReason.LOCAL_OPTIMUM:
-            return []
-        return ["these values are the best local optimum found; better ones may exist"]
+        return self._notes_on_optimality("values")
 
     @property
     def shortfall(self) -> str:
@@ -186,16 +223,19 @@ class DesignResult(Change):
             return "the objective has no bound: it improves for as long as values grow. Give bounds"
         broken = self._decision.constraints.query("~holds")["name"].unique()
         if self.stop_reason is StopReason.INFEASIBLE:
+            verb = "seems" if self._proof.optimality is None else "is"
             if not len(broken):
                 return (
                     f"no values were found that have an equilibrium: {self.equilibrium.shortfall}"
                 )
-            return f"the design seems infeasible: no values found meet {some(broken, len(broken))}"
+            return f"the design {verb} infeasible: no values found meet {some(broken, len(broken))}"
         if self.stop_reason not in FINISHED:
             return "; ".join(["the search did not finish", *self._solver_said()])
         if not self.equilibrium.converged:
             return f"at the chosen values, {self.equilibrium.shortfall}"
-        return f"the chosen values do not meet {some(broken, len(broken))}" * bool(len(broken))
+        if len(broken):
+            return f"the chosen values do not meet {some(broken, len(broken))}"
+        return self._unproved()
 
 
 def _shown(own: float | pd.Series) -> float | str:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from tapmodels.model.algebra.parameters import with_slots
 from tapmodels.model.arrays import Floats
-from tapmodels.model.choices import Bilevel
+from tapmodels.model.design.choices import Bilevel
 from tapmodels.model.tables import labels
 from tapmodels.results.totals import Evaluator
 from tapmodels.results.traffic import Traffic

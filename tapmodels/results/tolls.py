@@ -11,7 +11,7 @@ import pandas as pd
 from tapmodels.formats.atomic import write_text
 from tapmodels.formats.text import FilePath
 from tapmodels.model.algebra.functions import welfare
-from tapmodels.results.design import FINISHED, Change
+from tapmodels.results.design import FINISHED, NO_PROOF, Change, Proof
 from tapmodels.results.display.page import page
 from tapmodels.results.outcome import Log, StopReason
 from tapmodels.results.result import Solved
@@ -38,8 +38,9 @@ class TollResult(Change):
         *,
         first_best: bool,
         task: str = "",
+        proof: Proof = NO_PROOF,
     ) -> None:
-        super().__init__(log, objective, after, before)
+        super().__init__(log, objective, proof, after, before)
         self.optimum: Any = optimum
         self._goal, self._first_best = goal, first_best
         self._task = task  # what was asked for, in words
@@ -82,6 +83,7 @@ class TollResult(Change):
         return {
             "problem": f"{'first' if self._first_best else 'second'}-best tolls: {self._goal}",
             "objective": self.objective,
+            **({} if self._first_best else self._bound_figures()),
             "booths": self.booths,
             "largest_toll": float(self.tolls.max()),
             "revenue": self.revenue,
@@ -97,9 +99,7 @@ class TollResult(Change):
     def _notes(self) -> list[str]:
         if self._first_best:
             return self.optimum.to_dict()["notes"]
-        if self.stop_reason is not StopReason.LOCAL_OPTIMUM:
-            return []
-        return ["these tolls are the best local optimum found; better ones may exist"]
+        return self._notes_on_optimality("tolls")
 
     @property
     def shortfall(self) -> str:
@@ -123,7 +123,7 @@ class TollResult(Change):
         allowed = max(1e-6, 10 * self.equilibrium.certificate.target_gap) * abs(self.total_cost)
         if self._first_best and (lost := _gain(self.equilibrium, self.optimum)) > allowed:
             return f"the equilibrium found under the tolls falls short of the optimum by {lost:.6g}"
-        return ""
+        return self._unproved()
 
 
 def _gain(before: Solved, after: Solved) -> float:

@@ -31,28 +31,30 @@ class _Stopped(Exception):
     """The way out of SciPy's loops."""
 
 
-def descend(explorer: Explorer, values: Floats, free: Flags | None = None) -> tuple[Trial, bool]:
+def descend(explorer: Explorer, values: Floats) -> tuple[Trial, bool]:
     """The best point met from these values, and whether the search came to an end by itself.
 
     Where a route comes into use or goes out, the objective has a kink, which ends a line search.
     An optimum often lies on one. But a kink also spoils the estimate of curvature, so the best
     search so far begins afresh for as long as that gains something.
     """
-    design, best = explorer.design, explorer.solve(values)
-    free = ~design.choices.is_binary if free is None else free
-    free = free & (design.choices.lower < design.choices.upper)
-    if best.levels is None or not free.any():
+    design, box = explorer.design, explorer.linear.with_binaries_at(values)
+    best = explorer.solve(values if box is None else np.clip(values, *box))
+    if best.levels is None or box is None or not (free := box[0] < box[1]).any():
         return best, best.levels is not None
+    # A linear row that comes down to bounds need not be given to SciPy.
+    matters = np.ones(len(design.rows), np.bool_)
+    matters[explorer.linear.source] = False
+    matters[explorer.linear.source[explorer.linear.can_bind(*box)]] = True
     rows = design.is_equation | np.array([each.links is None for each, _ in design.rows], np.bool_)
     for _ in range(_MAX_FRESH_STARTS):
         assert best.levels is not None
         rows |= best.levels.excess > -_NEAR * best.levels.size
-        before, search = best, _QuasiNewton(explorer, best, free, np.flatnonzero(rows))
+        before, search = best, _QuasiNewton(explorer, best, box, np.flatnonzero(rows & matters))
         search.run()
-        newly_broken = search.broken & ~rows
+        newly_broken = search.broken & ~rows & matters
         rows |= newly_broken
-        ends = [search.best, repaired(explorer, search.nearest, free)]
-        best = min(ends, key=lambda trial: trial.rank)
+        best = repaired(explorer, search.nearest, search.best, free)
         has_gained = best.violation < before.violation or (
             before.cost - best.cost > _progress(explorer, best)
         )
@@ -80,8 +82,11 @@ class _QuasiNewton:
         is_known: Whether it ended because it came to where an earlier descent had ended.
     """
 
-    def __init__(self, explorer: Explorer, first: Trial, free: Flags, rows: Ints) -> None:
+    def __init__(
+        self, explorer: Explorer, first: Trial, box: tuple[Floats, Floats], rows: Ints
+    ) -> None:
         assert first.levels is not None
+        self._box, free = box, box[0] < box[1]
         self._explorer, self._first, self._free, self._rows = explorer, first, free, rows
         self._units, self._sizes = explorer.units[free], first.levels.size
         self.best = self.nearest = self._latest = first
@@ -101,7 +106,7 @@ class _QuasiNewton:
     def run(self) -> None:
         from scipy.optimize import Bounds, minimize
 
-        choices, free, units = self._explorer.design.choices, self._free, self._units
+        (lower, upper), free, units = self._box, self._free, self._units
         method = "SLSQP" if len(self._rows) else "L-BFGS-B"
         with suppress(_Stopped):
             minimize(
@@ -109,7 +114,7 @@ class _QuasiNewton:
                 self._at,
                 jac=self._gradient,
                 method=method,
-                bounds=Bounds(choices.lower[free] / units, choices.upper[free] / units),
+                bounds=Bounds(lower[free] / units, upper[free] / units),
                 constraints=self._constraints(),
                 callback=self._step_taken,
                 options=_OPTIONS[method] | {"maxiter": _MAX_STEPS},
@@ -123,7 +128,7 @@ class _QuasiNewton:
             values = self._first.values.copy()
             values[self._free] = self._units * scaled
             self._at = scaled.copy()
-            self._latest = self._explorer.solve(self._explorer.design.choices.nearest(values))
+            self._latest = self._explorer.solve(np.clip(values, *self._box))
             self._weigh(self._latest)
         return self._latest
 

@@ -17,7 +17,8 @@ from tapmodels.algorithms.ties.gradient import Gradients
 from tapmodels.algorithms.warm_start import carry_over
 from tapmodels.model.algebra.parameters import with_slots
 from tapmodels.model.arrays import Floats, dot
-from tapmodels.model.choices import Bilevel
+from tapmodels.model.design.choices import Bilevel
+from tapmodels.model.design.linear import LinearRows
 from tapmodels.model.errors import InputError
 from tapmodels.results.certificate import certify_flows, traffic_of
 from tapmodels.results.levels import TOLERANCE, Levels
@@ -91,6 +92,8 @@ class Explorer:
         self._last: Trial | None = None
         self._gradients: tuple[Trial, Gradients] | None = None
         self.settled: Trial | None = None  # the best point at which a descent has ended
+        self.linear = LinearRows.of(design)
+        self.known: dict[bytes, Trial] = {}  # rough trials of binary values, without their flows
         self.best = Trial(design.choices.declared)
         self.first = first or self.solve(design.choices.declared)
         self.best = self.first
@@ -148,6 +151,8 @@ class Explorer:
         design = self.design
         if trial.equilibrium is None:
             return np.zeros(len(trial.values))
+        if row is not None and (lines := np.flatnonzero(self.linear.source == row)).size:
+            return self.linear.matrix[lines[0]]
         if self._gradients is None or self._gradients[0] is not trial:
             self._gradients = (
                 trial,

@@ -18,7 +18,7 @@ from tapmodels.model.algebra.binding import binding
 from tapmodels.model.algebra.expressions import Expression, is_scalar, operand, substituted
 from tapmodels.model.algebra.functions import TOTALS
 from tapmodels.model.algebra.parameters import Slot, leaf
-from tapmodels.model.choices import Bilevel
+from tapmodels.model.design.choices import Bilevel
 from tapmodels.model.links.matching import link_labels
 from tapmodels.results.totals import amount_of, classes_of, vehicle_columns
 from tapmodels.results.welfare import finite_surplus

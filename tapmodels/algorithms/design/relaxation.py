@@ -17,7 +17,7 @@ from tapmodels.algorithms.run import GRACE
 from tapmodels.model.algebra.expressions import walk
 from tapmodels.model.arrays import Floats
 from tapmodels.model.assignment import Assignment
-from tapmodels.model.choices import Bilevel
+from tapmodels.model.design.choices import Bilevel
 
 if TYPE_CHECKING:
     from tapmodels.algorithms.design.mpec import Mpec

@@ -13,7 +13,7 @@ from tapmodels.algorithms.processes import supervisor
 from tapmodels.algorithms.processes.worker import Announce, Row, Task, pickled
 from tapmodels.algorithms.run import GRACE, Run, whole
 from tapmodels.model.arrays import Floats
-from tapmodels.model.choices import Bilevel
+from tapmodels.model.design.choices import Bilevel
 from tapmodels.model.errors import warn
 
 Descend = Callable[[Explorer, Floats], bool]

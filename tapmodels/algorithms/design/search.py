@@ -18,7 +18,7 @@ from tapmodels.algorithms.method import Method
 from tapmodels.algorithms.run import Run, whole
 from tapmodels.model.arrays import Floats
 from tapmodels.model.assignment import Assignment
-from tapmodels.model.choices import Bilevel
+from tapmodels.model.design.choices import Bilevel
 from tapmodels.results.levels import TOLERANCE
 from tapmodels.results.outcome import StopReason
 
@@ -26,6 +26,7 @@ _FAR = (1e2, 1e4, 1e6)  # values, in their units, by which an objective is seen 
 _NEARBY = (1e-1, 1e-2, 1e-3)  # steps, in those units, by which a local optimum is tested
 _WORTHWHILE = 1e-3  # of the gain so far
 _MAX_RESUMPTIONS = 5
+_BINARIES_A_DESCENT = 4
 _SAMPLE_GAP = 1e-6
 _HUGE_GAP = 1e-6
 
@@ -86,7 +87,6 @@ class DesignMethod(Method):
         run = sampled.run
         explorer = Explorer(design, run, _HUGE_GAP, Trial(sampled.first.values))
         explorer.units, explorer.cost_unit = sampled.units, sampled.cost_unit
-        explorer.solve(values)
         self.descend(explorer, values)
         if not run.should_stop():
             is_feasible = explorer.best.violation <= TOLERANCE
@@ -122,6 +122,8 @@ class DesignMethod(Method):
 
     def _restart(self, explorer: Explorer, random: np.random.Generator, workers: Workers) -> bool:
         usual = self.usual_restarts(explorer.design.assignment)
+        # A search over binary values solves an equilibrium for each of them at every step.
+        usual //= 1 + int(explorer.design.choices.is_binary.sum()) // _BINARIES_A_DESCENT
         count = usual if self.restarts is None else self.restarts
         # Every other start is near the best so far. In turn, each knows the results before it.
         starts = (scattered(explorer, random, near_best=k % 2 == 1) for k in range(count))

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tapmodels.algorithms.design.binary import improve
 from tapmodels.algorithms.design.descent import descend
 from tapmodels.algorithms.design.explorer import Explorer, Trial
 from tapmodels.algorithms.design.search import DesignMethod
@@ -35,9 +36,13 @@ class Sensitivity(DesignMethod):
         return min(_MAX_RESTARTS, _RESTART_WORK // (len(assignment.pairs) + 5 * assignment.links))
 
     def descend(self, explorer: Explorer, values: Floats) -> bool:
+        if explorer.design.choices.is_binary.any():
+            return improve(explorer, values)
         return descend(explorer, values)[1]
 
     def look_further(self, explorer: Explorer, random: np.random.Generator) -> bool:
+        if explorer.design.choices.is_binary.any():
+            return False
         looks = roughly(explorer, wide_looks(explorer, random))
         settled = self._from_best_of(explorer, looks)
         for _ in range(_MAX_SCANS):

@@ -91,6 +91,10 @@ def scattered(explorer: Explorer, random: np.random.Generator, *, near_best: boo
     size *= random.uniform(0.1, 1)
     if near_best:
         moved = best + size * random.normal(0, 0.3, len(best)) * (random.random(len(best)) < 0.6)
-        return choices.nearest(moved)
-    low = np.clip(choices.declared - size / 2, choices.lower, choices.upper - size)
-    return choices.nearest(low + size * random.random(len(best)))
+    else:
+        low = np.clip(choices.declared - size / 2, choices.lower, choices.upper - size)
+        moved = low + size * random.random(len(best))
+    if choices.is_binary.any():
+        is_flipped = random.random(len(best)) < (0.25 if near_best else 0.5)
+        moved = np.where(choices.is_binary, np.where(is_flipped, 1 - best, best), moved)
+    return choices.nearest(moved)

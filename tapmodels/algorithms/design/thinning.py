@@ -9,8 +9,8 @@ import numpy as np
 from tapmodels.model.algebra.expressions import operand
 from tapmodels.model.arrays import Floats
 from tapmodels.model.assignment import Assignment
-from tapmodels.model.choices import Bilevel
 from tapmodels.model.demand import Demand
+from tapmodels.model.design.choices import Bilevel
 
 _HUGE = 500_000  # pairs
 _SAMPLE = 75_000

@@ -15,7 +15,7 @@ from tapmodels.algorithms.restoration.networks import Network
 from tapmodels.algorithms.run import GRACE, between, whole
 from tapmodels.model.arrays import Floats
 from tapmodels.model.assignment import Assignment
-from tapmodels.model.choices import Bilevel
+from tapmodels.model.design.choices import Bilevel
 from tapmodels.model.errors import InputError
 
 _RESTORATIONS = {"solodov-svaiter": SolodovSvaiter(), "dsd": DSD()}

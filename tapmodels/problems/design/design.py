@@ -26,6 +26,7 @@ from tapmodels.problems.design.solving import (
     final_start,
     fine_equilibrium,
     pyomo_model,
+    searched,
 )
 from tapmodels.problems.design.stating import as_vector, bilevel, own_parameters
 from tapmodels.problems.equilibrium import Equilibrium, assignment_of, with_parameters
@@ -33,7 +34,7 @@ from tapmodels.problems.exporting import export_model
 from tapmodels.problems.interface import Problem
 from tapmodels.problems.own_methods import OwnMethod, follow
 from tapmodels.problems.result import Result
-from tapmodels.results.design import Decision, DesignResult
+from tapmodels.results.design import NO_PROOF, Decision, DesignResult, Proof
 from tapmodels.results.levels import Levels
 from tapmodels.results.outcome import Log
 from tapmodels.results.report import checked
@@ -120,6 +121,7 @@ class Design(Problem):
         progress: Progress | None = None,
         workers: int = 1,
         cluster: str | None = None,
+        optimality: float | None = None,
     ) -> DesignResult:
         """Search, and then solve the equilibrium afresh at the values found.
 
@@ -129,19 +131,21 @@ class Design(Problem):
             check: Raise `NotConverged` unless the search has finished and the constraints hold.
             workers: Local processes for the restarts.
             cluster: The address of a Dask scheduler, to run them there instead.
+            optimality: For the method "global", the share of the objective by which it may differ
+                from its bound. By default 1e-4.
         """
         design = self._design
         run = Run(gap, time_limit, max_iterations, threads, progress)
         if callable(method):
             return checked(follow(self, method, run, start), check)
-        chosen, crew = design_method(method, design), Workers(workers, cluster)
+        chosen, crew = design_method(method, design, optimality), Workers(workers, cluster)
         first = None if start is None else design.choices.nearest(as_vector(design, start, "start"))
         run.hold(self)  # so that the first Ctrl-C keeps what there is
         with run.catching_interrupts():
             before = equilibrium(design.assignment, run)  # a search may leave no time for it
-            best = chosen.search(design, run, first, workers=crew)
+            best, proof = searched(chosen, design, run, first, (), crew)
             log = run.log(chosen.name)
-            return checked(self._judged(best, run, log, before), check)
+            return checked(self._judged(best, proof, run, log, before), check)
 
     def certify(
         self, answer: Any, *, gap: float = DEFAULT_GAP, tolerance: float | None = None
@@ -151,9 +155,13 @@ class Design(Problem):
         if not np.allclose(values, self._design.choices.nearest(values), rtol=0, atol=1e-8):
             raise InputError("the values are outside their bounds, or are not 0 or 1 where binary")
         trial = Trial(self._design.choices.nearest(values))
-        return self._judged(trial, run, Log.given(), equilibrium(self._design.assignment, run))
+        return self._judged(
+            trial, NO_PROOF, run, Log.given(), equilibrium(self._design.assignment, run)
+        )
 
-    def _judged(self, best: Trial, run: Run, log: Log, before: Result) -> DesignResult:
+    def _judged(
+        self, best: Trial, proof: Proof, run: Run, log: Log, before: Result
+    ) -> DesignResult:
         design, choices = self._design, self._design.choices
         after = fine_equilibrium(design.at(best.values), run, final_start(best, run))
         levels = Levels.of(design, best.values, outcome_of(after).traffic)
@@ -165,7 +173,7 @@ class Design(Problem):
             objective_before=self._objective_of(before),
             constraints=levels.table(design),
         )
-        return DesignResult(log, decision, after, before)
+        return DesignResult(log, decision, proof, after, before)
 
     def _objective_of(self, before: Result) -> float:
         own: Floats = np.concatenate([np.ravel(slot.value) for slot in self._design.choices.slots])

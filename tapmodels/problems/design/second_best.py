@@ -22,7 +22,7 @@ from tapmodels.model.algebra.expressions import Expression, operand, substituted
 from tapmodels.model.algebra.functions import flow, where
 from tapmodels.model.algebra.parameters import Slot, leaf, with_slots
 from tapmodels.model.arrays import Floats
-from tapmodels.model.choices import Bilevel, Choices
+from tapmodels.model.design.choices import Bilevel, Choices
 from tapmodels.model.errors import InputError, some
 from tapmodels.model.links.meanings import with_results
 from tapmodels.problems.declaration.declaring import at_slots, declare
@@ -32,6 +32,7 @@ from tapmodels.problems.design.solving import (
     equilibrium,
     final_start,
     pyomo_model,
+    searched,
 )
 from tapmodels.problems.design.tollable import scheme
 from tapmodels.problems.design.tolls import TollProblem, first_best_refusal, link_tolls
@@ -39,6 +40,7 @@ from tapmodels.problems.equilibrium import UserEquilibrium
 from tapmodels.problems.exporting import export_model
 from tapmodels.problems.own_methods import OwnMethod, follow
 from tapmodels.problems.result import Result
+from tapmodels.results.design import NO_PROOF, Proof
 from tapmodels.results.levels import Levels
 from tapmodels.results.outcome import Log, StopReason
 from tapmodels.results.report import checked
@@ -161,12 +163,13 @@ class SecondBestTolls(TollProblem):
         progress: Progress | None = None,
         workers: int = 1,
         cluster: str | None = None,
+        optimality: float | None = None,
     ) -> TollResult:
         """As `Design.solve` does. `start` is a result, or a toll for each link."""
         run = Run(gap, time_limit, max_iterations, threads, progress)
         if callable(method):
             return checked(follow(self, method, run, start), check)
-        chosen, crew = design_method(method, self._design), Workers(workers, cluster)
+        chosen, crew = design_method(method, self._design, optimality), Workers(workers, cluster)
         first = (
             None
             if start is None
@@ -178,8 +181,10 @@ class SecondBestTolls(TollProblem):
             before, optimum = equilibrium(self._assignment, run), self._any_optimum(run)
             if before.stop_reason is StopReason.INFEASIBLE:
                 run.stop(StopReason.INFEASIBLE)
-            best = chosen.search(self._design, run, first, self._guesses(run), crew)
-            return checked(self._judged(best, run, run.log(chosen.name), before, optimum), check)
+            best, proof = searched(chosen, self._design, run, first, self._guesses(run), crew)
+            return checked(
+                self._judged(best, proof, run, run.log(chosen.name), before, optimum), check
+            )
 
     def certify(
         self, answer: Any, *, gap: float = DEFAULT_GAP, tolerance: float | None = None
@@ -193,7 +198,9 @@ class SecondBestTolls(TollProblem):
             raise InputError("the method's tolls break the bounds, the groups or the tollable set")
         run = Run(gap, tolerance=tolerance)
         before = equilibrium(self._assignment, run)
-        return self._judged(Trial(values), run, Log.given(), before, self._any_optimum(run))
+        return self._judged(
+            Trial(values), NO_PROOF, run, Log.given(), before, self._any_optimum(run)
+        )
 
     def _nearest(self, tolls: Floats) -> Floats:
         """The allowed values that come closest to these tolls on links."""
@@ -221,7 +228,7 @@ class SecondBestTolls(TollProblem):
         return [] if ideal is None else [self._nearest(ideal)]
 
     def _judged(
-        self, best: Trial, run: Run, log: Log, before: Result, optimum: Result | None
+        self, best: Trial, proof: Proof, run: Run, log: Log, before: Result, optimum: Result | None
     ) -> TollResult:
         tolls = with_slots(self._toll, self._design.choices.at(best.values))
         if tolls.varies:
@@ -231,9 +238,17 @@ class SecondBestTolls(TollProblem):
         after = self._under(tolls, run, final_start(best, run))
         value = Levels.of(self._design, best.values, outcome_of(after).traffic).objective
         if self._goal == "welfare" and after.welfare is not None:
-            value = after.welfare
+            value, proof = after.welfare, proof if np.isfinite(after.welfare) else NO_PROOF
         return TollResult(
-            log, self._goal, value, after, before, optimum, first_best=False, task=self._task()
+            log,
+            self._goal,
+            value,
+            after,
+            before,
+            optimum,
+            first_best=False,
+            task=self._task(),
+            proof=proof,
         )
 
     def _task(self) -> str:

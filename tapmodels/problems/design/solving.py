@@ -2,23 +2,31 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
+from tapmodels.algorithms.bounds.settings import Global, cheap_bound
 from tapmodels.algorithms.design.explorer import Trial
 from tapmodels.algorithms.design.relaxation import model_refusal
+from tapmodels.algorithms.design.restarts import Workers
 from tapmodels.algorithms.design.search import DesignMethod
 from tapmodels.algorithms.design.thinning import is_huge
 from tapmodels.algorithms.dsd.settings import DSD
 from tapmodels.algorithms.feasibility import solve_in_domain
 from tapmodels.algorithms.method import Method
 from tapmodels.algorithms.run import GRACE, Run
+from tapmodels.model.arrays import Floats
 from tapmodels.model.assignment import Assignment
-from tapmodels.model.choices import Bilevel
-from tapmodels.model.errors import Unsupported
+from tapmodels.model.design.choices import Bilevel
+from tapmodels.model.errors import InputError, Unsupported
 from tapmodels.problems.equilibrium import solved
 from tapmodels.problems.exporting import MAX_VARIABLES
 from tapmodels.problems.methods import SHORTHANDS, of_kind
 from tapmodels.problems.result import Result
+from tapmodels.results.design import Proof
 from tapmodels.results.outcome import Solution
 
 DEFAULT_GAP = 1e-10
@@ -26,13 +34,34 @@ _FINEST_GAP = 1e-13
 _FINE_ROUNDS = 60
 
 
-def design_method(method: str | Method, design: Bilevel) -> DesignMethod:
+def design_method(method: str | Method, design: Bilevel, optimality: float | None) -> DesignMethod:
     chosen = of_kind(method, DesignMethod, "a design")
+    if optimality is not None:
+        if not isinstance(chosen, Global):
+            raise InputError(f"optimality is for the method 'global'; {chosen.name} is a local one")
+        chosen = replace(chosen, optimality=optimality)
     if reason := chosen.design_refusal(design):
         others = ((name, m) for name, m in SHORTHANDS.items() if isinstance(m, DesignMethod))
         able = [name for name, other in others if not other.design_refusal(design)]
         raise Unsupported(f"{chosen.name} cannot solve this problem: {reason}", able)
     return chosen
+
+
+def searched(
+    method: DesignMethod,
+    design: Bilevel,
+    run: Run,
+    start: Floats | None,
+    guesses: Sequence[Floats],
+    workers: Workers,
+) -> tuple[Trial, Proof]:
+    """The best values found, and what is proved about the best that there are."""
+    if isinstance(method, Global):
+        best = method.search(design, run, start, guesses, workers)
+        bound = run.details.pop("bound")
+        return best, Proof(bound if np.isfinite(bound) else None, method.optimality)
+    bound = cheap_bound(design, run)  # first, since a search that is stopped leaves no time for it
+    return method.search(design, run, start, guesses, workers), Proof(bound)
 
 
 def equilibrium(assignment: Assignment, run: Run, start: Solution | None = None) -> Result:

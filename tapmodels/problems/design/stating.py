@@ -15,7 +15,7 @@ from tapmodels.model.algebra.functions import where
 from tapmodels.model.algebra.parameters import Slot, leaf
 from tapmodels.model.arrays import Floats
 from tapmodels.model.assignment import Assignment
-from tapmodels.model.choices import Bilevel, Choices, Constraint
+from tapmodels.model.design.choices import Bilevel, Choices, Constraint
 from tapmodels.model.errors import InputError
 from tapmodels.model.limits import by_name, with_open_bounds
 from tapmodels.model.links.placing import slots_in, slots_of, values_for, with_value

@@ -1,0 +1,144 @@
+"""Flows between the equilibrium and the system optimum, and what any such flows prove.
+
+With social cost S and Beckmann's function B, let G = min over flows of w S + (1 - w) B. An
+equilibrium has the least B, so B is at most its value U at any other feasible flows. Hence
+
+    S at an equilibrium  >=  (G - (1 - w) U) / w,        for any w in (0, 1].
+
+At w = 1 this is the system optimum. G is an ordinary equilibrium, of the cost c + w x c'. Its lower
+bound is that of Frank and Wolfe, which holds however far the flows are from it.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from tapmodels.algorithms.bounds.structure import Structure
+from tapmodels.algorithms.dsd.settings import DSD
+from tapmodels.algorithms.run import Run
+from tapmodels.kernels.routing.router import Router
+from tapmodels.model.algebra.binding import constant
+from tapmodels.model.algebra.parameters import with_slots
+from tapmodels.model.arrays import Flags, Floats, dot
+from tapmodels.model.assignment import Assignment
+from tapmodels.model.formulas.formula import Formula
+from tapmodels.model.formulas.quadrature import integral
+from tapmodels.model.limits import Limits
+from tapmodels.results.outcome import Solution
+from tapmodels.results.welfare import finite_surplus
+
+_MAX_ROUNDS = 60
+_CLOSED = 1e5  # times the cost of all links: a closed link stays in the network at this charge
+_FAR = 1e6  # times a pair's cost, beyond which it is taken to have no trips
+
+
+@dataclass(frozen=True, eq=False)
+class Blend:
+    """The flows of a solve at one weight, near their optimum or not."""
+
+    assignment: Assignment  # its `cost` is the true one
+    solution: Solution
+    weight: float
+    flows: Floats  # [class, link]
+    shortest: Floats
+
+    @cached_property
+    def flow(self) -> Floats:
+        return np.maximum(self.flows.sum(axis=0), 0.0)
+
+    @cached_property
+    def areas(self) -> Floats:
+        """Each link's integral of its cost."""
+        return integral(self.assignment.cost, self.flow)
+
+    @cached_property
+    def link_floors(self) -> Floats:
+        """Each link's part of the lower bound on G, but for (1 - w) times its area."""
+        cost, flow, weight = self.assignment.cost, self.flow, self.weight
+        slope = np.where(flow > 0, cost.derivative()(flow), 0.0)
+        return -(1 - weight) * flow * cost(flow) - weight * flow**2 * slope
+
+    @cached_property
+    def floor(self) -> float:
+        """The lower bound on G, but for (1 - w) times the areas."""
+        assignment, cost = self.assignment, self.shortest
+        by_pair = assignment.pairs.trips * cost
+        if assignment.demand_curve is not None:
+            own = np.flatnonzero(assignment.fleet.is_elastic[assignment.pairs.kind])
+            by_pair[own] = -finite_surplus(assignment.demand_curve.take(own), cost[own])
+        return float(self.link_floors.sum() + by_pair.sum())
+
+    @cached_property
+    def benefit(self) -> float:
+        """The area under the inverse demand, up to the trips that these flows carry."""
+        assignment = self.assignment
+        if assignment.demand_curve is None:
+            return 0.0
+        trips = self.solution.routes.carried(len(assignment.pairs))
+        worth = assignment.cost_that_leaves(trips, _FAR * (1 + np.abs(self.shortest)))
+        own = np.flatnonzero(assignment.fleet.is_elastic[assignment.pairs.kind] & (trips > 0))
+        surplus = finite_surplus(assignment.demand_curve.take(own), worth[own])
+        return float(surplus.sum()) + dot(trips[own], worth[own])
+
+    @property
+    def social_cost(self) -> float:
+        own = dot(self.flow, self.assignment.cost(self.flow))
+        return own + dot(self.flows, self.assignment.fleet.extra) - self.benefit
+
+
+class Blender:
+    """Solves blends on the network with every link open that may be, so that paths carry over."""
+
+    def __init__(self, structure: Structure, run: Run) -> None:
+        design, switches = structure.design, structure.switches
+        self._structure, self._run = structure, run
+        base, links = design.assignment, design.assignment.links
+        # One value may open one link and close another, so the bans are set here and not by it.
+        is_shut = switches.when_off & switches.when_on
+        barred = np.array([constant(k.barred, base.roads.table) == 1 for k in base.fleet.classes])
+        self._bans = np.where(is_shut | barred, np.inf, 0.0)
+        self._base = replace(base, limits=Limits.none(links))
+        self._charge = _CLOSED * (np.abs(base.cost(np.zeros(links))).sum() + 1.0)
+        self._last: Solution | None = None
+
+    def cost_at(self, values: Floats) -> Formula:
+        cost, capacities = self._base.cost, self._structure.capacities
+        if capacities is None:
+            return cost
+        numbers = cost.parameters.copy()
+        numbers[capacities.line] = capacities.at(values)
+        return replace(cost, parameters=numbers)
+
+    def tolls_at(self, values: Floats) -> Floats:
+        """What each class pays on each link, in units of cost."""
+        design, fleet = self._structure.design, self._base.fleet
+        toll = with_slots(self._base.given.toll, design.choices.at(values))
+        weights = fleet.toll_factor / fleet.value_of_time
+        return weights[:, None] * constant(toll, self._base.roads.table)
+
+    def solve(
+        self, values: Floats, closed: Flags, weight: float, gap: float, near: Blend | None = None
+    ) -> Blend:
+        base, cost = self._base, self.cost_at(values)
+        own = base.fleet.extra + self._charge * closed
+        if weight < 1:
+            own = own + (1 - weight) * self.tolls_at(values)
+        count = len(cost.parameters)
+        external = ("*", f"p{count}", ("*", "x", ("derivative", cost.shape)))
+        blended = Formula(
+            ("+", ("+", cost.shape, external), f"p{count + 1}"),
+            np.vstack([cost.parameters, np.full(base.links, weight), own[0]]),
+        )
+        fleet = replace(base.fleet, surcharge=own - own[0] + self._bans)
+        assignment = replace(base, cost=cost, choice_cost=blended, fleet=fleet)
+        inner = self._run.inner(gap, _MAX_ROUNDS, patience=4)
+        start = self._last if near is None else near.solution
+        self._last = solution = DSD().find_flows(assignment, inner, start)
+        self._run.details["relaxations"] = self._run.details.get("relaxations", 0) + 1
+        flows = solution.class_flows(assignment)
+        paid = blended(np.maximum(flows.sum(axis=0), 0.0))
+        shortest = Router.of(assignment, self._run.threads).distances(paid)
+        return Blend(assignment, solution, weight, flows, shortest)

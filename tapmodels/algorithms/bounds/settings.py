@@ -1,0 +1,92 @@
+"""The global method, and the cheap bound that other methods' results get."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from tapmodels.algorithms.bounds.boxes import Bounds, Box
+from tapmodels.algorithms.bounds.structure import Structure
+from tapmodels.algorithms.bounds.tree import Tree
+from tapmodels.algorithms.design.descent import descend
+from tapmodels.algorithms.design.explorer import Explorer, Trial
+from tapmodels.algorithms.design.restarts import IN_TURN, Workers
+from tapmodels.algorithms.design.sensitivity import Sensitivity
+from tapmodels.algorithms.design.thinning import is_huge
+from tapmodels.algorithms.run import Run, between
+from tapmodels.model.arrays import Floats
+from tapmodels.model.assignment import Assignment
+from tapmodels.model.design.choices import Bilevel
+from tapmodels.model.errors import Unsupported
+from tapmodels.results.outcome import StopReason
+
+_CHEAP_OPTIMALITY = 1e-6
+
+
+@dataclass(frozen=True, kw_only=True)
+class Global(Sensitivity):
+    """Branch and bound, from the design that the default method finds.
+
+    Args:
+        optimality: Stop once the objective and its bound differ by this share of the objective.
+        restarts: Of the local search that comes first. By default none.
+    """
+
+    optimality: float = 1e-4
+    name = "global"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        between(0, 1, optimality=self.optimality)
+
+    def design_refusal(self, design: Bilevel) -> str | None:
+        try:
+            Structure.of(design).require_closable()
+        except Unsupported as error:
+            return error.reason
+        return None
+
+    def usual_restarts(self, assignment: Assignment) -> int:
+        return 0
+
+    def search(
+        self,
+        design: Bilevel,
+        run: Run,
+        start: Floats | None = None,
+        guesses: Sequence[Floats] = (),
+        workers: Workers = IN_TURN,
+    ) -> Trial:
+        """The bound is left in `run.details`, with the objective's own sign."""
+        explorer = Explorer(design, run)
+        tree = Tree(
+            explorer, Bounds(Structure.of(design), run, self.optimality), self.optimality, descend
+        )
+        tree.plant()
+        self._search(explorer, start, guesses, workers, np.random.default_rng(self.seed))
+        if run.stop_reason in (StopReason.LOCAL_OPTIMUM, StopReason.STALLED, StopReason.INFEASIBLE):
+            run.stop_reason = None
+        if not run.should_stop() and tree.grow():
+            run.stop(StopReason.INFEASIBLE if explorer.best.violation else StopReason.GAP_REACHED)
+        tree.report()
+        run.details["bound"] = design.sign * tree.bound
+        return explorer.best
+
+
+def cheap_bound(design: Bilevel, run: Run) -> float | None:
+    """That of the system optimum, with the objective's own sign, if it holds and is quick."""
+    if is_huge(design.assignment):
+        return None
+    choices = design.choices
+    try:
+        bounds = Bounds(Structure.of(design), run.inner(run.gap, None), _CHEAP_OPTIMALITY)
+    except Unsupported:
+        return None
+    lower, upper = bounds.linear.tightened(choices.lower, choices.upper) or (
+        choices.lower,
+        choices.upper,
+    )
+    bound = bounds.optimum(Box(lower, upper, np.clip(choices.declared, lower, upper)), np.inf).bound
+    return design.sign * bound if np.isfinite(bound) else None

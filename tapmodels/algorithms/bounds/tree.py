@@ -1,0 +1,177 @@
+"""Branch and bound over boxes of chosen values."""
+
+from __future__ import annotations
+
+import heapq
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import count
+
+import numpy as np
+
+from tapmodels.algorithms.bounds.blend import Blend
+from tapmodels.algorithms.bounds.boxes import Bounds, Box
+from tapmodels.algorithms.design.explorer import Explorer
+from tapmodels.model.arrays import Floats
+
+_DIVE = 200  # boxes that are searched depth first, each from its parent's flows
+_USED = 0.9  # of the optimality; the rest is for the last solve to differ by
+_SMALLEST = 1e-9  # of its range: a value is not split more finely
+_MIDDLE = 0.25  # of its range: how near to an end a value may be split
+_SECONDS_A_REPORT = 0.25
+
+
+class Tree:
+    """The box of the lowest bound comes first, so that the bound rises as it goes."""
+
+    def __init__(
+        self,
+        explorer: Explorer,
+        bounds: Bounds,
+        optimality: float,
+        polish: Callable[[Explorer, Floats], object],
+    ) -> None:
+        self._explorer, self._bounds, self._polish = explorer, bounds, polish
+        self._optimality, self._choices = optimality, explorer.design.choices
+        self._waiting: list[tuple[float, int, Box]] = []
+        self._order = count()
+        self._least_closed = np.inf  # the lowest bound of the boxes that are done with
+        self._importance = np.zeros(len(self._choices))
+        self._reported = -np.inf
+
+    @property
+    def bound(self) -> float:
+        least_open = self._waiting[0][0] if self._waiting else np.inf
+        return min(least_open, self._least_closed, self._incumbent)
+
+    @property
+    def _incumbent(self) -> float:
+        best = self._explorer.best
+        return np.inf if best.violation or not best.is_exact else best.cost
+
+    @property
+    def _cutoff(self) -> float:
+        best = self._incumbent
+        return best - _USED * self._optimality * abs(best) if np.isfinite(best) else best
+
+    def plant(self) -> None:
+        """Bound the whole range, so that even a search that is stopped at once has a bound."""
+        choices = self._choices
+        root = self._tightened(Box(choices.lower, choices.upper, choices.declared))
+        if root is not None:
+            self._wait(self._bounds.optimum(root, np.inf))
+
+    def grow(self) -> bool:
+        """Returns whether every box is done with."""
+        run = self._explorer.run
+        if self._waiting:
+            self._rank_switches(self._waiting[0][2])
+        while self._waiting and self._waiting[0][0] < self._cutoff:
+            self._dive(heapq.heappop(self._waiting)[2])
+            if run.seconds > self._reported + _SECONDS_A_REPORT:
+                self.report()
+            if run.should_stop():
+                return False
+        return True
+
+    def report(self) -> None:
+        self._reported = self._explorer.run.seconds
+        self._explorer.report(bound=self._explorer.design.sign * self.bound)
+
+    def _wait(self, box: Box) -> None:
+        heapq.heappush(self._waiting, (box.bound, next(self._order), box))
+
+    def _rank_switches(self, root: Box) -> None:
+        """Those that most raise the bound when they are decided come first."""
+        for k in np.flatnonzero(self._bounds.structure.is_switch & root.is_free).tolist():
+            if not self._explorer.run.should_stop():
+                children = (_part(root, k, end, end) for end in (0.0, 1.0))
+                self._importance[k] = max(
+                    self._bounds.optimum(each, np.inf).bound for each in children
+                )
+
+    def _dive(self, box: Box) -> None:
+        run = self._explorer.run
+        stack: list[tuple[Box, Blend | None]] = [(box, None)]
+        for _ in range(_DIVE if (box.is_free & self._bounds.structure.is_switch).any() else 1):
+            if not stack or run.should_stop():
+                break
+            box, near = stack.pop()
+            for child in self._children(box):
+                run.details["boxes"] = run.details.get("boxes", 0) + 1
+                self._bounds.latest = near
+                if not self._is_as_relaxed(child, box):
+                    child = self._bounds.of(child, self._cutoff, near)
+                self._try(child)
+                if child.bound >= self._cutoff or not self._can_split(child).any():
+                    self._least_closed = min(self._least_closed, child.bound)
+                else:
+                    stack.append((child, self._bounds.latest))
+        for box, _ in stack:
+            self._wait(box)
+
+    def _is_as_relaxed(self, child: Box, parent: Box) -> bool:
+        """Deciding to open a link changes nothing, while others are still undecided."""
+        structure = self._bounds.structure
+        if not (child.is_free & structure.is_switch).any() or structure.outlay.parameters:
+            return False
+        now, before = (structure.switches.surely_closed(b.lower, b.upper) for b in (child, parent))
+        return structure.capacities is None and np.array_equal(now, before)
+
+    def _try(self, box: Box) -> None:
+        """Solve the true equilibrium within a box that may hold a better design."""
+        explorer, is_undecided = self._explorer, box.is_free & self._bounds.structure.is_switch
+        if box.bound >= self._cutoff or is_undecided.any():
+            return
+        if box.is_free.any() and not self._bounds.reference_promises(self._cutoff):
+            return
+        before = self._incumbent
+        explorer.solve(self._choices.nearest(box.point))
+        if self._incumbent < before:
+            self._polish(explorer, explorer.best.values)
+
+    def _can_split(self, box: Box) -> np.ndarray:
+        return box.upper - box.lower > _SMALLEST * (self._choices.upper - self._choices.lower)
+
+    def _children(self, box: Box) -> list[Box]:
+        if not self._can_split(box).any():
+            return [box]
+        k = self._to_split(box)
+        low, high = box.lower[k], box.upper[k]
+        if self._choices.is_binary[k]:
+            parts = [_part(box, k, low, low), _part(box, k, high, high)]
+        else:
+            cut, margin = (low + high) / 2, _MIDDLE * (high - low)
+            if self._bounds.structure.is_capacity[k]:
+                cut = np.clip(box.point[k], low + margin, high - margin)
+            parts = [_part(box, k, low, cut), _part(box, k, cut, high)]
+        return [child for part in parts if (child := self._tightened(part)) is not None]
+
+    def _to_split(self, box: Box) -> int:
+        structure, choices, free = self._bounds.structure, self._choices, self._can_split(box)
+        if (free & structure.is_switch).any():
+            return int(np.where(free & structure.is_switch, self._importance, -np.inf).argmax())
+        width = np.where(free, box.upper - box.lower, 0.0)
+        share = width / np.where(free, choices.upper - choices.lower, 1.0)
+        widest = int(share.argmax())
+        if (free & choices.is_binary).any():
+            return int((free & choices.is_binary).argmax())
+        if (
+            box.looseness is None
+            or structure.is_toll[widest]
+            or not (box.looseness * free > 0).any()
+        ):
+            return widest
+        return int((box.looseness * free).argmax())
+
+    def _tightened(self, box: Box) -> Box | None:
+        ends = self._bounds.linear.tightened(box.lower, box.upper)
+        if ends is None:
+            return None
+        return replace(box, lower=ends[0], upper=ends[1], point=np.clip(box.point, *ends))
+
+
+def _part(box: Box, k: int, low: float, high: float) -> Box:
+    lower, upper = box.lower.copy(), box.upper.copy()
+    lower[k], upper[k] = low, high
+    return replace(box, lower=lower, upper=upper, point=np.clip(box.point, lower, upper))

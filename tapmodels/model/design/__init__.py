@@ -1,0 +1,1 @@
+"""A design as its methods see it, and what can be told from its algebra alone."""

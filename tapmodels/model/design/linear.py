@@ -1,0 +1,93 @@
+"""The constraints of a design that are linear in the chosen values, and need no equilibrium."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tapmodels.model.algebra.chain_rule import Derivatives
+from tapmodels.model.algebra.parameters import with_slots
+from tapmodels.model.arrays import Flags, Floats, Ints
+from tapmodels.model.design.choices import Bilevel, Choices
+from tapmodels.model.design.curvature import Curve, Dependence
+
+_ROUNDING = 1e-9  # of a row's size
+_PASSES = 5
+
+
+@dataclass(frozen=True, eq=False)
+class LinearRows:
+    """matrix @ values <= bound. An equation is two. `source` is each one's row in the design."""
+
+    choices: Choices
+    matrix: Floats
+    bound: Floats
+    source: Ints
+
+    @classmethod
+    def of(cls, design: Bilevel) -> LinearRows:
+        choices, links = design.choices, design.assignment.roads.table
+        dependence, zero = Dependence(choices, links), np.zeros(len(choices))
+        rows, bounds, source, first = [], [], [], 0
+        for each in design.constraints:
+            if not each.excess.varies and dependence.curve(each.excess) is Curve.AFFINE:
+                excess, at_zero = (
+                    with_slots(each.excess, choices.at(zero)),
+                    dependence.at(each.excess, zero),
+                )
+                for place, link in enumerate(each.rows.tolist(), first):
+                    slopes = Derivatives()
+                    slopes.add_data(excess, links, 1.0 * (np.arange(len(links)) == link))
+                    for sign in (1, -1) if each.relation == "==" else (1,):
+                        rows.append(sign * choices.joined(slopes.by_name))
+                        bounds.append(-sign * at_zero[link])
+                        source.append(place)
+            first += len(each.rows)
+        matrix = np.reshape(rows, (len(rows), len(choices)))
+        return cls(choices, matrix, np.array(bounds), np.array(source, np.int64))
+
+    @property
+    def allowed(self) -> Floats:
+        """The bound, with room for rounding."""
+        return self.bound + _ROUNDING * np.abs(self.bound)
+
+    def least_terms(self, lower: Floats, upper: Floats) -> Floats:
+        """The least that each value adds to each row."""
+        ends = np.where(self.matrix > 0, lower, upper)
+        return self.matrix * np.where(self.matrix == 0, 0.0, ends)
+
+    def tightened(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats] | None:
+        """A box without the values that no point within the rows has; None if there is no point."""
+        for _ in range(_PASSES if len(self.bound) else 0):
+            least_sum = self.least_terms(lower, upper).sum(axis=1)
+            if (least_sum > self.allowed).any():
+                return None
+            # Rounding must not rule out a binary 1, nor let a continuous value past its bound.
+            bound = np.where(self.choices.is_binary, self.allowed[:, None], self.bound[:, None])
+            with np.errstate(divide="ignore", invalid="ignore"):
+                reach = np.maximum(bound - least_sum[:, None], 0.0) / np.abs(self.matrix)
+                up = np.where(self.matrix > 0, lower + reach, np.inf)
+                down = np.where(self.matrix < 0, upper - reach, -np.inf)
+            most = np.fmin(upper, np.fmin.reduce(up, axis=0))
+            least = np.fmax(lower, np.fmax.reduce(down, axis=0))
+            is_binary = self.choices.is_binary
+            most = np.where(is_binary, np.floor(most), most)
+            least = np.where(is_binary, np.ceil(least), least)
+            if (least > most).any():
+                return None
+            if np.array_equal(least, lower) and np.array_equal(most, upper):
+                break
+            lower, upper = least, most
+        return lower, upper
+
+    def with_binaries_at(self, values: Floats) -> tuple[Floats, Floats] | None:
+        """The bounds that these binary values leave to the others."""
+        choices = self.choices
+        ends = (np.where(choices.is_binary, values, end) for end in (choices.lower, choices.upper))
+        return self.tightened(*ends)
+
+    def can_bind(self, lower: Floats, upper: Floats) -> Flags:
+        """The rows that some point of a box breaks."""
+        most = self.least_terms(upper, lower).sum(axis=1)
+        return most > self.bound + 2 * _ROUNDING * np.abs(self.bound)
