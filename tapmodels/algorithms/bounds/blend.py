@@ -16,11 +16,13 @@ from functools import cached_property
 
 import numpy as np
 
+from tapmodels.algorithms.bounds.box import Box
 from tapmodels.algorithms.bounds.structure import Structure
 from tapmodels.algorithms.dsd.settings import DSD
 from tapmodels.algorithms.run import Run
 from tapmodels.kernels.routing.router import Router
 from tapmodels.model.algebra.binding import constant
+from tapmodels.model.algebra.chain_rule import Derivatives
 from tapmodels.model.algebra.parameters import with_slots
 from tapmodels.model.arrays import Flags, Floats, dot
 from tapmodels.model.assignment import Assignment
@@ -32,6 +34,9 @@ from tapmodels.results.welfare import finite_surplus
 
 _MAX_ROUNDS = 60
 _CLOSED = 1e5  # times the cost of all links: a closed link stays in the network at this charge
+_SHARE = 0.05  # of the optimality wanted: what a solve's own gap may lose
+_FINEST_GAP = 1e-14
+_ROUNDING = 1e-14  # of the social cost, before that is divided by the weight
 _FAR = 1e6  # times a pair's cost, beyond which it is taken to have no trips
 
 
@@ -44,10 +49,15 @@ class Blend:
     weight: float
     flows: Floats  # [class, link]
     shortest: Floats
+    closed: Flags
 
     @cached_property
     def flow(self) -> Floats:
         return np.maximum(self.flows.sum(axis=0), 0.0)
+
+    @property
+    def is_feasible(self) -> bool:
+        return not self.flow[self.closed].any()
 
     @cached_property
     def areas(self) -> Floats:
@@ -92,9 +102,10 @@ class Blend:
 class Blender:
     """Solves blends on the network with every link open that may be, so that paths carry over."""
 
-    def __init__(self, structure: Structure, run: Run) -> None:
+    def __init__(self, structure: Structure, run: Run, optimality: float) -> None:
         design, switches = structure.design, structure.switches
-        self._structure, self._run = structure, run
+        self.structure, self.run = structure, run
+        self.accuracy = _SHARE * optimality
         base, links = design.assignment, design.assignment.links
         # One value may open one link and close another, so the bans are set here and not by it.
         is_shut = switches.when_off & switches.when_on
@@ -102,30 +113,55 @@ class Blender:
         self._bans = np.where(is_shut | barred, np.inf, 0.0)
         self._base = replace(base, limits=Limits.none(links))
         self._charge = _CLOSED * (np.abs(base.cost(np.zeros(links))).sum() + 1.0)
-        self._last: Solution | None = None
+        self.start: Solution | None = None  # of the next solve; by default the last one's end
+
+    def gap(self, weight: float) -> float:
+        """That at which a blend's bound is accurate enough."""
+        return max(self.accuracy * weight, _FINEST_GAP)
+
+    def in_objective(self, difference: float, blend: Blend) -> float:
+        """From G - (1 - w) U to the objective's part, with room for rounding."""
+        rounding = _ROUNDING * np.abs(blend.link_floors).sum()
+        return self.structure.weight * (difference - rounding) / blend.weight
+
+    def paid_beyond_costs(self, blend: Blend, values: Floats) -> float:
+        """The part of B that is linear in a blend's flows: classes' own costs, and tolls."""
+        return dot(blend.flows, self._base.fleet.extra + self._tolls_at(values))
+
+    def outlay(self, values: Floats) -> tuple[float, Floats]:
+        """The objective's own cost of some values, and its gradient."""
+        choices, outlay, slopes = (
+            self.structure.design.choices,
+            self.structure.outlay,
+            Derivatives(),
+        )
+        links = self._base.roads.table
+        if outlay.parameters:
+            outlay = with_slots(outlay, choices.at(values))
+            slopes.add_data(outlay, links, 1.0 * (np.arange(len(links)) == 0))
+        return float(constant(outlay, links)[0]), choices.joined(slopes.by_name)
 
     def cost_at(self, values: Floats) -> Formula:
-        cost, capacities = self._base.cost, self._structure.capacities
+        cost, capacities = self._base.cost, self.structure.capacities
         if capacities is None:
             return cost
         numbers = cost.parameters.copy()
         numbers[capacities.line] = capacities.at(values)
         return replace(cost, parameters=numbers)
 
-    def tolls_at(self, values: Floats) -> Floats:
+    def _tolls_at(self, values: Floats) -> Floats:
         """What each class pays on each link, in units of cost."""
-        design, fleet = self._structure.design, self._base.fleet
+        design, fleet = self.structure.design, self._base.fleet
         toll = with_slots(self._base.given.toll, design.choices.at(values))
         weights = fleet.toll_factor / fleet.value_of_time
         return weights[:, None] * constant(toll, self._base.roads.table)
 
-    def solve(
-        self, values: Floats, closed: Flags, weight: float, gap: float, near: Blend | None = None
-    ) -> Blend:
+    def solve(self, values: Floats, box: Box, weight: float, gap: float) -> Blend:
         base, cost = self._base, self.cost_at(values)
+        closed = self.structure.switches.surely_closed(box.lower, box.upper)
         own = base.fleet.extra + self._charge * closed
         if weight < 1:
-            own = own + (1 - weight) * self.tolls_at(values)
+            own = own + (1 - weight) * self._tolls_at(values)
         count = len(cost.parameters)
         external = ("*", f"p{count}", ("*", "x", ("derivative", cost.shape)))
         blended = Formula(
@@ -134,11 +170,10 @@ class Blender:
         )
         fleet = replace(base.fleet, surcharge=own - own[0] + self._bans)
         assignment = replace(base, cost=cost, choice_cost=blended, fleet=fleet)
-        inner = self._run.inner(gap, _MAX_ROUNDS, patience=4)
-        start = self._last if near is None else near.solution
-        self._last = solution = DSD().find_flows(assignment, inner, start)
-        self._run.details["relaxations"] = self._run.details.get("relaxations", 0) + 1
+        inner = self.run.inner(gap, _MAX_ROUNDS, patience=4)
+        self.start = solution = DSD().find_flows(assignment, inner, self.start)
+        self.run.details["relaxations"] = self.run.details.get("relaxations", 0) + 1
         flows = solution.class_flows(assignment)
         paid = blended(np.maximum(flows.sum(axis=0), 0.0))
-        shortest = Router.of(assignment, self._run.threads).distances(paid)
-        return Blend(assignment, solution, weight, flows, shortest)
+        shortest = Router.of(assignment, self.run.threads).distances(paid)
+        return Blend(assignment, solution, weight, flows, shortest, closed)

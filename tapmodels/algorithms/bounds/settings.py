@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tapmodels.algorithms.bounds.boxes import Bounds, Box
+from tapmodels.algorithms.bounds.bounding import Bounds
+from tapmodels.algorithms.bounds.box import Box
 from tapmodels.algorithms.bounds.structure import Structure
 from tapmodels.algorithms.bounds.tree import Tree
 from tapmodels.algorithms.design.descent import descend

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import heapq
 from collections.abc import Callable
-from dataclasses import replace
 from itertools import count
 
 import numpy as np
 
-from tapmodels.algorithms.bounds.blend import Blend
-from tapmodels.algorithms.bounds.boxes import Bounds, Box
+from tapmodels.algorithms.bounds.bounding import Bounds
+from tapmodels.algorithms.bounds.box import Box
 from tapmodels.algorithms.design.explorer import Explorer
 from tapmodels.model.arrays import Floats
+from tapmodels.results.outcome import Solution
 
 _DIVE = 200  # boxes that are searched depth first, each from its parent's flows
 _USED = 0.9  # of the optimality; the rest is for the last solve to differ by
@@ -85,30 +85,36 @@ class Tree:
         """Those that most raise the bound when they are decided come first."""
         for k in np.flatnonzero(self._bounds.structure.is_switch & root.is_free).tolist():
             if not self._explorer.run.should_stop():
-                children = (_part(root, k, end, end) for end in (0.0, 1.0))
+                children = (root.part(k, end, end) for end in (0.0, 1.0))
                 self._importance[k] = max(
                     self._bounds.optimum(each, np.inf).bound for each in children
                 )
 
     def _dive(self, box: Box) -> None:
-        run = self._explorer.run
-        stack: list[tuple[Box, Blend | None]] = [(box, None)]
+        run, blender = self._explorer.run, self._bounds.blender
+        stack: list[tuple[Box, Solution | None]] = [(box, None)]
         for _ in range(_DIVE if (box.is_free & self._bounds.structure.is_switch).any() else 1):
             if not stack or run.should_stop():
                 break
             box, near = stack.pop()
             for child in self._children(box):
                 run.details["boxes"] = run.details.get("boxes", 0) + 1
-                self._bounds.latest = near
+                blender.start = near or blender.start
                 if not self._is_as_relaxed(child, box):
-                    child = self._bounds.of(child, self._cutoff, near)
+                    child = self._bounded(child)
                 self._try(child)
                 if child.bound >= self._cutoff or not self._can_split(child).any():
                     self._least_closed = min(self._least_closed, child.bound)
                 else:
-                    stack.append((child, self._bounds.latest))
+                    stack.append((child, blender.start))
         for box, _ in stack:
             self._wait(box)
+
+    def _bounded(self, box: Box) -> Box:
+        found = self._bounds.of(box, cutoff := self._cutoff)
+        if (found.upper - found.lower < box.upper - box.lower).any():
+            self._least_closed = min(self._least_closed, cutoff)
+        return found
 
     def _is_as_relaxed(self, child: Box, parent: Box) -> bool:
         """Deciding to open a link changes nothing, while others are still undecided."""
@@ -123,7 +129,7 @@ class Tree:
         explorer, is_undecided = self._explorer, box.is_free & self._bounds.structure.is_switch
         if box.bound >= self._cutoff or is_undecided.any():
             return
-        if box.is_free.any() and not self._bounds.reference_promises(self._cutoff):
+        if box.is_free.any() and self._bounds.within >= self._cutoff:
             return
         before = self._incumbent
         explorer.solve(self._choices.nearest(box.point))
@@ -139,12 +145,12 @@ class Tree:
         k = self._to_split(box)
         low, high = box.lower[k], box.upper[k]
         if self._choices.is_binary[k]:
-            parts = [_part(box, k, low, low), _part(box, k, high, high)]
+            parts = [box.part(k, low, low), box.part(k, high, high)]
         else:
             cut, margin = (low + high) / 2, _MIDDLE * (high - low)
             if self._bounds.structure.is_capacity[k]:
                 cut = np.clip(box.point[k], low + margin, high - margin)
-            parts = [_part(box, k, low, cut), _part(box, k, cut, high)]
+            parts = [box.part(k, low, cut), box.part(k, cut, high)]
         return [child for part in parts if (child := self._tightened(part)) is not None]
 
     def _to_split(self, box: Box) -> int:
@@ -168,10 +174,4 @@ class Tree:
         ends = self._bounds.linear.tightened(box.lower, box.upper)
         if ends is None:
             return None
-        return replace(box, lower=ends[0], upper=ends[1], point=np.clip(box.point, *ends))
-
-
-def _part(box: Box, k: int, low: float, high: float) -> Box:
-    lower, upper = box.lower.copy(), box.upper.copy()
-    lower[k], upper[k] = low, high
-    return replace(box, lower=lower, upper=upper, point=np.clip(box.point, lower, upper))
+        return box.within(*ends)
