@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.mpec import Complementarity, complements
 from scipy import sparse
 
 
@@ -41,6 +42,17 @@ def constraints(labels: Any, relations: Iterable[Any]) -> Any:
     """An indexed constraint, without the rows that have no variables and hold anyway."""
     rows = (pyo.Constraint.Skip if relation is True else relation for relation in relations)
     return pyo.Constraint(labels, rule=each(labels, rows))
+
+
+def paired(labels: Any, pairs: Iterable[tuple[Any, Any]]) -> Any:
+    """A complementarity condition for each label, but none where the relation holds anyway."""
+    conditions = each(labels, pairs)
+
+    def rule(_: Any, *label: Any) -> Any:
+        variable, relation = conditions[label if label in conditions else label[0]]
+        return Complementarity.Skip if relation is True else complements(variable, relation)
+
+    return Complementarity(labels, rule=rule)
 
 
 def in_units(model: Any, unit: float, components: Sequence[Any]) -> None:

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import ClassVar
+from dataclasses import dataclass, field, fields
+from typing import Any, ClassVar
 
 from tapmodels.algorithms.run import Progress, Run
 from tapmodels.model.assignment import Assignment
@@ -14,6 +14,14 @@ from tapmodels.results.outcome import Solution
 NO_OBJECTIVE = "costs that depend on other links' flows leave no objective to minimise"
 
 
+def added(default: Any) -> Any:
+    """A setting that a released method has gained. Its repr shows it only when it is used.
+
+    A study's folder knows a method by its repr, so that of a released call must not change.
+    """
+    return field(default=default, repr=False)
+
+
 @dataclass(frozen=True)
 class Method(ABC):
     """Immutable settings for one way of solving."""
@@ -21,6 +29,16 @@ class Method(ABC):
     iteration_limit: ClassVar[int | None] = 2_000
     patience: ClassVar[int] = 50
     is_whole_model: ClassVar[bool] = False  # if so, bounds keep its flows short of a cost's pole
+
+    def __init_subclass__(cls) -> None:
+        # `dataclass` would write a repr for every subclass that does not have one of its own.
+        if "__repr__" not in vars(cls):
+            cls.__repr__ = Method.__repr__  # type: ignore[method-assign]
+
+    def __repr__(self) -> str:
+        settings = ((each, getattr(self, each.name)) for each in fields(self))
+        shown = (f"{s.name}={value!r}" for s, value in settings if s.repr or value != s.default)
+        return f"{type(self).__qualname__}({', '.join(shown)})"
 
     @property
     @abstractmethod

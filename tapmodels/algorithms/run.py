@@ -187,6 +187,19 @@ def whole(name: str, value: Any, least: int) -> int:
     return int(value)
 
 
+def flags(**settings: Any) -> None:
+    """Settings that must be true or false."""
+    for name, value in settings.items():
+        if not isinstance(value, bool):
+            raise InputError(f"{name} must be True or False, not {value!r}")
+
+
+def one_of(name: str, value: Any, known: tuple[str, ...]) -> None:
+    """A setting that must be one of some words."""
+    if value not in known:
+        raise InputError(f"{name} must be {' or '.join(map(repr, known))}, not {value!r}")
+
+
 def _cores() -> int:
     allowed = getattr(os, "sched_getaffinity", None)
     return len(allowed(0)) if allowed else os.cpu_count() or 1

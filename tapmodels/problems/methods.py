@@ -28,6 +28,7 @@ from tapmodels.model.errors import InputError, Unsupported
 # Each family takes the name of any solver after its slash.
 FAMILIES: dict[str, Callable[[str], Method]] = {
     "dsd": DSD,
+    "sd": SD,
     "nlp": NLP,
     "conic": Conic,
     "qp": QP,
@@ -38,7 +39,7 @@ SHORTHANDS: dict[str, Method] = {
     for method in (
         *map(DSD, [*MASTERS, "ipopt", "clarabel", "highs"]),
         *(NLP(), Conic(), QP(), MCP()),
-        *(SD(), *(SD(ACCPM(variant)) for variant in (1, 2, 3, 4)), FrankWolfe()),
+        *(SD(), *(SD(ACCPM(variant)) for variant in (1, 2, 3, 4)), SD("ipopt"), FrankWolfe()),
         *(Extragradient(), Marcotte(), SolodovSvaiter(), SolodovTseng(), ACCPM()),
         *(Search(direction, step) for direction in DIRECTIONS for step in STEPS),
         *(SimplexSearch(), Annealing()),

@@ -3,17 +3,24 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy import sparse
 
 from tapmodels.algorithms.aggregate.hull import Hull
+from tapmodels.algorithms.algebraic.master import Choices, MasterSolver
 from tapmodels.algorithms.inequalities.accpm import ACCPM
 from tapmodels.algorithms.inequalities.centres import Polytope
 from tapmodels.algorithms.line_search import line_search
 from tapmodels.algorithms.run import Run
+from tapmodels.kernels.master.simplices import simplex_step
 from tapmodels.model.arrays import Floats
 from tapmodels.model.sets import Simplex
+from tapmodels.results.outcome import StopReason
 
 _MAX_PROJECTIONS = 50
+_MAX_SOLVER_CALLS = 4
 _CUTS_A_COLUMN = 60
+_INDEFINITE = -1e-8  # a scaled eigenvalue below this is not rounding
+_FLATTEST = 1e-9  # the least weight of a column in a norm, as a share of the greatest
 
 
 def along_newest(hull: Hull) -> int:
@@ -22,17 +29,59 @@ def along_newest(hull: Hull) -> int:
     return 1
 
 
-def variable_metric(hull: Hull, tolerance: float, run: Run) -> int:
-    """Projections in the metric of the symmetrised Jacobian, each with a line search."""
+def variable_metric(hull: Hull, tolerance: float, run: Run, *, repair: bool) -> int:
+    """Projections in the metric of the symmetrised Jacobian, each with a line search.
+
+    Where costs are not monotone, that matrix may be indefinite, and so define no projection. With
+    `repair` its eigenvalues lose their signs. Without, the run ends there.
+    """
     for iteration in range(_MAX_PROJECTIONS):
-        costs, table = hull.costs(hull.weights), hull.table
-        if hull.weights @ costs - costs.min() <= tolerance or run.should_stop():
+        if _excess(hull, hull.weights) <= tolerance or run.should_stop():
             return iteration
+        table = hull.table
         moves = hull.flows - table.flow[:, None]
-        metric = moves.T @ (table.formula().jacobian(table.flow) @ moves)
-        if not _advance(hull, _simplex_minimum(moves.T @ table.cost, (metric + metric.T) / 2)):
+        jacobian = moves.T @ (table.formula().jacobian(table.flow) @ moves)
+        target = _simplex_minimum(moves.T @ table.cost, (jacobian + jacobian.T) / 2, repair)
+        if target is None:
+            run.details["solver_message"] = "the metric is indefinite, so it gives no projection"
+            run.stop(StopReason.SOLVER_FAILED)
+            return iteration
+        if not _advance(hull, target):
             break
     return iteration + 1
+
+
+def by_solver(solver: MasterSolver, hull: Hull, trips: float, tolerance: float, run: Run) -> int:
+    """The algebraic model of the master. A column's flow is its weight times all the `trips`."""
+    for iteration in range(_MAX_SOLVER_CALLS):
+        weights = hull.weights
+        excess = _excess(hull, weights)
+        if excess <= tolerance or run.should_stop():
+            return iteration
+        base = np.argmax(weights)
+        moves = (hull.flows - hull.flows[:, [base]]) / trips
+        choices = Choices(
+            flow=weights * trips,
+            costs=moves.T @ hull.table.cost,
+            matrix=sparse.csr_array(moves),
+            group=np.zeros(len(weights), np.int64),
+            is_base=np.arange(len(weights)) == base,
+            mean_excess=excess / trips,
+        )
+        target = np.maximum(weights + solver.step(hull.table, choices, run) / trips, 0.0)
+        target /= target.sum()
+        # Where costs are not monotone, the way to an equilibrium may begin uphill.
+        if _excess(hull, target) < excess:
+            hull.weights = target
+        elif not _advance(hull, target):
+            break
+    return iteration + 1
+
+
+def _excess(hull: Hull, weights: Floats) -> float:
+    """What a mixture pays above its cheapest column. It loads the table."""
+    costs = hull.costs(weights)
+    return float(weights @ costs - costs.min())
 
 
 def _advance(hull: Hull, target: Floats) -> float:
@@ -42,12 +91,14 @@ def _advance(hull: Hull, target: Floats) -> float:
     return share
 
 
-def _simplex_minimum(costs: Floats, metric: Floats) -> Floats:
+def _simplex_minimum(costs: Floats, metric: Floats, repair: bool) -> Floats | None:
     """Minimise costs'z + z' metric z / 2 on the simplex, as non-negative least squares."""
     from scipy.optimize import nnls
 
     scale = np.sqrt(np.maximum(np.abs(metric.diagonal()), np.abs(costs).max()))
     values, vectors = np.linalg.eigh(metric / np.outer(scale, scale))
+    if not repair and values.min() < _INDEFINITE:
+        return None
     root = np.sqrt(np.maximum(np.abs(values), 1e-12))
     total = 1e3 * scale.min()  # the weight of the equation that the weights add up to 1
     matrix = np.vstack([root[:, None] * vectors.T, total / scale])
@@ -68,8 +119,30 @@ def cutting_planes(method: ACCPM, hull: Hull, tolerance: float, slab: float, run
         if gap <= tolerance or cuts >= _CUTS_A_COLUMN * count or run.should_stop():
             break
     if method.variant == 4:
-        hull.weights = Simplex(count).project(hull.weights)
+        hull.weights = NORMS[method.norm](hull)
     return cuts
+
+
+def _nearest(hull: Hull) -> Floats:
+    return Simplex(len(hull.weights)).project(hull.weights)
+
+
+def _nearest_by_jacobian(hull: Hull) -> Floats:
+    """The projection in the norm that the diagonal of the weights' Jacobian gives."""
+    hull.table.load(hull.flows @ hull.weights)
+    jacobian = hull.table.formula().jacobian(hull.table.flow)
+    diagonal = np.abs((hull.flows * (jacobian @ hull.flows)).sum(axis=0))
+    if not diagonal.any():  # constant costs
+        return _nearest(hull)
+    diagonal = np.maximum(diagonal / diagonal.max(), _FLATTEST)
+    feasible = _nearest(hull)
+    gradient = diagonal * (feasible - hull.weights)
+    step = simplex_step(np.array([0, len(feasible)]), feasible, gradient, diagonal)
+    return np.maximum(feasible + step, 0.0)
+
+
+# How variant 4 brings its weights back to the simplex.
+NORMS = {"euclidean": _nearest, "jacobian": _nearest_by_jacobian}
 
 
 def _start(method: ACCPM, count: int, slab: float) -> Polytope:

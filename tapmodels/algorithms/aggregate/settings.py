@@ -3,19 +3,26 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass
-from typing import ClassVar
+from functools import partial
+from typing import Any, ClassVar
 
 from tapmodels.algorithms.aggregate import masters
 from tapmodels.algorithms.aggregate.hull import Hull
+from tapmodels.algorithms.algebraic.external import UsesSolver, absence, any_adapter
+from tapmodels.algorithms.algebraic.master import MasterSolver, solver_refusal
 from tapmodels.algorithms.dsd.state import State
 from tapmodels.algorithms.inequalities.accpm import ACCPM
-from tapmodels.algorithms.method import NO_OBJECTIVE, Method
-from tapmodels.algorithms.run import Run, whole
+from tapmodels.algorithms.method import NO_OBJECTIVE, Method, added
+from tapmodels.algorithms.run import Run, one_of, whole
 from tapmodels.model.assignment import Assignment
 from tapmodels.model.errors import InputError
 from tapmodels.results.certificate import Gaps
 from tapmodels.results.outcome import Solution
+
+# Improves the weights, given the gaps of the round, and returns its iterations.
+Master = Callable[[Hull, Gaps, Run], int]
 
 
 @dataclass(frozen=True)
@@ -27,7 +34,7 @@ class Aggregate(Method):
     def _most_columns(self) -> int | None: ...
 
     @abstractmethod
-    def _master(self, hull: Hull, gaps: Gaps, run: Run) -> int: ...
+    def _master(self, assignment: Assignment) -> Master: ...
 
     def refusal(self, assignment: Assignment) -> str | None:
         surcharge = assignment.fleet.surcharge[:, ~assignment.fleet.closed]
@@ -41,6 +48,7 @@ class Aggregate(Method):
         state.reload()
         run.hold(state.solution())
         pool, hull = state.pool, Hull(state.table, state.pool, self._most_columns)
+        master = self._master(assignment)
         totals = {"minor_iterations": 0, "columns": 1, "master_seconds": 0.0}
         while True:
             gaps, admitted = state.price(share=0.0, floor=0.0)
@@ -53,55 +61,113 @@ class Aggregate(Method):
             loading.flow[shortest] = trips
             hull.add(loading.link_flows(), shortest, trips)
             began = run.seconds
-            totals["minor_iterations"] += self._master(hull, gaps, run)
+            totals["minor_iterations"] += master(hull, gaps, run)
             totals["master_seconds"] += run.seconds - began
             totals["columns"] = len(hull.weights)
             hull.commit()
 
 
 @dataclass(frozen=True)
-class SD(Aggregate):
+class SD(Aggregate, UsesSolver):
     """Simplicial decomposition over whole loadings.
 
     Args:
-        master: "projection" for the variable-metric projection method, or an `ACCPM`.
+        master: "projection" for the variable-metric projection method; an `ACCPM`, or a mapping of
+            its settings; or the name of a solver for an algebraic master, such as "ipopt".
         columns: The most extreme points to keep; by default all.
+        metric: That of the projection method. "plain" is the symmetrised Jacobian, and fails where
+            that is indefinite. "repaired" takes the absolute values of its eigenvalues.
+        options: Go to the solver of an algebraic master as they are; `log` shows its output.
+
+    Example:
+        >>> problem.solve(tm.SD(tm.ACCPM(4, norm="jacobian")), gap=0.01)
     """
 
     master: str | ACCPM = "projection"
     _: KW_ONLY
     columns: int | None = None
+    metric: str = added("repaired")
+    options: Mapping[str, Any] | tuple[tuple[str, Any], ...] = added(())
+    log: bool = added(False)
     iteration_limit: ClassVar[int] = 500
 
     def __post_init__(self) -> None:
-        if self.master != "projection" and not isinstance(self.master, ACCPM):
-            raise InputError(f"master must be 'projection' or an ACCPM, not {self.master!r}")
+        super().__post_init__()
+        if isinstance(self.master, Mapping):  # as a study file gives it
+            object.__setattr__(self, "master", _accpm_with(self.master))
+        is_name = isinstance(self.master, str) and not self.master.startswith("accpm")
+        if not is_name and not isinstance(self.master, ACCPM):
+            raise InputError(
+                f"master must be 'projection', an ACCPM or a solver's name, not {self.master!r}"
+            )
         if self.columns is not None:
             whole("columns", self.columns, 1)
+        one_of("metric", self.metric, ("repaired", "plain"))
+        if self.metric != "repaired" and self.master != "projection":
+            raise InputError(f"only sd/projection has a metric, and this is {self.name}")
+        if self.options and self._solver is None:
+            raise InputError(f"the master of {self.name} is no solver, so it takes no options")
 
     @property
     def name(self) -> str:
-        return (
-            "sd/projection" if isinstance(self.master, str) else f"sd/accpm-v{self.master.variant}"
-        )
+        if isinstance(self.master, str):
+            return f"sd/{self.master}"
+        return f"sd/accpm-v{self.master.variant}"
 
     @property
     def _most_columns(self) -> int | None:
         return self.columns
 
-    def absence(self) -> str | None:
-        return None if isinstance(self.master, str) else self.master.absence()
+    @property
+    def _solver(self) -> str | None:
+        """That of an algebraic master."""
+        return self.master if isinstance(self.master, str) and self.master != "projection" else None
 
-    def _master(self, hull: Hull, gaps: Gaps, run: Run) -> int:
-        tolerance = (0.1 if self.columns is None else 0.01) * max(run.gap, 1e-14) * abs(gaps.least)
-        if isinstance(self.master, str):
-            return masters.variable_metric(hull, tolerance, run)
-        variant = self.master.variant
-        slab = self.master.feasibility or (min(1e-6, run.tolerance) if variant == 2 else 1e-2)
-        if variant == 4:  # a slab thicker than the gap would hide it from the master
+    def refusal(self, assignment: Assignment) -> str | None:
+        reason = super().refusal(assignment)
+        if reason is None and self._solver is not None:
+            return solver_refusal(self._solver, assignment)
+        return reason
+
+    def absence(self) -> str | None:
+        if isinstance(self.master, ACCPM):
+            return self.master.absence()
+        return None if self._solver is None else absence(any_adapter(self._solver))
+
+    def _master(self, assignment: Assignment) -> Master:
+        if isinstance(self.master, ACCPM):
+            return partial(self._by_cuts, self.master)
+        if self._solver is None:
+            return self._by_projections
+        solver = MasterSolver(self._solver, self._call, assignment)
+        return partial(self._by_solver, solver, float(assignment.pairs.trips.sum()))
+
+    def _tolerance(self, gaps: Gaps, run: Run) -> float:
+        """The excess cost that a master may leave."""
+        return (0.1 if self.columns is None else 0.01) * max(run.gap, 1e-14) * abs(gaps.least)
+
+    def _by_projections(self, hull: Hull, gaps: Gaps, run: Run) -> int:
+        repair = self.metric == "repaired"
+        return masters.variable_metric(hull, self._tolerance(gaps, run), run, repair=repair)
+
+    def _by_solver(
+        self, solver: MasterSolver, trips: float, hull: Hull, gaps: Gaps, run: Run
+    ) -> int:
+        return masters.by_solver(solver, hull, trips, self._tolerance(gaps, run), run)
+
+    def _by_cuts(self, method: ACCPM, hull: Hull, gaps: Gaps, run: Run) -> int:
+        slab = method.feasibility or (min(1e-6, run.tolerance) if method.variant == 2 else 1e-2)
+        if method.variant == 4:  # a slab thicker than the gap would hide it from the master
             needed = gaps.relative(gaps.excess) / 2 if self.columns is None else run.gap / 10
             slab = min(slab, max(needed, 1e-12))
-        return masters.cutting_planes(self.master, hull, tolerance, slab, run)
+        return masters.cutting_planes(method, hull, self._tolerance(gaps, run), slab, run)
+
+
+def _accpm_with(settings: Mapping[str, Any]) -> ACCPM:
+    try:
+        return ACCPM(**settings)
+    except TypeError as error:
+        raise InputError(f"master must hold settings of ACCPM: {error}") from None
 
 
 @dataclass(frozen=True)
@@ -116,5 +182,5 @@ class FrankWolfe(Aggregate):
     def refusal(self, assignment: Assignment) -> str | None:
         return super().refusal(assignment) or (None if assignment.has_objective else NO_OBJECTIVE)
 
-    def _master(self, hull: Hull, gaps: Gaps, run: Run) -> int:
-        return masters.along_newest(hull)
+    def _master(self, assignment: Assignment) -> Master:
+        return lambda hull, gaps, run: masters.along_newest(hull)

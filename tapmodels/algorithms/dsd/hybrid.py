@@ -6,7 +6,6 @@ import numpy as np
 
 from tapmodels.algorithms.dsd.newton import Newton
 from tapmodels.algorithms.dsd.restricted import Restricted
-from tapmodels.algorithms.dsd.shared import Shared
 from tapmodels.algorithms.run import Run
 from tapmodels.kernels.master.shifts import sweep
 
@@ -28,7 +27,6 @@ class Hybrid:
         self._setbacks = 0  # Newton steps that made things worse, for want of the cross effects
 
     def __call__(self, problem: Restricted, tolerance: float, run: Run) -> None:
-        assert isinstance(problem, Shared)
         seen = [np.inf] * _STAGNANT
         for cycle in range(_MAX_CYCLES):
             wary = self._setbacks >= _MAX_SETBACKS

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from tapmodels.algorithms.dsd.cycling import CycleGuard
 from tapmodels.algorithms.dsd.elastic import with_elastic_demand
+from tapmodels.algorithms.dsd.identification import Identification
 from tapmodels.algorithms.dsd.restricted import Master, Restricted
 from tapmodels.algorithms.dsd.shared import Shared
 from tapmodels.algorithms.dsd.state import State
@@ -16,6 +17,7 @@ from tapmodels.results.outcome import Solution, StopReason
 
 _PAIRS_A_UNIT_OF_ADMISSION = 100_000
 _NEAR = 1e-4  # a gap, on a network with that many pairs
+_OWN_RULES = Identification()
 
 
 class _Rules(NamedTuple):
@@ -51,40 +53,48 @@ def column_generation(
     start: Solution | None,
     *,
     merge: bool = False,
+    identification: Identification = _OWN_RULES,
+    may_restart: bool = True,
 ) -> Solution:
     """Solve each round's master to a share of that round's excess cost, set by `accuracy`.
 
     With `merge`, the master sees the moves that pairs share, and elastic demand among them.
+    `may_restart` lets the loop shorten steps and begin again, if asymmetric costs make it cycle.
     """
     state = State(assignment, run.threads, merge=merge)
     state.begin(start)
     if assignment.demand_curve is not None and not merge:
         master = with_elastic_demand(master, state)
     rules = _rules(state, accuracy, run.aim, merge=merge)
+    admission = rules.admission if identification.delta is None else 0.0
     guard = CycleGuard(rules.spell)
     all_trips = assignment.pairs.trips.sum() or 1.0
     run.patience *= 1 if assignment.has_objective else 10  # time for the guard's restarts
     run.patience *= 4 if state.is_constrained and assignment.has_objective else 1
     run.hold(state.solution())
     while True:
-        gaps, admitted = state.price(rules.admission, 0.1 * rules.aim)
+        gaps, admitted = state.price(admission, 0.1 * rules.aim)
         if state.penalties and state.penalties.prove_infeasible(state.table):
             run.stop(StopReason.INFEASIBLE)
         pool, gap = state.pool, gaps.worst(run.gap, run.tolerance)
         if run.record(gap, state.solution, paths=len(pool), active_pairs=len(pool.active_pairs())):
             return state.solution() if run.stop_reason is StopReason.INFEASIBLE else run.best
-        if not assignment.has_objective and guard.wants_restart(gap):
+        if may_restart and not assignment.has_objective and guard.wants_restart(gap):
             run.details["restarts"] = guard.restarts
             state.restart(guard.restarts)
             continue
-        pool.add(admitted)
+        identification.update_paths(state, admitted)
         admitted.clear()  # on a large network the copies count
         imbalance = max(gaps.excess, gaps.demand_residual * abs(gaps.least))
         # Steep demand turns a small excess into a large residual, so the master must go further.
         finer = max(min(10 * gaps.excess / imbalance, 1.0), 1e-2) if imbalance > 0 else 1.0
         gaps = gaps._replace(excess=max(imbalance, state.update_multipliers(imbalance)))
         margin = rules.kept_margin * abs(gaps.least) / all_trips
-        restricted = (Shared if merge else Restricted)(state, guard.relaxation, margin)
+        restricted = (Shared if merge else Restricted)(
+            state, guard.relaxation, margin, every_pair=identification.every_pair
+        )
+        if not merge:
+            _count_size(restricted, run)
         accuracy = rules.accuracy
         if start is not None and len(run.history) == 1 and abs(gap) < rules.near:
             accuracy = 0.0  # its paths may well be all that is needed, which would end it here
@@ -92,8 +102,15 @@ def column_generation(
         restricted.commit()
         unwanted = restricted.unwanted()
         del restricted  # its columns can take as much memory as the pool
-        if guard.is_improving:
+        if guard.is_improving and identification.gamma is None:
             pool.drop(unwanted)
+
+
+def _count_size(restricted: Restricted, run: Run) -> None:
+    """Add the master's pairs and paths to their totals over the rounds."""
+    sizes = {"master_pairs": len(restricted.columns.pair), "master_paths": len(restricted.flow)}
+    for name, size in sizes.items():
+        run.details[name] = run.details.get(name, 0) + size
 
 
 def _tolerance(gaps: Gaps, accuracy: float, aim: float, run: Run) -> float:

@@ -82,7 +82,7 @@ class Newton(Linearised):
     ) -> Floats:
         columns, flow = problem.columns, problem.flow
         others = np.repeat(np.diff(columns.group) - 1, np.diff(columns.group))
-        upper = flow[columns.base] / others
+        upper = flow[columns.base] / np.maximum(others, 1)
         chosen = np.flatnonzero(~problem.is_base & (flow + upper > 0))
         box = Box(problem.matrix()[:, chosen], costs[chosen], slope, -flow[chosen], upper[chosen])
         if problem.penalties:

@@ -21,9 +21,17 @@ class Restricted:
     Costs are measured from each pair's base path, so they keep their digits near equilibrium.
     """
 
-    def __init__(self, state: State, relaxation: float = 1.0, margin: float = 0.0) -> None:
+    def __init__(
+        self,
+        state: State,
+        relaxation: float = 1.0,
+        margin: float = 0.0,
+        *,
+        every_pair: bool = False,
+    ) -> None:
         """`margin` is that of the dropping rule, for a pair with at least the mean trips."""
         self._kept_margin = margin
+        self.has_every_pair = every_pair
         self.table, self._pool, self._state = state.table, state.pool, state
         self.links, self.has_objective = len(state.flow), state.assignment.has_objective
         self.relaxation = relaxation
@@ -35,7 +43,8 @@ class Restricted:
         self._identify()
 
     def _identify(self) -> None:
-        self._adopt(self._state.completed(columns_by_pair(self._pool)))
+        columns = columns_by_pair(self._pool, every_pair=self.has_every_pair)
+        self._adopt(self._state.completed(columns))
 
     def _adopt(self, columns: Columns) -> None:
         self.columns = columns
@@ -48,6 +57,11 @@ class Restricted:
         """Whether dense linear algebra over the paths is cheap."""
         return len(self.flow) - len(self.columns.pair) <= 400
 
+    @property
+    def new_paths_per_pair(self) -> float:
+        """How many paths the last pricing added, as a share of all pairs."""
+        return self._state.new_paths / max(len(self._state.assignment.pairs), 1)
+
     def commit(self) -> None:
         """Write the flows back to the pool."""
         self._pool.flow[self.columns.path] = self.flow
@@ -56,6 +70,11 @@ class Restricted:
         """Make each pair's heaviest path its base again."""
         self.commit()
         self._identify()
+
+    def renew(self) -> float:
+        """Make ready for further steps. Returns the pairs' excess cost."""
+        self.rebase()
+        return self.excess(self.costs())
 
     def matrix(self) -> sparse.csc_array:
         """How link flows change with each path's flow, as it is taken from the base."""

@@ -35,6 +35,8 @@ class State:
         formula = formula.above(self.penalties.formula) if self.penalties else formula
         self.table = CostTable(formula, demand)
         self.flow = self.table.flow[: assignment.links]
+        self.shortest = np.zeros(0)  # each pair's least cost, at the last pricing
+        self.new_paths = 0  # how many of its paths were admitted
 
     def begin(self, start: Solution | None, noise: Floats | float = 1.0) -> None:
         """Give every pair a path, a batch of origins at a time, each seeing the load before it."""
@@ -97,9 +99,15 @@ class State:
             trips = self._trips_made()
         paid = self.paid()
         shortest, admitted = self.router.price(paid, self.pool, share, floor)
+        self.shortest = shortest
         point = Point(flows, trips, self.multipliers(), paid, shortest)
         misstated = self.jumps.error(self.table) if self.jumps else 0.0
         return measure_gaps(assignment, point, misstated), admitted
+
+    def add(self, found: list[Found]) -> None:
+        """Take in paths that a pricing found."""
+        self.new_paths = sum(len(each.pair) for each in found)
+        self.pool.add(found)
 
     def _trips_made(self) -> Floats:
         """Those of elastic demand. Where pairs have rows, `reload` has just added them up."""

@@ -13,7 +13,8 @@ from solvers_glue import Answer
 from tapmodels.algorithms.algebraic.external import UsesSolver, absence, any_adapter
 from tapmodels.algorithms.inequalities.centres import Polytope
 from tapmodels.algorithms.inequalities.oracle import InequalityMethod, Iterates, Oracle
-from tapmodels.algorithms.run import Run, between
+from tapmodels.algorithms.method import added
+from tapmodels.algorithms.run import Run, between, one_of
 from tapmodels.model.arrays import Floats
 from tapmodels.model.assignment import Assignment
 from tapmodels.model.errors import InputError
@@ -34,6 +35,8 @@ class ACCPM(UsesSolver, InequalityMethod):
             model, such as "clarabel" or "ipopt".
         feasibility: By default 1e-6 for variant 2, and 1e-2 for variants 3 and 4.
         radius: How far from the start to search, where the set has no bounds.
+        norm: That of variant 4's projection: "euclidean", or "jacobian" to weight each column by
+            its entry on the diagonal of the master's Jacobian.
     """
 
     variant: int = 1
@@ -41,12 +44,16 @@ class ACCPM(UsesSolver, InequalityMethod):
     centre: str = "newton"
     feasibility: float | None = None
     radius: float = 1e3
+    norm: str = added("euclidean")
     name = "accpm"
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.variant not in (1, 2, 3, 4):
             raise InputError(f"variant must be 1, 2, 3 or 4, not {self.variant!r}")
+        one_of("norm", self.norm, ("euclidean", "jacobian"))
+        if self.norm != "euclidean" and self.variant != 4:
+            raise InputError(f"only variant 4 projects, so variant {self.variant} takes no norm")
         between(0, np.inf, radius=self.radius)
         if self.feasibility is not None:
             between(0, 1, feasibility=self.feasibility)

@@ -30,9 +30,9 @@ class Columns(NamedTuple):
     offset: Floats  # the part of each column's cost that is its class's own, and fixed
 
 
-def columns_by_pair(pool: PathPool) -> Columns:
-    """The columns of the pairs that have more than one path."""
-    pair = pool.active_pairs()
+def columns_by_pair(pool: PathPool, *, every_pair: bool = False) -> Columns:
+    """The columns of the pairs that have more than one path, or of every pair."""
+    pair = np.flatnonzero(pool.counts()) if every_pair else pool.active_pairs()
     counts, heaviest = pool.counts()[pair], bases(pool.stored, pair, pool.flow)
     group = np.append(0, np.cumsum(counts))
     base = np.repeat(group[:-1], counts)
