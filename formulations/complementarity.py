@@ -12,83 +12,89 @@ x is `origin_flow`, u is `distance` from the origin, v is `flow`, p is `price`, 
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.mpec import Complementarity, complements
 
+from formulations import flow_polytope as polytope
 from formulations.data import Elastic, Flows, LinkFunction, NodeArc
-from formulations.flow_polytope import pyomo_relations, pyomo_variables
-from formulations.pyomo_tools import each, in_units, product, values
+from formulations.pyomo_tools import in_units, paired, product, values
 
 
 def pyomo_model(data: NodeArc, cost: LinkFunction, demand: Elastic | None) -> Any:
-    model = pyomo_variables(data, "complementarity", elastic=demand is not None, bounded=False)
+    elastic = demand is not None
+    model = polytope.pyomo_variables(data, "complementarity", elastic=elastic, bounded=False)
     add_conditions(model, data, cost, demand)
     return model
 
 
 def add_conditions(model: Any, data: NodeArc, cost: LinkFunction, demand: Elastic | None) -> None:
     """State the equilibrium on a model that has the flow variables."""
+    _add_dual_variables(model, data)
+    _add_wardrop(model, data)
+    _add_conservation(model, data)
+    _add_aggregation(model, data)
+    _add_pricing(model, data, cost)
+    _add_limits(model, data)
+    if demand is not None:
+        _add_demand(model, data, demand)
+
+
+def _add_dual_variables(model: Any, data: NodeArc) -> None:
     model.distance = pyo.Var(model.stops, initialize=0.0)
     model.price = pyo.Var(model.links, initialize=0.0)
     model.multiplier = pyo.Var(model.limits, bounds=(0, None), initialize=0.0)
-    x, u, v, p, m = (
-        list(variables.values())
-        for variables in (
-            model.origin_flow,
-            model.distance,
-            model.flow,
-            model.price,
-            model.multiplier,
-        )
-    )
-    conservation, aggregation, limit = pyomo_relations(model, data)
-    shadow_toll = product(data.limit_matrix.T, model.multiplier)
-    price, gain = product(data.summation.T, model.price), product(data.incidence.T, model.distance)
-    own = data.arc_cost.tolist()
+    in_units(model, data.cost_unit, [model.distance, model.price, model.multiplier])
 
-    model.wardrop = _paired(
-        model.arcs,
-        ((x[k] >= 0, price[k] + own[k] - gain[k] >= 0) for k in range(len(x))),
-    )
-    model.conservation = _paired(model.stops, zip(u, conservation, strict=True))
-    model.aggregation = _paired(model.links, zip(v, aggregation, strict=True))
-    model.pricing = _paired(
-        model.links, ((p[a], p[a] == cost(a, v) + shadow_toll[a]) for a in range(len(v)))
-    )
-    model.limit = _paired(model.limits, ((m[j] >= 0, limit[j]) for j in range(len(m))))
-    if demand is not None:
-        d, at_end = list(model.trips.values()), data.ending.tocsc().indices
-        for k, stop in enumerate(at_end):
-            u[stop].value = float(demand.cost[k])
-        wanted = (demand.trips(k, u[stop]) for k, stop in enumerate(at_end))
-        model.demand = _paired(
-            model.pairs, ((q >= 0, q - w >= 0) for q, w in zip(d, wanted, strict=True))
-        )
-        in_units(model, data.flow_unit, [model.demand])
-    in_units(model, data.flow_unit, [model.conservation, model.aggregation, model.limit])
-    in_units(
-        model,
-        data.cost_unit,
-        [model.distance, model.price, model.multiplier, model.wardrop, model.pricing],
-    )
+
+def _add_wardrop(model: Any, data: NodeArc) -> None:
+    x = list(polytope.arc_flows(model).values())
+    price = product(data.summation.T, model.price)
+    gain = product(data.incidence.T, model.distance)
+    own = data.arc_cost.tolist()
+    conditions = ((x[k] >= 0, price[k] + own[k] - gain[k] >= 0) for k in range(len(x)))
+    model.wardrop = paired(model.arcs, conditions)
+    in_units(model, data.cost_unit, [model.wardrop])
+
+
+def _add_conservation(model: Any, data: NodeArc) -> None:
+    conditions = zip(model.distance.values(), polytope.conservation(model, data), strict=True)
+    model.conservation = paired(model.stops, conditions)
+    in_units(model, data.flow_unit, [model.conservation])
+
+
+def _add_aggregation(model: Any, data: NodeArc) -> None:
+    conditions = zip(model.flow.values(), polytope.aggregation(model, data), strict=True)
+    model.aggregation = paired(model.links, conditions)
+    in_units(model, data.flow_unit, [model.aggregation])
+
+
+def _add_pricing(model: Any, data: NodeArc, cost: LinkFunction) -> None:
+    v = list(model.flow.values())
+    shadow_toll = product(data.limit_matrix.T, model.multiplier)
+    prices = enumerate(model.price.values())
+    model.pricing = paired(model.links, ((p, p == cost(a, v) + shadow_toll[a]) for a, p in prices))
+    in_units(model, data.cost_unit, [model.pricing])
+
+
+def _add_limits(model: Any, data: NodeArc) -> None:
+    limits = zip(model.multiplier.values(), polytope.limits(model, data), strict=True)
+    model.limit = paired(model.limits, ((m >= 0, limit) for m, limit in limits))
+    in_units(model, data.flow_unit, [model.limit])
+
+
+def _add_demand(model: Any, data: NodeArc, demand: Elastic) -> None:
+    distances = list(model.distance.values())
+    od_cost = [distances[stop] for stop in data.ending.tocsc().indices]
+    for u, typical in zip(od_cost, demand.cost.tolist(), strict=True):
+        u.value = typical
+    trips = enumerate(model.trips.values())
+    conditions = ((d >= 0, d - demand.trips(k, od_cost[k]) >= 0) for k, d in trips)
+    model.demand = paired(model.pairs, conditions)
+    in_units(model, data.flow_unit, [model.demand])
 
 
 def pyomo_flows(model: Any) -> Flows:
-    return Flows(
-        values(model.origin_flow), values(model.trips), np.maximum(values(model.multiplier), 0.0)
-    )
-
-
-def _paired(labels: Any, pairs: Iterable[tuple[Any, Any]]) -> Any:
-    """One condition for each label, but none where the relation holds by construction."""
-    conditions = each(labels, pairs)
-
-    def rule(_: Any, *label: Any) -> Any:
-        variable, relation = conditions[label if label in conditions else label[0]]
-        return Complementarity.Skip if relation is True else complements(variable, relation)
-
-    return Complementarity(labels, rule=rule)
+    multipliers = np.maximum(values(model.multiplier), 0.0)
+    return Flows(values(polytope.arc_flows(model)), values(model.trips), multipliers)

@@ -21,7 +21,8 @@ class NodeArc:
     """A multi-commodity network with one commodity for each origin.
 
     An *arc* is a link that a commodity can use. A *stop* is a node that it can reach, other than
-    its origin, whose equation would repeat the sum of the others.
+    its origin, whose equation would repeat the sum of the others. In a restricted master, an arc
+    is a whole path, and a stop is a pair.
 
     For Pyomo, `trips`, `arc_cost` and `limit_bound` may hold expressions of parameters.
     """
@@ -42,6 +43,7 @@ class NodeArc:
     limit_bound: np.ndarray
     flow_unit: float  # a typical flow and a typical cost, by which solvers see them divided
     cost_unit: float
+    arc_name: str = "origin_flow"  # of the variable for the arcs
 
 
 class Elastic(NamedTuple):

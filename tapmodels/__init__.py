@@ -12,6 +12,7 @@ with _startup.importing():
     from tapmodels.algorithms.inequalities.accpm import ACCPM
     from tapmodels.algorithms.inequalities.projection import (
         Extragradient,
+        FixedStep,
         Marcotte,
         SolodovSvaiter,
         SolodovTseng,
@@ -69,6 +70,7 @@ with _startup.importing():
     from tapmodels.model.network import Network
     from tapmodels.model.sets import Box, Orthant, Polyhedron, Simplex, Simplices
     from tapmodels.problems.catalogue import load
+    from tapmodels.problems.centre import AnalyticCentre
     from tapmodels.problems.design.tolls import FirstBestTolls, SecondBestTolls, toll_sensitivity
     from tapmodels.problems.equilibrium import SystemOptimum, UserEquilibrium
     from tapmodels.problems.health import check
@@ -95,6 +97,7 @@ __all__ = [
     "NLP",
     "QP",
     "SD",
+    "AnalyticCentre",
     "Annealing",
     "Box",
     "Certificate",
@@ -106,6 +109,7 @@ __all__ = [
     "Expression",
     "Extragradient",
     "FirstBestTolls",
+    "FixedStep",
     "FrankWolfe",
     "InequalityResult",
     "InexactRestoration",

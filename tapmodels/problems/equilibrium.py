@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import sparse
 
 from tapmodels.algorithms.algebraic.extended import hand_out, solve_extended
+from tapmodels.algorithms.algebraic.path_flows import next_paths
 from tapmodels.algorithms.algebraic.whole import Conic
 from tapmodels.algorithms.feasibility import solve_in_domain
 from tapmodels.algorithms.method import Method
@@ -27,6 +28,7 @@ from tapmodels.model.declaration import Declaration
 from tapmodels.model.demand import Demand
 from tapmodels.model.errors import InputError, warn
 from tapmodels.model.network import Network
+from tapmodels.model.paths import Paths
 from tapmodels.problems import blocks
 from tapmodels.problems.answers import as_solution, loading_of
 from tapmodels.problems.declaration.declaring import at, declare
@@ -213,24 +215,38 @@ class Equilibrium(Problem):
         """
         return blocks.all_or_nothing(self._assignment, costs, threads)
 
-    def to_pyomo(self, formulation: str | None = None) -> Any:
+    def to_pyomo(self, formulation: str | None = None, *, master: Result | None = None) -> Any:
         """The whole model in Pyomo, indexed by your labels. Parameters are mutable `Param`s.
 
         Args:
             formulation: "program" for the minimisation, or "complementarity". By default the
                 first if there is an objective.
+            master: Give the restricted master of DSD at this result instead: the same model over
+                the result's paths and each pair's shortest path at its costs.
         """
-        method = pyomo_method(self._assignment, formulation)
-        return hand_out(whole_model(self._assignment, method, is_open=True))
+        method, paths = pyomo_method(self._assignment, formulation), self._paths_at(master)
+        return hand_out(whole_model(self._assignment, method, is_open=True, paths=paths))
 
-    def to_cvxpy(self) -> Any:
-        """The convex program in CVXPY. `var_dict["flow"]` holds the link flows, in input order."""
-        return hand_out(whole_model(self._assignment, Conic()))
+    def to_cvxpy(self, *, master: Result | None = None) -> Any:
+        """The convex program in CVXPY. `var_dict["flow"]` holds the link flows, in input order.
 
-    def export(self, path: FilePath, formulation: str | None = None) -> None:
-        """Write the Pyomo model as .gms, .nl, .lp or .mps, by the ending of `path`."""
-        method = pyomo_method(self._assignment, formulation)
-        export_model(path, lambda: whole_model(self._assignment, method).model)
+        `master` is as in `to_pyomo`.
+        """
+        return hand_out(whole_model(self._assignment, Conic(), paths=self._paths_at(master)))
+
+    def export(
+        self, path: FilePath, formulation: str | None = None, *, master: Result | None = None
+    ) -> None:
+        """Write the model of `to_pyomo` as .gms, .nl, .lp or .mps, by the ending of `path`."""
+        method, paths = pyomo_method(self._assignment, formulation), self._paths_at(master)
+        export_model(path, lambda: whole_model(self._assignment, method, paths=paths).model)
+
+    def _paths_at(self, master: Result | None) -> Paths | None:
+        if master is None:
+            return None
+        if not isinstance(master, Result):
+            raise InputError(f"master must be an earlier result, not {type(master).__name__}")
+        return next_paths(self._assignment, self._starting_point(master))
 
     def solve_model(
         self,

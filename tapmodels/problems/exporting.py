@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import sys
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from tapmodels.formats.atomic import replacing
 from tapmodels.formats.text import FilePath
 from tapmodels.model.assignment import Assignment
 from tapmodels.model.errors import InputError, Unsupported
+from tapmodels.model.paths import Paths
 from tapmodels.problems.methods import able, resolve
 
 MAX_VARIABLES = 2_000_000
@@ -33,11 +35,16 @@ def pyomo_method(assignment: Assignment, formulation: str | None) -> WholeModel:
     return methods[formulation]
 
 
-def whole_model(assignment: Assignment, method: WholeModel, *, is_open: bool = False) -> Built:
-    reason = size_refusal(assignment, MAX_VARIABLES) or method.model_refusal(assignment)
+def whole_model(
+    assignment: Assignment, method: WholeModel, *, is_open: bool = False, paths: Paths | None = None
+) -> Built:
+    """Over all routes, or only over `paths`."""
+    # A model over paths does not grow with origins x links.
+    most = MAX_VARIABLES if paths is None else sys.maxsize
+    reason = size_refusal(assignment, most) or method.model_refusal(assignment)
     if reason is not None:
         raise Unsupported(f"cannot build this model: {reason}", able(assignment))
-    return method.build(assignment, is_open=is_open)
+    return method.build(assignment, is_open=is_open, paths=paths)
 
 
 def method_for_model(model: Any, method: str | Method | None) -> WholeModel:
@@ -51,12 +58,14 @@ def method_for_model(model: Any, method: str | Method | None) -> WholeModel:
     return chosen
 
 
-def export_model(path: FilePath, build: Callable[[], Any]) -> None:
+def export_model(
+    path: FilePath, build: Callable[[], Any], shown: Sequence[str] = ("flow", "toll")
+) -> None:
     form = Path(path).suffix.lower().removeprefix(".")
     if form not in FORMATS:
         raise InputError(f"the name must end in one of .{', .'.join(FORMATS)}", path)
     with replacing(path) as (draft,):
         try:
-            export(build(), form, draft, shown=("flow", "toll"))
+            export(build(), form, draft, shown=shown)
         except GlueError as error:
             raise Unsupported(str(error)) from None

@@ -12,6 +12,7 @@ from tapmodels.algorithms.dsd.settings import DSD, MASTERS
 from tapmodels.algorithms.inequalities.accpm import ACCPM
 from tapmodels.algorithms.inequalities.projection import (
     Extragradient,
+    FixedStep,
     Marcotte,
     SolodovSvaiter,
     SolodovTseng,
@@ -40,7 +41,7 @@ SHORTHANDS: dict[str, Method] = {
         *map(DSD, [*MASTERS, "ipopt", "clarabel", "highs"]),
         *(NLP(), Conic(), QP(), MCP()),
         *(SD(), *(SD(ACCPM(variant)) for variant in (1, 2, 3, 4)), SD("ipopt"), FrankWolfe()),
-        *(Extragradient(), Marcotte(), SolodovSvaiter(), SolodovTseng(), ACCPM()),
+        *(Extragradient(), Marcotte(), SolodovSvaiter(), SolodovTseng(), FixedStep(), ACCPM()),
         *(Search(direction, step) for direction in DIRECTIONS for step in STEPS),
         *(SimplexSearch(), Annealing()),
         *(Sensitivity(), Relaxation(), InexactRestoration()),

@@ -17,6 +17,7 @@ _SOLVER_STATUS = {
     StopReason.ITERATION_LIMIT: "2 Iteration Interrupt",
     StopReason.TIME_LIMIT: "3 Resource Interrupt",
     StopReason.STALLED: "4 Terminated By Solver",
+    StopReason.SMALL_STEP: "4 Terminated By Solver",
     StopReason.INTERRUPTED: "8 User Interrupt",
     StopReason.SOLVER_FAILED: "10 Solver Failure",
 }

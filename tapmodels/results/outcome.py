@@ -25,6 +25,7 @@ class StopReason(StrEnum):
     ITERATION_LIMIT = "iteration limit"
     INTERRUPTED = "interrupted"
     STALLED = "stalled"
+    SMALL_STEP = "small step"
     LOCAL_OPTIMUM = "local optimum"
     INFEASIBLE = "infeasible"
     UNBOUNDED = "unbounded"

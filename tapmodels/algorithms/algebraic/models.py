@@ -8,14 +8,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from formulations import beckmann, flow_polytope, system_optimum
+from formulations import beckmann, system_optimum
 from formulations.data import Elastic, Flows, Linear
 from tapmodels.algorithms.algebraic.node_arc import Commodities, size
+from tapmodels.algorithms.algebraic.path_flows import PathCommodities
 from tapmodels.algorithms.method import NO_OBJECTIVE
 from tapmodels.kernels.routing.router import Router
 from tapmodels.model.arrays import Flags
 from tapmodels.model.assignment import Assignment
 from tapmodels.model.formulas.formula import Formula
+from tapmodels.model.paths import Paths
 
 if TYPE_CHECKING:
     from tapmodels.algorithms.algebraic.pyomo_parameters import Opened
@@ -32,11 +34,12 @@ class Built(NamedTuple):
     )  # the model's name for each that is open in it
 
 
-def program(assignment: Assignment, *, is_open: bool = False) -> Built:
+def program(assignment: Assignment, *, is_open: bool = False, paths: Paths | None = None) -> Built:
     """Beckmann's program or the system optimum, in Pyomo. If `is_open`, with mutable parameters."""
+    from formulations import flow_polytope
     from tapmodels.algorithms.algebraic.pyomo_costs import link_function, open_integral
 
-    commodities, opened = Commodities(assignment), _opened(assignment, is_open)
+    commodities, opened = _commodities(assignment, paths), _opened(assignment, is_open)
     data, demand = opened.node_arc(commodities), pyomo_demand(assignment, opened)
     if assignment.system_optimum:
         model = system_optimum.pyomo_model(data, link_function(opened.cost()), demand)
@@ -46,12 +49,14 @@ def program(assignment: Assignment, *, is_open: bool = False) -> Built:
     return Built(model, commodities, flow_polytope.pyomo_flows, opened.attach(model))
 
 
-def conditions(assignment: Assignment, *, is_open: bool = False) -> Built:
+def conditions(
+    assignment: Assignment, *, is_open: bool = False, paths: Paths | None = None
+) -> Built:
     """The mixed complementarity problem, in Pyomo."""
     from formulations import complementarity
     from tapmodels.algorithms.algebraic.pyomo_costs import link_function
 
-    commodities, opened = Commodities(assignment), _opened(assignment, is_open)
+    commodities, opened = _commodities(assignment, paths), _opened(assignment, is_open)
     model = complementarity.pyomo_model(
         opened.node_arc(commodities),
         link_function(opened.choice_cost()),
@@ -60,17 +65,23 @@ def conditions(assignment: Assignment, *, is_open: bool = False) -> Built:
     return Built(model, commodities, complementarity.pyomo_flows, opened.attach(model))
 
 
+def _commodities(assignment: Assignment, paths: Paths | None) -> Commodities:
+    """Over all routes; or over some `paths`, which makes the model a restricted master."""
+    return Commodities(assignment) if paths is None else PathCommodities(assignment, paths)
+
+
 def _opened(assignment: Assignment, is_open: bool) -> Opened:
     from tapmodels.algorithms.algebraic.pyomo_parameters import Opened, mutable_parameters
 
     return Opened(assignment, mutable_parameters(assignment) if is_open else {})
 
 
-def convex_program(assignment: Assignment) -> Built:
+def convex_program(assignment: Assignment, paths: Paths | None = None) -> Built:
     """Beckmann's program or the system optimum, in CVXPY."""
+    from formulations import convex_polytope
     from tapmodels.algorithms.algebraic.cvxpy_costs import cvxpy_integral
 
-    commodities = Commodities(assignment)
+    commodities = _commodities(assignment, paths)
     data, trips = commodities.data, float(assignment.pairs.trips.sum())
     # The total cost is the integral of the marginal cost.
     model = (system_optimum if assignment.system_optimum else beckmann).cvxpy_model(
@@ -78,7 +89,7 @@ def convex_program(assignment: Assignment) -> Built:
         lambda flow: cvxpy_integral(assignment.choice_cost, flow, data.cost_unit, trips),
         _linear_demand(assignment),
     )
-    return Built(model, commodities, lambda solved: flow_polytope.cvxpy_flows(solved, data))
+    return Built(model, commodities, lambda solved: convex_polytope.cvxpy_flows(solved, data))
 
 
 def pyomo_demand(assignment: Assignment, opened: Opened) -> Elastic | None:

@@ -6,6 +6,7 @@ import copy
 from collections.abc import Hashable
 from dataclasses import replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -55,11 +56,10 @@ class Commodities:
 
     def _node_arc(self) -> NodeArc:
         assignment, pairs = self.assignment, self.assignment.pairs
-        topology, limits, fleet = assignment.roads.topology, assignment.limits, assignment.fleet
+        topology, fleet = assignment.roads.topology, assignment.fleet
         nodes, links = node_labels(assignment.roads), link_labels(assignment.roads)
         arcs: list[Label] = []
         stops: list[Label] = []
-        named: list[Label] = []
         blocks, ending, ceiling = [], [], []
         for (first, stop), usable in zip(self._spans, self._links, strict=True):
             kind, reached = pairs.kind[first], np.unique(topology.head[usable])
@@ -67,27 +67,46 @@ class Commodities:
             ending.append(len(stops) + np.searchsorted(reached, pairs.destination[first:stop]))
             arcs += [(*origin, *links[link]) for link in usable]
             stops += [(*origin, nodes[node]) for node in reached]
-            named += [(*origin, nodes[node]) for node in pairs.destination[first:stop]]
             entering, leaving = (
                 indicator(end[usable], len(nodes)) for end in (topology.head, topology.tail)
             )
             blocks.append((entering - leaving)[reached])
             ceiling.append(np.full(len(usable), 2 * pairs.trips[first:stop].sum() or 1.0))
+        return self._described(
+            arcs=arcs,
+            stops=stops,
+            incidence=sparse.block_diag(blocks, format="csr"),
+            ending=indicator(np.concatenate(ending), len(stops)),
+            summation=indicator(np.concatenate(self._links), assignment.links),
+            ceiling=np.concatenate(ceiling),
+        )
+
+    def _pair_labels(self) -> list[Label]:
+        pairs, fleet = self.assignment.pairs, self.assignment.fleet
+        nodes = node_labels(self.assignment.roads)
+        return [
+            (*[fleet.classes[kind].name] * fleet.named, nodes[origin], nodes[destination])
+            for kind, origin, destination in zip(
+                pairs.kind, pairs.origin, pairs.destination, strict=True
+            )
+        ]
+
+    def _described(self, **of_arcs: Any) -> NodeArc:
+        """The data of the arcs and stops, with all that does not depend on them."""
+        assignment = self.assignment
+        pairs, limits = assignment.pairs, assignment.limits
+        links = link_labels(assignment.roads)
+        origins = len(pairs.origin_starts) - 1
         free_flow = np.abs(assignment.choice_cost(np.zeros(assignment.links)))
         most_flow = np.full(assignment.links, np.inf)
         if assignment.domain is not None:
             most_flow = assignment.domain.most_flow(_SHORT_OF_POLE)
         return NodeArc(
+            **of_arcs,
             links=links,
-            arcs=arcs,
-            stops=stops,
-            incidence=sparse.block_diag(blocks, format="csr"),
-            pairs=named,
-            ending=indicator(np.concatenate(ending), len(stops)),
+            pairs=self._pair_labels(),
             trips=pairs.trips,
-            arc_cost=self.on_arcs(fleet.surcharge),
-            summation=indicator(np.concatenate(self._links), assignment.links),
-            ceiling=np.concatenate(ceiling),
+            arc_cost=self.on_arcs(assignment.fleet.surcharge),
             most_flow=most_flow,
             limit_names=[
                 str(name) if link < 0 else (str(name), *links[link])
@@ -95,7 +114,7 @@ class Commodities:
             ],
             limit_matrix=limits.matrix,
             limit_bound=limits.bound,
-            flow_unit=float(pairs.trips.sum() / len(pairs) ** 0.5 / len(self._spans) ** 0.5) or 1.0,
+            flow_unit=float(pairs.trips.sum() / len(pairs) ** 0.5 / origins**0.5) or 1.0,
             cost_unit=float(free_flow.mean()) or 1.0,
         )
 

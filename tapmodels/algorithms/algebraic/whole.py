@@ -46,8 +46,13 @@ class WholeModel(UsesSolver):
         return adapter(self.solver, self.language)
 
     @abstractmethod
-    def build(self, assignment: Assignment, *, is_open: bool = False) -> models.Built:
-        """If `is_open`, a Pyomo model has the parameters as mutable ones."""
+    def build(
+        self, assignment: Assignment, *, is_open: bool = False, paths: Paths | None = None
+    ) -> models.Built:
+        """If `is_open`, a Pyomo model has the parameters as mutable ones.
+
+        With `paths`, the model is the restricted master over them.
+        """
 
     def model_refusal(self, assignment: Assignment) -> str | None:
         """Why the model cannot be written down, whatever its size and its solver."""
@@ -107,8 +112,10 @@ class NLP(WholeModel):
     def model_refusal(self, assignment: Assignment) -> str | None:
         return None if assignment.has_objective else NO_OBJECTIVE
 
-    def build(self, assignment: Assignment, *, is_open: bool = False) -> models.Built:
-        return models.program(assignment, is_open=is_open)
+    def build(
+        self, assignment: Assignment, *, is_open: bool = False, paths: Paths | None = None
+    ) -> models.Built:
+        return models.program(assignment, is_open=is_open, paths=paths)
 
 
 @dataclass(frozen=True)
@@ -123,8 +130,10 @@ class MCP(WholeModel):
         crossed = assignment.choice_cost.spread
         return "for a system optimum it needs separable costs" if crossed else None
 
-    def build(self, assignment: Assignment, *, is_open: bool = False) -> models.Built:
-        return models.conditions(assignment, is_open=is_open)
+    def build(
+        self, assignment: Assignment, *, is_open: bool = False, paths: Paths | None = None
+    ) -> models.Built:
+        return models.conditions(assignment, is_open=is_open, paths=paths)
 
 
 @dataclass(frozen=True)
@@ -138,8 +147,10 @@ class Conic(WholeModel):
     def model_refusal(self, assignment: Assignment) -> str | None:
         return models.conic_refusal(assignment)
 
-    def build(self, assignment: Assignment, *, is_open: bool = False) -> models.Built:
-        return models.convex_program(assignment)
+    def build(
+        self, assignment: Assignment, *, is_open: bool = False, paths: Paths | None = None
+    ) -> models.Built:
+        return models.convex_program(assignment, paths)
 
 
 @dataclass(frozen=True)

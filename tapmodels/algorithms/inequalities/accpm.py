@@ -65,11 +65,8 @@ class ACCPM(UsesSolver, InequalityMethod):
         return "on a network it runs as a master, such as sd/accpm-v4"
 
     def iterates(self, oracle: Oracle, x: Floats) -> Iterates:
-        rows, bounds, equations, levels = oracle.feasible.as_polytope(x, self.radius)
-        slack = np.maximum(bounds - rows @ x, 0.1 * np.abs(bounds - rows @ x).mean())
-        yield from self.cuts(
-            Polytope(rows, bounds, equations, levels, x, slack), oracle, oracle.run
-        )
+        polytope = Polytope.around(x, *oracle.feasible.as_polytope(x, self.radius))
+        yield from self.cuts(polytope, oracle, oracle.run)
 
     def cuts(self, polytope: Polytope, map: Callable[[Floats], Floats], run: Run) -> Iterates:
         """Centres, until the polytope has become too thin to have one."""

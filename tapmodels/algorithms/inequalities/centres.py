@@ -34,6 +34,14 @@ class Polytope:
         self.equations, self.miss = equations, levels - equations @ y
         self.y, self.slack, self.dual = y, slack, 1 / slack
 
+    @classmethod
+    def around(
+        cls, y: Floats, rows: Floats, bounds: Floats, equations: Floats, levels: Floats
+    ) -> Polytope:
+        """With a guess that may lie on a face or beyond it, and slacks that are all positive."""
+        room = bounds - rows @ y
+        return cls(rows, bounds, equations, levels, y, np.maximum(room, 0.1 * np.abs(room).mean()))
+
     def cut(self, normal: Floats) -> bool:
         """Keep the side of the plane through y that `normal` points away from, if it has sides."""
         # The part along the equations' normals says nothing, and would drown the rest.
@@ -90,7 +98,10 @@ class Polytope:
         build = getattr(analytic_centre, f"{solver.language}_model")
         rows = self.rows / self.slack[:, None]
         unit = 1 / np.median(np.linalg.norm(rows, axis=1))
-        model, read = build(rows * unit, self.room / self.slack, self.equations, self.miss / unit)
+        faces = analytic_centre.Faces(
+            rows * unit, self.room / self.slack, self.equations, self.miss / unit
+        )
+        model, read = build(faces)
         if not call(model).has_point:
             return False
         self._move(unit * read())

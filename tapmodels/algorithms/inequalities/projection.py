@@ -1,52 +1,22 @@
-"""Four projection methods. On a network they run on path flows, as the master of the DSD loop."""
+"""Five projection methods: those that Peyvand, Jahedi and Maleki propose and compare."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from itertools import islice
 
 import numpy as np
 from numpy.linalg import norm
 
-from tapmodels.algorithms.dsd.loop import column_generation
-from tapmodels.algorithms.dsd.restricted import Restricted
-from tapmodels.algorithms.inequalities.oracle import InequalityMethod, Iterates, Oracle
-from tapmodels.algorithms.run import Run, between
+from tapmodels.algorithms.inequalities.oracle import Oracle
+from tapmodels.algorithms.inequalities.stepping import ProjectionMethod, Trial
+from tapmodels.algorithms.method import added
+from tapmodels.algorithms.run import between, flags
 from tapmodels.model.arrays import Floats
-from tapmodels.model.assignment import Assignment
-from tapmodels.model.sets import Simplices
-from tapmodels.results.outcome import Solution
 
-_MASTER_ACCURACY = 0.2
-_MASTER_STEPS = 300
 _MAX_BACKTRACKS = 200
 
 
-@dataclass(frozen=True, kw_only=True)
-class ProjectionMethod(InequalityMethod):
-    def find_flows(self, assignment: Assignment, run: Run, start: Solution | None) -> Solution:
-        step = None
-
-        def master(problem: Restricted, tolerance: float, run: Run) -> None:
-            nonlocal step
-            if not len(problem.flow):
-                return
-            group, flow = problem.columns.group, problem.flow
-            paths = Simplices(np.diff(group), np.add.reduceat(flow, group[:-1]) + 1e-200)
-            oracle = Oracle(problem.cost_map(), paths, run)
-            oracle.step = step and 2 * step
-            for point, costs in islice(self.iterates(oracle, flow.copy()), _MASTER_STEPS):
-                run.details["minor_iterations"] = run.details.get("minor_iterations", 0) + 1
-                flow[:] = point
-                if problem.excess(costs) <= tolerance or run.should_stop():
-                    break
-            step = oracle.step
-            oracle(flow)  # leave the cost table at the last feasible point
-
-        return column_generation(assignment, master, _MASTER_ACCURACY, run, start)
-
-
-def _trial(oracle: Oracle, x: Floats, at_x: Floats, step: float) -> tuple[Floats, Floats, float]:
+def _probe(oracle: Oracle, x: Floats, at_x: Floats, step: float) -> tuple[Floats, Floats, float]:
     """y = P(x - step F(x)), F(y), and |x - y| / |F(x) - F(y)|, which is 0 where F is undefined."""
     y = oracle.project(x - step * at_x)
     at_y = oracle(y)
@@ -55,34 +25,74 @@ def _trial(oracle: Oracle, x: Floats, at_x: Floats, step: float) -> tuple[Floats
 
 
 @dataclass(frozen=True, kw_only=True)
+class FixedStep(ProjectionMethod):
+    """Korpelevich's extragradient method: two projections, with a `step` that never changes.
+
+    It converges on a monotone map if `step` is below 1 / L, for a Lipschitz constant L.
+    """
+
+    step: float = 0.01
+    name = "fixed-step"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        between(0, np.inf, step=self.step)
+
+    @property
+    def _initial_step(self) -> float:
+        return self.step
+
+    def _trial(self, oracle: Oracle, x: Floats, at_x: Floats, step: float) -> Trial:
+        y, at_y, _ = _probe(oracle, x, at_x, self.step)
+
+        def finish() -> tuple[Floats, float]:
+            return oracle.project(x - self.step * at_y), self.step
+
+        return Trial(y, at_y, float(norm(x - y)), finish)
+
+
+@dataclass(frozen=True, kw_only=True)
 class Extragradient(ProjectionMethod):
     """The two-step method of Peyvand, Jahedi and Maleki: its second projection is on a half-space.
 
-    Iterates may leave the set, so the map must be defined outside it.
+    Iterates may leave the set, so the map must be defined outside it. With `recompute=False`, y
+    stays as it is when the step shrinks, as the paper prints it but as its proof does not allow.
     """
 
     beta: float = 0.7
     epsilon: float = 0.9
     max_step: float = 1e6
+    recompute: bool = added(True)
     name = "extragradient"
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         between(0, 1, beta=self.beta, epsilon=self.epsilon)
         between(0, np.inf, max_step=self.max_step)
+        flags(recompute=self.recompute)
 
-    def iterates(self, oracle: Oracle, x: Floats) -> Iterates:
-        step = oracle.step or self.max_step
-        while np.isfinite(at_x := oracle(x)).all():
-            for _ in range(_MAX_BACKTRACKS):
-                y, at_y, ratio = _trial(oracle, x, at_x, step)
-                if step <= self.beta * ratio:
-                    break
-                step = min(self.epsilon * step, max(self.beta * ratio, step / 1e3))
-            yield y, at_y
-            normal, x = x - step * at_x - y, x - step * at_y
-            if (beyond := normal @ (x - y)) > 0:
-                x = x - beyond / (normal @ normal) * normal
-            oracle.step = step = min(self.max_step, self.beta * ratio)
+    @property
+    def _initial_step(self) -> float:
+        return self.max_step
+
+    def _trial(self, oracle: Oracle, x: Floats, at_x: Floats, step: float) -> Trial:
+        for _ in range(_MAX_BACKTRACKS):
+            y, at_y, ratio = _probe(oracle, x, at_x, step)
+            if step <= self.beta * ratio:
+                break
+            if not self.recompute and ratio > 0:
+                step = min(self.epsilon * step, self.beta * ratio)
+                break
+            step = min(self.epsilon * step, max(self.beta * ratio, step / 1e3))
+
+        def finish() -> tuple[Floats, float]:
+            normal = x - step * at_x - y
+            following = x - step * at_y
+            if (beyond := normal @ (following - y)) > 0:
+                following = following - beyond / (normal @ normal) * normal
+            return following, min(self.max_step, self.beta * ratio)
+
+        return Trial(y, at_y, float(norm(x - y)), finish)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,19 +104,25 @@ class Marcotte(ProjectionMethod):
     name = "marcotte"
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         between(0, 1, beta=self.beta)
         between(0, np.inf, first_step=self.first_step)
 
-    def iterates(self, oracle: Oracle, x: Floats) -> Iterates:
-        step = oracle.step or self.first_step
-        while np.isfinite(at_x := oracle(x)).all():
-            for _ in range(_MAX_BACKTRACKS):
-                y, at_y, ratio = _trial(oracle, x, at_x, step)
-                if step <= self.beta * ratio:
-                    break
-                step = min(step / 2, max(ratio / np.sqrt(2), step / 10))
-            yield y, at_y
-            oracle.step, x = step, oracle.project(x - step * at_y)
+    @property
+    def _initial_step(self) -> float:
+        return self.first_step
+
+    def _trial(self, oracle: Oracle, x: Floats, at_x: Floats, step: float) -> Trial:
+        for _ in range(_MAX_BACKTRACKS):
+            y, at_y, ratio = _probe(oracle, x, at_x, step)
+            if step <= self.beta * ratio:
+                break
+            step = min(step / 2, max(ratio / np.sqrt(2), step / 10))
+
+        def finish() -> tuple[Floats, float]:
+            return oracle.project(x - step * at_y), step
+
+        return Trial(y, at_y, float(norm(x - y)), finish)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -120,64 +136,84 @@ class SolodovTseng(ProjectionMethod):
     name = "solodov-tseng"
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         between(0, 1, beta=self.beta, rho=self.rho)
         between(0, 2, theta=self.theta)
         between(0, np.inf, first_step=self.first_step)
 
-    def iterates(self, oracle: Oracle, x: Floats) -> Iterates:
-        step = oracle.step or self.first_step
-        while np.isfinite(at_x := oracle(x)).all():
-            for _ in range(_MAX_BACKTRACKS):
-                y, at_y, ratio = _trial(oracle, x, at_x, step)
-                residual = x - y
-                rise = step * residual @ (at_x - at_y)
-                if rise <= (1 - self.rho) * residual @ residual and step <= 2 * ratio:
-                    break
-                step *= self.beta
-            yield y, at_y
-            oracle.step, direction = step, residual - step * (at_x - at_y)
+    @property
+    def _initial_step(self) -> float:
+        return self.first_step
+
+    def _trial(self, oracle: Oracle, x: Floats, at_x: Floats, step: float) -> Trial:
+        for _ in range(_MAX_BACKTRACKS):
+            y, at_y, ratio = _probe(oracle, x, at_x, step)
+            residual = x - y
+            rise = step * residual @ (at_x - at_y)
+            if rise <= (1 - self.rho) * residual @ residual and step <= 2 * ratio:
+                break
+            step *= self.beta
+
+        def finish() -> tuple[Floats, float] | None:
+            direction = residual - step * (at_x - at_y)
             if not direction.any():
-                return
+                return None
             length = self.theta * self.rho * (residual @ residual) / (direction @ direction)
-            x = x - length * direction
+            return x - length * direction, step
+
+        return Trial(y, at_y, float(norm(residual)), finish)
 
 
 @dataclass(frozen=True, kw_only=True)
 class SolodovSvaiter(ProjectionMethod):
-    """A search for a hyperplane that parts x from the solutions, then projection beyond it."""
+    """A search for a hyperplane that parts x from the solutions, then projection beyond it.
+
+    With `capped`, the step is at most 1, and the search begins at that share of the way to the
+    projection, as published. That suits only maps whose slopes are about 1 or more.
+    """
 
     sigma: float = 0.3
     gamma: float = 0.5
     theta: float = 4.0
     first_step: float = 1.0
+    capped: bool = added(False)
     name = "solodov-svaiter"
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         between(0, 1, sigma=self.sigma, gamma=self.gamma)
         between(1, np.inf, theta=self.theta)
         between(0, np.inf, first_step=self.first_step)
+        flags(capped=self.capped)
 
-    def iterates(self, oracle: Oracle, x: Floats) -> Iterates:
-        step = oracle.step or self.first_step
-        while np.isfinite(at_x := oracle(x)).all():
-            residual, share = x - oracle.project(x - step * at_x), 1.0
-            # F(x)'r is at least |r|^2 / step. Taking that from the bound spares its rounding.
-            size = residual @ residual / step
-            promised = max(at_x @ residual, size)
-            for _ in range(_MAX_BACKTRACKS):
-                z = x - share * residual
-                at_z = oracle(z)
-                gain = promised + (at_z - at_x) @ residual
-                if gain >= self.sigma * size:
-                    break
-                share *= self.gamma
-            yield z, at_z
+    @property
+    def _initial_step(self) -> float:
+        return self.first_step
+
+    def _trial(self, oracle: Oracle, x: Floats, at_x: Floats, step: float) -> Trial:
+        step = min(step, 1.0) if self.capped else step
+        share = step if self.capped else 1.0
+        residual = x - oracle.project(x - step * at_x)
+        # F(x)'r is at least |r|^2 / step. Taking that from the bound spares its rounding.
+        size = residual @ residual / step
+        promised = max(at_x @ residual, size)
+        for _ in range(_MAX_BACKTRACKS):
+            z = x - share * residual
+            at_z = oracle(z)
+            gain = promised + (at_z - at_x) @ residual
+            if gain >= self.sigma * size:
+                break
+            share *= self.gamma
+
+        def finish() -> tuple[Floats, float] | None:
             if not residual.any():
-                return
-            x = _beyond(
-                oracle, x, oracle.feasible.reduced(at_z, z), float(share * gain), share * step
-            )
-            oracle.step = step = min(self.theta * share * step, 1e12)
+                return None
+            normal = oracle.feasible.reduced(at_z, z)
+            following = _beyond(oracle, x, normal, float(share * gain), share * step)
+            accepted = share if self.capped else share * step
+            return following, min(self.theta * accepted, 1e12)
+
+        return Trial(z, at_z, float(norm(residual)), finish)
 
 
 def _beyond(oracle: Oracle, x: Floats, normal: Floats, depth: float, guess: float) -> Floats:
