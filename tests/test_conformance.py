@@ -11,9 +11,9 @@ from tapmodels.algorithms.routes.system import RouteMethod
 from tapmodels.algorithms.tolls.search import TollMethod
 from tapmodels.problems.methods import SHORTHANDS
 
-FOR_NETWORKS = [
-    name for name, method in SHORTHANDS.items() if not isinstance(method, RouteMethod | TollMethod)
-]
+# A fixed step must be chosen for its problem, so no default could pass every cell.
+ELSEWHERE = RouteMethod | TollMethod | tm.FixedStep
+FOR_NETWORKS = [name for name, method in SHORTHANDS.items() if not isinstance(method, ELSEWHERE)]
 ND = tm.load("nguyen-dupuis")
 QUARTIC = tm.bpr(0.15, 4)
 AWKWARD = network(
@@ -34,7 +34,7 @@ AWKWARD = network(
 NOT_AFFINE = {"qp/*": "not affine"}
 NOT_CONIC = {**NOT_AFFINE, "conic/*": "not a sum of rising powers"}
 LIMITED = dict.fromkeys(["sd/*", "frank-wolfe"], "limits")
-MINIMISERS = ["conic/*", "qp/*", "dsd/ipopt*", "dsd/clarabel", "dsd/highs"]
+MINIMISERS = ["conic/*", "qp/*", "dsd/clarabel", "dsd/highs"]
 NO_OBJECTIVE = dict.fromkeys([*MINIMISERS, "nlp/*", "frank-wolfe"], "no objective")
 AGGREGATE = dict.fromkeys(["sd/*", "frank-wolfe"], "elastic demand, or costs that differ")
 LINEAR = ND[1].elastic(tm.linear_demand(7))  # one pair stays at home altogether
@@ -97,7 +97,7 @@ PROBLEMS = {
     ),
     "asymmetric optimum": (
         lambda: tm.SystemOptimum(*ND, tm.junction_bpr(0.3, power=2)),
-        dict.fromkeys([*MINIMISERS, "mcp/*"], "separable"),
+        dict.fromkeys([*MINIMISERS, "mcp/*", "dsd/ipopt*", "sd/ipopt"], "separable"),
     ),
 }
 

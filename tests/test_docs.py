@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import tapmodels as tm
+from tapmodels.studies import study_file
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -57,6 +58,31 @@ def test_an_example_study_runs(file, request, tmp_path):
 def test_the_table_of_methods_is_current():
     script = runpy.run_path(str(ROOT / "docs/method_table.py"))
     assert script["updated"]() == script["PAGE"].read_text(encoding="utf-8")
+
+
+@pytest.fixture(scope="module")
+def reproduce():
+    return runpy.run_path(str(ROOT / "docs/reproduce.py"))
+
+
+@pytest.mark.parametrize("name", ["dsd-table-6-2", "projection-table-1", "projection-table-2"])
+def test_a_reproduced_table_is_current(reproduce, name):
+    """These are quick, and rounding does not move them."""
+    on_page = reproduce["place"](name, reproduce["PAGE"].read_text(encoding="utf-8"))[1]
+    assert reproduce["table"](name, trials=1) == on_page
+
+
+def test_every_reproduced_table_has_its_study_and_its_published_figures(reproduce):
+    page, shown = reproduce["PAGE"].read_text(encoding="utf-8"), set()
+    for name, layout in reproduce["TABLES"].items():
+        file, on_page = reproduce["STUDIES"] / layout["study"], reproduce["place"](name, page)[1]
+        study = study_file.arguments(file)
+        shown.add(file)
+        assert all(f"| {label} |" in on_page for label in study[f"{layout.get('rows', 'method')}s"])
+        for figure in layout["figures"]:
+            published = [value for row in layout.get(figure, {}).values() for value in row]
+            assert all(f"({value})" in on_page for value in published if value != "")
+    assert set(ROOT.glob("examples/studies/papers/*.toml")) <= shown
 
 
 def test_every_public_name_is_in_the_manual():
