@@ -15,6 +15,7 @@ with _startup.importing():
     from tapmodels.algorithms.inequalities.accpm import ACCPM
     from tapmodels.algorithms.inequalities.projection import (
         Extragradient,
+        FixedStep,
         Marcotte,
         SolodovSvaiter,
         SolodovTseng,
@@ -70,6 +71,7 @@ with _startup.importing():
     from tapmodels.model.network import Network
     from tapmodels.model.sets import Box, Orthant, Polyhedron, Simplex, Simplices
     from tapmodels.problems.catalogue import load
+    from tapmodels.problems.centre import AnalyticCentre
     from tapmodels.problems.design.design import Design
     from tapmodels.problems.design.mpec import MPEC
     from tapmodels.problems.design.second_best import SecondBestTolls
@@ -101,6 +103,7 @@ __all__ = [
     "NLP",
     "QP",
     "SD",
+    "AnalyticCentre",
     "Annealing",
     "Box",
     "Certificate",
@@ -114,6 +117,7 @@ __all__ = [
     "Expression",
     "Extragradient",
     "FirstBestTolls",
+    "FixedStep",
     "FrankWolfe",
     "Global",
     "InequalityResult",

@@ -15,6 +15,7 @@ from tapmodels.algorithms.dsd.settings import DSD, MASTERS
 from tapmodels.algorithms.inequalities.accpm import ACCPM
 from tapmodels.algorithms.inequalities.projection import (
     Extragradient,
+    FixedStep,
     Marcotte,
     SolodovSvaiter,
     SolodovTseng,
@@ -29,6 +30,7 @@ from tapmodels.model.errors import InputError, Unsupported
 # Each family takes the name of any solver after its slash.
 FAMILIES: dict[str, Callable[[str], Method]] = {
     "dsd": DSD,
+    "sd": SD,
     "nlp": NLP,
     "conic": Conic,
     "qp": QP,
@@ -39,8 +41,8 @@ SHORTHANDS: dict[str, Method] = {
     for method in (
         *map(DSD, [*MASTERS, "ipopt", "clarabel", "highs"]),
         *(NLP(), Conic(), QP(), MCP()),
-        *(SD(), *(SD(ACCPM(variant)) for variant in (1, 2, 3, 4)), FrankWolfe()),
-        *(Extragradient(), Marcotte(), SolodovSvaiter(), SolodovTseng(), ACCPM()),
+        *(SD(), *(SD(ACCPM(variant)) for variant in (1, 2, 3, 4)), SD("ipopt"), FrankWolfe()),
+        *(Extragradient(), Marcotte(), SolodovSvaiter(), SolodovTseng(), FixedStep(), ACCPM()),
         *(Search(direction, step) for direction in DIRECTIONS for step in STEPS),
         *(SimplexSearch(), Annealing()),
         *(Sensitivity(), Relaxation(), InexactRestoration(), Global()),

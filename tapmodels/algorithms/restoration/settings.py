@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from tapmodels.algorithms.design.explorer import Explorer
 from tapmodels.algorithms.design.search import DesignMethod
 from tapmodels.algorithms.dsd.settings import DSD
 from tapmodels.algorithms.inequalities.projection import SolodovSvaiter
+from tapmodels.algorithms.method import added
 from tapmodels.algorithms.restoration.loop import Rules, inexact_restoration
 from tapmodels.algorithms.restoration.networks import Network
 from tapmodels.algorithms.run import GRACE, between, whole
@@ -43,14 +44,14 @@ class InexactRestoration(DesignMethod):
     """
 
     restoration: str = "solodov-svaiter"
-    eta: float = 0.5
-    reduction: float = 0.5
-    epsilon: float = 1e-6
-    theta: float = 0.9
-    max_multiplier: float = 1e6
-    min_radius: float = 1e-6
-    stationarity: float = 1e-7
-    idle_steps: int = 8
+    eta: float = added(0.5)
+    reduction: float = added(0.5)
+    epsilon: float = added(1e-6)
+    theta: float = added(0.9)
+    max_multiplier: float = added(1e6)
+    min_radius: float = added(1e-6)
+    stationarity: float = added(1e-7)
+    idle_steps: int = added(8)
     name = "inexact-restoration"
 
     def __post_init__(self) -> None:
@@ -61,16 +62,6 @@ class InexactRestoration(DesignMethod):
         positive = ("eta", "epsilon", "max_multiplier", "min_radius", "stationarity")
         between(0, np.inf, **{name: getattr(self, name) for name in positive})
         whole("idle_steps", self.idle_steps, 1)
-
-    def __repr__(self) -> str:
-        """A study knows a method by this, so the paper's settings are in it only once changed."""
-        values = {field.name: (getattr(self, field.name), field.default) for field in fields(self)}
-        shown = (
-            f"{name}={value!r}"
-            for name, (value, default) in values.items()
-            if name not in Rules._fields or value != default
-        )
-        return f"{type(self).__name__}({', '.join(shown)})"
 
     @property
     def rules(self) -> Rules:

@@ -191,7 +191,7 @@ class Design(Problem):
 
     def export(self, path: FilePath) -> None:
         """Write the MPEC as .gms or .nl."""
-        export_model(path, self.to_pyomo, tuple(self._design.choices.places))
+        export_model(path, self.to_pyomo, ("flow", *self._design.choices.places))
 
     def _task(self) -> str:
         design, choices, ranges = self._design, self._design.choices, []

@@ -269,4 +269,4 @@ class SecondBestTolls(TollProblem):
 
     def export(self, path: FilePath) -> None:
         """Write the MPEC as .gms or .nl."""
-        export_model(path, self.to_pyomo, tuple(self._design.choices.places))
+        export_model(path, self.to_pyomo, ("flow", *self._design.choices.places))
