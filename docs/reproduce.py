@@ -15,7 +15,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import tapmodels as tm
-from tapmodels.studies import cases, study_file
+from tapmodels.studies import study_file
+from tapmodels.studies.varying import varied
 
 PAGE = Path(__file__).with_name("reproduced.md")
 TABLES = tomllib.loads(PAGE.with_suffix(".toml").read_text(encoding="utf-8"))
@@ -73,7 +74,7 @@ def nudged(problem: Any, trial: int) -> tuple[Any, dict[str, Any]]:
             lambda x: factor * problem.map(x), problem.feasible, problem.start
         )
         return scaled, {}
-    return cases.varied(problem, {"demand_scale": factor}), {"threads": 1}
+    return varied(problem, {"demand_scale": factor}), {"threads": 1}
 
 
 def runs(file: str, trials: int) -> Iterator[Run]:
@@ -83,7 +84,7 @@ def runs(file: str, trials: int) -> Iterator[Run]:
     grid = study.get("parameters", {})
     for (instance, recipe), *values in product(study["instances"].items(), *grid.values()):
         parameters = dict(zip(grid, values, strict=True))
-        declared = cases.build(recipe, parameters)
+        declared = recipe(**parameters)
         for trial, (label, method) in product(range(trials), study["methods"].items()):
             problem, arguments = nudged(declared, trial)
             began = time.process_time()

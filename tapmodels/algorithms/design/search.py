@@ -178,6 +178,10 @@ def _steps_downhill(explorer: Explorer) -> bool:
     is_blocked = np.where(downhill > 0, best.values >= choices.upper, best.values <= choices.lower)
     downhill[is_blocked | choices.is_binary] = 0.0
     if not downhill.any():
+        # At a bound where an empty route ties, the gradient is that of the side outside the box.
+        is_level = (explorer.gradient(best) == 0) & ~choices.is_binary
+        downhill = is_level * (1.0 * (best.values < choices.upper) - (best.values > choices.lower))
+    if not downhill.any():
         return False
     so_far = abs(explorer.first.cost - best.cost) if explorer.first.equilibrium else 0.0
     for step in _NEARBY:

@@ -16,6 +16,7 @@ _SCATTER = 8.0  # units
 # How far to look, as shares of the way to a bound. Most that matters is near, since travellers
 # soon leave a road whose toll is high.
 _SHARES = (1 / 32, 1 / 12, 1 / 6, 1 / 3, 0.6, 1.0)
+_ON_THE_WAY = (0.3, 0.6)
 _MOST_SCANNED = 3  # values, each of which is then scanned alone
 _SPREAD_POINTS = 6
 
@@ -27,24 +28,35 @@ def _ends(explorer: Explorer) -> tuple[Floats, Floats]:
     return lower, np.where(np.isinf(choices.upper), choices.declared + reach, choices.upper)
 
 
-def _towards(explorer: Explorer, shares: Floats | float) -> Floats:
-    """Values some way from the declared ones to the upper bounds; below zero, to the lower."""
-    (lower, upper), centre = _ends(explorer), explorer.design.choices.declared
+def _towards(explorer: Explorer, centre: Floats, shares: Floats | float) -> Floats:
+    """Values some way from a centre to the upper bounds; for a share below zero, to the lower."""
+    lower, upper = _ends(explorer)
     return centre + shares * np.where(np.greater(shares, 0), upper - centre, centre - lower)
+
+
+def _centres(explorer: Explorer) -> list[Floats]:
+    """The declared values, and zero too, near which a toll matters most wherever it is now."""
+    declared = explorer.design.choices.declared
+    zero = np.clip(0.0, *_ends(explorer))
+    return [declared] if np.array_equal(zero, declared) else [declared, zero]
 
 
 def wide_looks(explorer: Explorer, random: np.random.Generator) -> Iterator[Floats]:
     """Values all over the box: all raised together, and then each by its own amount."""
-    (lower, upper), centre = _ends(explorer), explorer.design.choices.declared
-    roomier = np.where(upper - centre >= centre - lower, 1.0, -1.0)
-    for share in _SHARES:
-        yield _towards(explorer, share * roomier)
-    if len(centre) > 1:
+    lower, upper = _ends(explorer)
+    declared, found = explorer.design.choices.declared, explorer.best.values
+    if not np.array_equal(found, declared):  # a long step may have passed over a valley
+        yield from (declared + share * (found - declared) for share in _ON_THE_WAY)
+    for centre in _centres(explorer):
+        roomier = np.where(upper - centre >= centre - lower, 1.0, -1.0)
+        for share in _SHARES:
+            yield _towards(explorer, centre, share * roomier)
+    if len(declared) > 1:
         # Each value meets each share once, as in a Latin square.
         shares = np.resize((0.0, *_SHARES[1:]), _SPREAD_POINTS)
-        for row in np.array([random.permutation(shares) for _ in centre]).T:
-            goes_up = random.random(len(centre)) * (upper - lower) <= upper - centre
-            yield _towards(explorer, np.where(goes_up, row, -row))
+        for row in np.array([random.permutation(shares) for _ in declared]).T:
+            goes_up = random.random(len(declared)) * (upper - lower) <= upper - declared
+            yield _towards(explorer, declared, np.where(goes_up, row, -row))
 
 
 def other_valleys(explorer: Explorer, around: Trial) -> list[Trial]:
@@ -54,8 +66,9 @@ def other_valleys(explorer: Explorer, around: Trial) -> list[Trial]:
     """
     centre, found = around.values, []
     shares = [*(-share for share in _SHARES[::-1]), 0.0, *_SHARES]
+    points = [_towards(explorer, each, share) for each in _centres(explorer) for share in shares]
     for k in range(len(centre) if len(centre) <= _MOST_SCANNED else 0):
-        levels = {_towards(explorer, share)[k] for share in shares} - {centre[k]}
+        levels = {point[k] for point in points} - {centre[k]}
         line = (np.where(np.arange(len(centre)) == k, level, centre) for level in sorted(levels))
         trials = sorted([around, *roughly(explorer, line)], key=lambda trial: trial.values[k])
         # Rough costs differ a little even where all is level.

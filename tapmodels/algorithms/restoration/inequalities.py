@@ -18,6 +18,7 @@ from tapmodels.results.inequality import natural_residual
 _STEP = 1e-5  # of a central difference
 _MAX_ITERATIONS = 20_000
 _PATIENCE = 500
+_EXACT = 1e-10
 _ACTIVE = 1e-6  # a face that is this near may have a multiplier
 
 
@@ -85,8 +86,11 @@ class Inequality:
     def restore(self, accuracy: float) -> Restored:
         x, y, *_ = np.split(self._point, self._cuts)
         y = self._program.follower(x, y, self._method, accuracy, self._run)
-        if (value := self._program.objective(x, y)) < self._least:
-            self.best, self._least = (x, y), value
+        if self._program.objective(x, y) < self._least:
+            # A rough response may look better than the optimum, and would then stay the best.
+            exact = self._program.follower(x, y, self._method, _EXACT, self._run)
+            if (value := self._program.objective(x, exact)) < self._least:
+                self.best, self._least = (x, exact), value
         return Restored(self, self._point, self._with_multipliers(x, y))
 
     def move_to(self, conditions: Conditions, s: Floats) -> None:

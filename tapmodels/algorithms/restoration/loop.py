@@ -131,11 +131,13 @@ class _TangentSearch:
         self._steps += 1
         self.theta = min(1.0, self._least_theta + 1 / self._steps**2)
         gradient = gradient / self._scale
-        trial_multipliers, descent = _least_squares(conditions, after, jacobian, gradient)
+        trial_multipliers, descent, steepness = _least_squares(
+            conditions, after, jacobian, gradient
+        )
         trial_multipliers *= min(1.0, self._rules.max_multiplier / (norm(trial_multipliers) or 1))
         if len(self._multipliers) != len(trial_multipliers):  # there are new routes
             self._multipliers = trial_multipliers
-        move = -descent * self._length / (norm(descent) or 1)
+        move = -descent * self._length / (steepness or 1)
         direction = _projected(conditions, after, jacobian, move)
         slope = float(gradient @ direction)
         if -slope <= self._rules.stationarity * self._length:  # step 3.1
@@ -180,14 +182,14 @@ class _TangentSearch:
 
 def _least_squares(
     conditions: Conditions, s: Floats, jacobian: Floats, gradient: Floats
-) -> tuple[Floats, Floats]:
-    """The multipliers of least norm, and what they leave of the gradient."""
+) -> tuple[Floats, Floats, float]:
+    """The multipliers of least norm, what they leave of the gradient, and its length off bounds."""
     pinned = (s <= conditions.lower) | (s >= conditions.upper)
     for _ in range(2):
         multipliers = np.linalg.lstsq(jacobian[:, ~pinned].T, -gradient[~pinned], rcond=1e-10)[0]
         rest = gradient + jacobian.T @ multipliers
         pinned &= np.where(s <= conditions.lower, rest >= 0, rest <= 0)
-    return multipliers.astype(np.float64), rest
+    return multipliers.astype(np.float64), rest, float(norm(rest[~pinned]))
 
 
 def _projected(conditions: Conditions, s: Floats, jacobian: Floats, move: Floats) -> Floats:

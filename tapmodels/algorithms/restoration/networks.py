@@ -87,9 +87,12 @@ class _RouteConditions:
         return Traffic(self._assignment, self._at.traffic.point._replace(flows=flow[None]))
 
     def _costs(self, s: Floats) -> Floats:
+        return self._uses.T @ self._link_costs(s)
+
+    def _link_costs(self, s: Floats) -> Floats:
         traffic = self._traffic(s)
         paid = traffic.assignment.choice_cost(traffic.flow) + traffic.assignment.fleet.payable[0]
-        return self._uses.T @ paid / self._cost_unit
+        return paid / self._cost_unit
 
     def point(self, flows: dict[Route, float]) -> Floats:
         """These flows, with least-squares multipliers: u is the mean cost of the used routes."""
@@ -119,11 +122,12 @@ class _RouteConditions:
         )
 
     def _costs_by_value(self, s: Floats) -> Floats:
-        costs, columns = self._costs(s), []
+        """By differences on links. Those on routes would round apart the rows that are equal."""
+        costs, columns = self._link_costs(s), []
         for k in range(self._cuts[0]):
             step = _STEP if s[k] + _STEP <= self.upper[k] else -_STEP
-            columns.append((self._costs(s + step * (np.arange(len(s)) == k)) - costs) / step)
-        return np.column_stack(columns)
+            columns.append((self._link_costs(s + step * (np.arange(len(s)) == k)) - costs) / step)
+        return self._uses.T @ np.column_stack(columns)
 
     def value(self, s: Floats) -> float:
         traffic = self._traffic(s)

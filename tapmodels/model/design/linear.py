@@ -74,8 +74,9 @@ class LinearRows:
             is_binary = self.choices.is_binary
             most = np.where(is_binary, np.floor(most), most)
             least = np.where(is_binary, np.ceil(least), least)
-            if (least > most).any():
+            if (least - most > _ROUNDING * (np.abs(least) + np.abs(most))).any():
                 return None
+            least = np.minimum(least, most)  # an equation leaves them apart by rounding
             if np.array_equal(least, lower) and np.array_equal(most, upper):
                 break
             lower, upper = least, most

@@ -38,7 +38,7 @@ class MPEC(Problem):
         objective: A function of two arrays: the chosen values x, and the response y.
         map: A function of the same, which gives an array as long as y.
         feasible: The set of y, such as `tm.Orthant(2)`; or a function that gives it from x.
-        bounds: The lowest and highest x. They may be infinite.
+        bounds: The lowest and highest x. Any may be infinite, or None.
         start: The first x; by default the nearest to zero.
 
     Example:
@@ -66,12 +66,7 @@ class MPEC(Problem):
             raise InputError("the objective and the map must be functions of x and y")
         if not isinstance(bounds, tuple | list) or len(bounds) != 2:
             raise InputError(f"bounds must be (lowest, highest), not {bounds!r}")
-        box = Box(
-            *(
-                end if given is None else given
-                for given, end in zip(bounds, (-np.inf, np.inf), strict=True)
-            )
-        )
+        box = Box(_or_else(bounds[0], -np.inf), _or_else(bounds[1], np.inf))
         lower, upper = (box.project(np.full(box.size, end)) for end in (-np.inf, np.inf))
         self._program = Program(
             partial(_number, objective), partial(_array, map), partial(_set, feasible), lower, upper
@@ -177,6 +172,12 @@ class MPEC(Problem):
 
     def __repr__(self) -> str:
         return f"<MPEC: {len(self._start):,} values, over {self._program.feasible(self._start)!r}>"
+
+
+def _or_else(bound: Any, missing: float) -> Any:
+    if isinstance(bound, list | tuple):
+        return [missing if each is None else each for each in bound]
+    return missing if bound is None else bound
 
 
 def _number(objective: Callable[..., Any], x: Floats, y: Floats) -> float:

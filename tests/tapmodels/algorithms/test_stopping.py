@@ -82,7 +82,7 @@ def test_ctrl_c_keeps_the_best_tolls_and_certifies_their_equilibrium(method):
 
 
 def test_the_equilibria_of_a_design_heed_its_time_limit(city, monkeypatch):
-    monkeypatch.setattr("tapmodels.problems.design.tolls.GRACE", 0.0)
+    monkeypatch.setattr("tapmodels.problems.design.solving.GRACE", 0.0)
     for design in (tm.FirstBestTolls(city), tm.SecondBestTolls(city, [500], (0, 1))):
         result = design.solve(time_limit=0, check=False)
         behind = (result.before, result.optimum, result.equilibrium)

@@ -34,7 +34,7 @@ def test_a_missed_gap_exits_3_and_still_writes(cli):
     assert Path("out/links.csv").exists()
 
 
-def test_ctrl_c_exits_130_and_still_writes(cli, monkeypatch):
+def test_ctrl_c_exits_130_and_still_writes(cli, monkeypatch, ctrl_c):
     record = Run.record
 
     def record_and_press(*arguments, **columns):
@@ -42,10 +42,7 @@ def test_ctrl_c_exits_130_and_still_writes(cli, monkeypatch):
         return record(*arguments, **columns)
 
     monkeypatch.setattr(Run, "record", record_and_press)
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
-    status = cli("solve", "city", "--out", "out")[0]
-    signal.signal(signal.SIGINT, before)
-    assert status == 130
+    assert cli("solve", "city", "--out", "out")[0] == 130
     assert json.loads(Path("out/summary.json").read_text())["stop_reason"] == "interrupted"
 
 

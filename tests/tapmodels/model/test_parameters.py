@@ -181,7 +181,7 @@ OPEN = tm.UserEquilibrium(ROADS, TRIPS.scaled(P), tm.bpr(capacity=100 * P), ADDE
         (lambda: OPEN.at(p=-1), "from 0 up"),
         (lambda: OPEN.at(added=[1, 2, 3]), "3 of them for its 2 links"),
         (lambda: OPEN.at(added=[1, np.nan]), "NaN"),
-        (lambda: OPEN.at(added={(4, 5): 1}), "it has none.* 4 -> 5"),
+        (lambda: OPEN.at(added={(4, 5): 1}), "not defined on link 4 -> 5"),
         (lambda: ROADS.assign(capacity=P), "would not stay open"),
         (lambda: tm.UserEquilibrium(ROADS, TRIPS, P, tm.Parameter("p", 2)), "two parameters"),
         (

@@ -63,6 +63,7 @@ def test_one_toll_can_run_away_alone():
 
 def test_a_search_that_ends_on_a_slope_has_found_no_local_optimum(monkeypatch):
     monkeypatch.setattr(Sensitivity, "descend", lambda *_: True)
+    monkeypatch.setattr(Sensitivity, "look_further", lambda *_: False)
     problem = tm.UserEquilibrium(*parallel(t=[1, 9]), "t + flow")
     result = tm.SecondBestTolls(problem, [0], (0, 20)).solve(check=False)
     assert result.stop_reason == "stalled"

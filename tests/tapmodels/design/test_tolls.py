@@ -125,7 +125,7 @@ def test_macmpec(data, name, most):
 
 
 @pytest.mark.parametrize(
-    "method", [tm.Sensitivity(restarts=2), tm.InexactRestoration()], ids=range(2)
+    "method", [tm.Sensitivity(restarts=2), tm.InexactRestoration(restoration="dsd")], ids=range(2)
 )
 def test_gams_sioux_falls(data, method):
     problem = declared(data, "siouxfls_gams")
