@@ -10,6 +10,7 @@ from typing import ClassVar
 import numpy as np
 
 from solvers_glue import Status
+from tapmodels.algorithms.design.correcting import on_all_pairs
 from tapmodels.algorithms.design.explorer import Explorer, Trial
 from tapmodels.algorithms.design.restarts import IN_TURN, Workers
 from tapmodels.algorithms.design.starts import scattered
@@ -28,7 +29,6 @@ _WORTHWHILE = 1e-3  # of the gain so far
 _MAX_RESUMPTIONS = 5
 _BINARIES_A_DESCENT = 4
 _SAMPLE_GAP = 1e-6
-_HUGE_GAP = 1e-6
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,18 +80,11 @@ class DesignMethod(Method):
         if run.stop_reason not in (StopReason.LOCAL_OPTIMUM, StopReason.INFEASIBLE):
             return Trial(values)
         run.stop_reason = None
-        return self._on_all_pairs(sampled, design, values)
-
-    def _on_all_pairs(self, sampled: Explorer, design: Bilevel, values: Floats) -> Trial:
-        """A short descent puts right what the sample had wrong."""
-        run = sampled.run
-        explorer = Explorer(design, run, _HUGE_GAP, Trial(sampled.first.values))
-        explorer.units, explorer.cost_unit = sampled.units, sampled.cost_unit
-        self.descend(explorer, values)
+        best = on_all_pairs(design, sampled, self.descend)
         if not run.should_stop():
-            is_feasible = explorer.best.violation <= TOLERANCE
+            is_feasible = best.violation <= TOLERANCE
             run.stop(StopReason.LOCAL_OPTIMUM if is_feasible else StopReason.INFEASIBLE)
-        return explorer.best if explorer.best.equilibrium else Trial(values)
+        return best if best.equilibrium else Trial(values)
 
     def _search(
         self,

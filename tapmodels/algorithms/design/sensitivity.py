@@ -11,6 +11,7 @@ from tapmodels.algorithms.design.descent import descend
 from tapmodels.algorithms.design.explorer import Explorer, Trial
 from tapmodels.algorithms.design.search import DesignMethod
 from tapmodels.algorithms.design.starts import other_valleys, roughly, wide_looks
+from tapmodels.algorithms.design.thinning import work_of_a_pair
 from tapmodels.model.arrays import Floats
 from tapmodels.model.assignment import Assignment
 
@@ -33,7 +34,8 @@ class Sensitivity(DesignMethod):
     name = "sensitivity"
 
     def usual_restarts(self, assignment: Assignment) -> int:
-        return min(_MAX_RESTARTS, _RESTART_WORK // (len(assignment.pairs) + 5 * assignment.links))
+        work = work_of_a_pair(assignment) * (len(assignment.pairs) + 5 * assignment.links)
+        return min(_MAX_RESTARTS, _RESTART_WORK // work)
 
     def descend(self, explorer: Explorer, values: Floats) -> bool:
         if explorer.design.choices.is_binary.any():

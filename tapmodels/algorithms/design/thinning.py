@@ -18,18 +18,18 @@ _ELASTIC_WORK = 5  # the pairs that an elastic one counts as
 _HALVINGS = 50
 
 
-def _work(assignment: Assignment) -> int:
+def work_of_a_pair(assignment: Assignment) -> int:
     return 1 if assignment.demand_curve is None else _ELASTIC_WORK
 
 
 def is_huge(assignment: Assignment) -> bool:
-    return _work(assignment) * len(assignment.pairs) > _HUGE
+    return work_of_a_pair(assignment) * len(assignment.pairs) > _HUGE
 
 
 def thinned(design: Bilevel, random: np.random.Generator) -> Bilevel:
     """Large pairs stay. A small one is kept by chance, and then stands for those that were not."""
     assignment, pairs = design.assignment, design.assignment.pairs
-    chance = _chances(pairs.trips, _SAMPLE // _work(assignment))
+    chance = _chances(pairs.trips, _SAMPLE // work_of_a_pair(assignment))
     # Systematic sampling in the pairs' order keeps each origin's trips nearly whole.
     kept = np.flatnonzero(np.diff(np.floor(np.cumsum(chance) + random.random()), prepend=0))
     sample, classes = pairs.take(kept), []

@@ -259,3 +259,25 @@ def test_a_bad_design_is_refused(change, cause):
     given = {"problem": pigou(), "choose": {"price": (0, 1)}, "minimise": tm.total_cost}
     with pytest.raises(tm.InputError, match=cause):
         tm.Design(**given | change)
+
+
+@pytest.mark.parametrize(
+    "goal",
+    [
+        {"minimise": tm.total_cost - 0.7 * tm.revenue},
+        {"minimise": tm.total_cost, "subject_to": tm.revenue >= 20_000},
+    ],
+    ids=["free", "floor"],
+)
+def test_a_search_on_a_sample_ends_on_all_pairs(monkeypatch, goal):
+    roads, trips = tm.load("city", zones=12)
+    tolls = tm.Parameter("rate") * tm.col("length") * (tm.col("capacity") > 2000)
+    problem = tm.UserEquilibrium(roads, trips, tolls=tolls)
+    design = tm.Design(problem, {"rate": (0, 1)}, **goal)
+    exact = design.solve(once("sensitivity"))
+    monkeypatch.setattr("tapmodels.algorithms.design.thinning._HUGE", 120)
+    monkeypatch.setattr("tapmodels.algorithms.design.thinning._SAMPLE", 100)
+    sampled = design.solve(once("sensitivity"))
+    assert sampled.details["sampled_pairs"] < len(trips.trips)
+    assert sampled.objective == pytest.approx(exact.objective, rel=2e-3)
+    assert 0.1 < sampled.values["rate"] < 0.9
