@@ -52,7 +52,7 @@ class Run:
         self.best: Any = None
         self.since_best = 0
         self.best_gap = math.inf
-        self.patience, self._progress = patience, progress
+        self.patience, self.progress = patience, progress
         self._parent: Run | None = None
         self._grace = 0.0
         self._began = time.perf_counter()
@@ -107,8 +107,8 @@ class Run:
         """Add a row to the history."""
         row = {"iteration": len(self.history), **columns, "seconds": self.seconds}
         self.history.append(row)
-        if self._progress is not None:
-            self._progress(dict(row))
+        if self.progress is not None:
+            self.progress(dict(row))
         if self.max_iterations is not None and row["iteration"] >= self.max_iterations:
             self.stop(StopReason.ITERATION_LIMIT)
 

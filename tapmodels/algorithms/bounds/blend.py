@@ -11,8 +11,10 @@ bound is that of Frank and Wolfe, which holds however far the flows are from it.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -29,12 +31,15 @@ from tapmodels.model.assignment import Assignment
 from tapmodels.model.formulas.formula import Formula
 from tapmodels.model.formulas.quadrature import integral
 from tapmodels.model.limits import Limits
-from tapmodels.results.outcome import Solution
+from tapmodels.results.outcome import Solution, StopReason
 from tapmodels.results.welfare import finite_surplus
 
 _MAX_ROUNDS = 60
 _CLOSED = 1e5  # times the cost of all links: a closed link stays in the network at this charge
 _SHARE = 0.05  # of the optimality wanted: what a solve's own gap may lose
+_HOPELESS_GAP = 0.1
+_DOUBT = 2.0  # times the distance from a target that is out of reach
+_MASTER_ACCURACY = 0.1
 _FINEST_GAP = 1e-14
 _ROUNDING = 1e-14  # of the social cost, before that is divided by the weight
 _FAR = 1e6  # times a pair's cost, beyond which it is taken to have no trips
@@ -48,8 +53,13 @@ class Blend:
     solution: Solution
     weight: float
     flows: Floats  # [class, link]
-    shortest: Floats
+    paid: Floats
+    router: Router
     closed: Flags
+
+    @cached_property
+    def shortest(self) -> Floats:
+        return self.router.distances(self.paid)
 
     @cached_property
     def flow(self) -> Floats:
@@ -71,15 +81,23 @@ class Blend:
         slope = np.where(flow > 0, cost.derivative()(flow), 0.0)
         return -(1 - weight) * flow * cost(flow) - weight * flow**2 * slope
 
-    @cached_property
-    def floor(self) -> float:
-        """The lower bound on G, but for (1 - w) times the areas."""
-        assignment, cost = self.assignment, self.shortest
+    def pair_floors_at(self, cost: Floats) -> Floats:
+        """Each pair's part of the lower bound on G, if these were the least costs."""
+        assignment = self.assignment
         by_pair = assignment.pairs.trips * cost
         if assignment.demand_curve is not None:
             own = np.flatnonzero(assignment.fleet.is_elastic[assignment.pairs.kind])
             by_pair[own] = -finite_surplus(assignment.demand_curve.take(own), cost[own])
-        return float(self.link_floors.sum() + by_pair.sum())
+        return by_pair
+
+    @cached_property
+    def pair_floors(self) -> Floats:
+        return self.pair_floors_at(self.shortest)
+
+    @cached_property
+    def floor(self) -> float:
+        """The lower bound on G, but for (1 - w) times the areas."""
+        return float(self.link_floors.sum() + self.pair_floors.sum())
 
     @cached_property
     def benefit(self) -> float:
@@ -156,7 +174,23 @@ class Blender:
         weights = fleet.toll_factor / fleet.value_of_time
         return weights[:, None] * constant(toll, self._base.roads.table)
 
-    def solve(self, values: Floats, box: Box, weight: float, gap: float) -> Blend:
+    def distances(self, blend: Blend, closed: Flags) -> Floats:
+        """Each pair's least cost at a blend's prices, with more links closed."""
+        return blend.router.distances(blend.paid + self._charge * closed)
+
+    def solve(
+        self,
+        values: Floats,
+        box: Box,
+        weight: float,
+        gap: float,
+        target: float = np.inf,
+        reshape: Callable[[Formula], Formula] | None = None,
+    ) -> Blend:
+        """It ends early once it is clear whether the social cost can be proved to pass `target`.
+
+        With `reshape`, travellers see another cost. The flows are then feasible, but prove nothing.
+        """
         base, cost = self._base, self.cost_at(values)
         closed = self.structure.switches.surely_closed(box.lower, box.upper)
         own = base.fleet.extra + self._charge * closed
@@ -168,12 +202,31 @@ class Blender:
             ("+", ("+", cost.shape, external), f"p{count + 1}"),
             np.vstack([cost.parameters, np.full(base.links, weight), own[0]]),
         )
+        seen = reshape(blended) if reshape else blended
         fleet = replace(base.fleet, surcharge=own - own[0] + self._bans)
-        assignment = replace(base, cost=cost, choice_cost=blended, fleet=fleet)
+        assignment = replace(base, cost=cost, choice_cost=seen, fleet=fleet)
         inner = self.run.inner(gap, _MAX_ROUNDS, patience=4)
-        self.start = solution = DSD().find_flows(assignment, inner, self.start)
+        if np.isfinite(target) and base.demand_curve is None:
+            inner.progress = partial(_stop_once_clear, inner, assignment, weight, target)
+        self.start = solution = DSD(accuracy=_MASTER_ACCURACY).find_flows(
+            assignment, inner, self.start
+        )
         self.run.details["relaxations"] = self.run.details.get("relaxations", 0) + 1
         flows = solution.class_flows(assignment)
         paid = blended(np.maximum(flows.sum(axis=0), 0.0))
-        shortest = Router.of(assignment, self.run.threads).distances(paid)
-        return Blend(assignment, solution, weight, flows, shortest, closed)
+        router = Router.of(assignment, self.run.threads)
+        return Blend(assignment, solution, weight, flows, paid, router, closed)
+
+
+def _stop_once_clear(
+    run: Run, assignment: Assignment, weight: float, target: float, row: dict[str, Any]
+) -> None:
+    """This only saves time: the bound is worked out afresh from the flows at which it stops."""
+    if run.since_best or row["gap"] > _HOPELESS_GAP:
+        return
+    flows = run.best.class_flows(assignment)
+    flow = flows.sum(axis=0)
+    margin = dot(flow, assignment.cost(flow)) + dot(flows, assignment.fleet.extra) - target
+    doubt = row["gap"] * abs(dot(flow, assignment.choice_cost(flow))) / weight
+    if doubt < max(margin, -_DOUBT * margin):
+        run.stop(StopReason.GAP_REACHED)

@@ -17,6 +17,8 @@ import numpy as np
 from tapmodels.algorithms.bounds.blend import Blend, Blender
 from tapmodels.algorithms.bounds.box import TOP_RUNG, WEIGHTS, Box
 from tapmodels.algorithms.bounds.capacities import Chords, Tangents, least_change
+from tapmodels.algorithms.bounds.closures import with_plane
+from tapmodels.algorithms.bounds.joint import Joint, least_under_chords
 from tapmodels.algorithms.bounds.structure import Structure
 from tapmodels.algorithms.run import Run
 from tapmodels.model.arrays import Floats
@@ -25,7 +27,6 @@ from tapmodels.model.errors import InputError
 
 _POINT_RUNGS = (6, 10, TOP_RUNG)
 _MOST_TOLLS = 8  # whose corners are looked at
-_FIRST_GAP = 3e-3  # which is enough to tell most boxes from the best
 _MOST_KEPT = 200_000  # bounds at corners
 
 
@@ -40,6 +41,7 @@ class Bounds:
         self.structure, self.linear = structure, LinearRows.of(structure.design)
         self.blender = Blender(structure, run, optimality)
         self.within = -np.inf
+        self._joint = Joint.of(self.blender)
         self._corners: dict[tuple[bytes, int], float] = {}
 
     def of(self, box: Box, cutoff: float) -> Box:
@@ -60,19 +62,26 @@ class Bounds:
         blender = self.blender
         if (self.structure.is_capacity & box.is_free).any():
             tangents = Tangents(blender, self.linear, box, 0, None)
-            found = tangents.lowest(box.point, cutoff)
+            found = tangents.lowest(box.point, cutoff, self._joint)
             return tangents.narrowed(replace(found, bound=max(found.bound, box.bound)), cutoff)
         outlay = self._least_outlay(box)
-        for gap in self._gaps(1.0, is_urgent=bool(np.isfinite(cutoff))):
-            blend = blender.solve(box.point, box, 1.0, gap)
-            bound = blender.in_objective(blend.floor, blend) + outlay
-            if bound >= cutoff or self._objective(blend, outlay) < cutoff:
-                break
-        return replace(box, bound=max(bound, box.bound))
+        blend = blender.solve(box.point, box, 1.0, blender.gap(1.0), self._target(cutoff, outlay))
+        bound = blender.in_objective(blend.floor, blend) + outlay
+        box = replace(box, bound=max(bound, box.bound))
+        has_switches = (self.structure.is_switch & box.is_free).any()
+        if has_switches and bound < cutoff and np.isfinite([box.lower, box.upper]).all():
+            return self.by_plane(with_plane(box, blender, blend))
+        return box
 
-    def _gaps(self, weight: float, *, is_urgent: bool) -> list[float]:
-        fine = self.blender.gap(weight)
-        return [_FIRST_GAP * weight, fine] if is_urgent and _FIRST_GAP * weight > fine else [fine]
+    def by_plane(self, box: Box) -> Box:
+        """The box with the bound that needs no solve."""
+        if box.plane is None:
+            return box
+        bound = box.plane.height + self.linear.least(box.plane.slopes, box.lower, box.upper)
+        return replace(box, bound=bound) if bound > box.bound else box
+
+    def _target(self, cutoff: float, outlay: float) -> float:
+        return (cutoff - outlay) / self.structure.weight
 
     def _objective(self, blend: Blend, outlay: float) -> float:
         return self.structure.weight * blend.social_cost + outlay if blend.is_feasible else np.inf
@@ -84,26 +93,23 @@ class Bounds:
     def _of_point(self, box: Box, cutoff: float) -> Box:
         """U may be taken at the blend's own flows, and the areas then cancel."""
         blender, bound, outlay = self.blender, box.bound, self._least_outlay(box)
+        target = self._target(cutoff, outlay)
         for weight in (WEIGHTS[rung] for rung in _POINT_RUNGS):
-            for gap in self._gaps(weight, is_urgent=weight == WEIGHTS[_POINT_RUNGS[0]]):
-                blend = blender.solve(box.point, box, weight, gap)
-                if not blend.is_feasible:
-                    continue
-                ceiling = blender.paid_beyond_costs(blend, box.point) - blend.benefit
-                found = blender.in_objective(blend.floor - (1 - weight) * ceiling, blend) + outlay
-                if (bound := max(bound, found)) >= cutoff:
-                    return replace(box, bound=bound)
-                if self._objective(blend, outlay) < cutoff:
-                    break
+            blend = blender.solve(box.point, box, weight, blender.gap(weight), target)
             if not blend.is_feasible:  # a pair is cut off, and must pay to use a closed link
                 return self.optimum(replace(box, bound=bound), cutoff)
+            ceiling = blender.paid_beyond_costs(blend, box.point) - blend.benefit
+            found = blender.in_objective(blend.floor - (1 - weight) * ceiling, blend) + outlay
+            if (bound := max(bound, found)) >= cutoff:
+                break
         return replace(box, bound=bound)
 
     def _with_equilibrium(self, box: Box, cutoff: float) -> Box:
         """Climb from the rung of the box's parent, for as long as the bound rises."""
         blender, first = self.blender, max(box.rung, 1)
         centre = np.where(self.structure.is_capacity, box.point, (box.lower + box.upper) / 2)
-        reference = blender.solve(centre, box, 0.0, blender.gap(WEIGHTS[min(first + 1, TOP_RUNG)]))
+        gap = blender.gap(WEIGHTS[min(first + 1, TOP_RUNG)])
+        reference = least_under_chords(blender, box, centre, gap)
         if not reference.is_feasible:
             return box
         self.within = self._objective(reference, blender.outlay(centre)[0])
@@ -137,7 +143,7 @@ class Bounds:
                 found.append(replace(box, bound=bound, rung=rung))
                 continue
             tangents = Tangents(self.blender, self.linear, box, rung, chords)
-            found.append(tangents.lowest(corner, cutoff))
+            found.append(tangents.lowest(corner, cutoff, self._joint))
             narrow = narrow if len(tolls) else tangents.narrowed(narrow, cutoff)
         lowest = min(found, key=lambda each: each.bound)
         return replace(lowest, point=np.where(structure.is_toll, box.point, lowest.point)), narrow

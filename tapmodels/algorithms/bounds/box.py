@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,13 @@ from tapmodels.model.arrays import Flags, Floats
 # The weights of `blend` to choose from, by rung. Below the last, rounding is more than is gained.
 WEIGHTS = (1.0, *(1 / (1 + 0.1 * 3.0**k) for k in range(15)))
 TOP_RUNG = len(WEIGHTS) - 1
+
+
+class Plane(NamedTuple):
+    """The objective is at least height + slopes @ values."""
+
+    height: float
+    slopes: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +30,8 @@ class Box:
     point: Floats
     bound: float = -np.inf
     rung: int = 0
-    looseness: Floats | None = None  # by how much each capacity's chord lowers the bound
+    looseness: Floats | None = None  # how much of the bound each value's range loses
+    plane: Plane | None = None
 
     @property
     def is_free(self) -> Flags:

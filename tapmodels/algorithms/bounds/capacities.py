@@ -14,6 +14,7 @@ import numpy as np
 
 from tapmodels.algorithms.bounds.blend import Blend, Blender
 from tapmodels.algorithms.bounds.box import WEIGHTS, Box
+from tapmodels.algorithms.bounds.joint import Joint
 from tapmodels.model.arrays import Floats, dot
 from tapmodels.model.design.linear import LinearRows
 from tapmodels.model.formulas.quadrature import integral
@@ -77,12 +78,15 @@ class Tangents:
         self._size = 0.0
         self._point, self._last = np.zeros(0), (0.0, np.zeros(0))
 
-    def lowest(self, values: Floats, cutoff: float) -> Box:
+    def lowest(self, values: Floats, cutoff: float, joint: Joint | None) -> Box:
         """The box with the best bound found from these values."""
         from scipy.optimize import Bounds, LinearConstraint, minimize
 
         box, free, width = self._box, self._free, self._width
         rows = [LinearConstraint(self._matrix * width, ub=self._room)] if len(self._room) else []
+        if joint is not None and not rows and np.isfinite([box.lower, box.upper]).all():
+            falls = 0 * values if self._chords is None else -self._chords.slopes
+            values = joint.best_point(box, values, self._weight, (1 - self._weight) * falls)
         with suppress(_Enough):
             self._scaled(values[free] / width, values, cutoff)  # which is often enough
             minimize(

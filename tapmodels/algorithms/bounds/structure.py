@@ -85,6 +85,8 @@ class Structure:
             choices.joined(dict.fromkeys(names, np.ones(1))) > 0
             for names in (in_closed, in_cost, in_toll)
         )
+        if not choices.is_binary[is_switch].all():
+            raise Unsupported("a parameter that closes links must be chosen as 'binary'")
         switches = _switches(assignment, dependence, len(choices))
         return cls(design, weight, outlay, switches, capacities, is_switch, is_capacity, is_toll)
 

@@ -36,7 +36,6 @@ class Tree:
         self._waiting: list[tuple[float, int, Box]] = []
         self._order = count()
         self._least_closed = np.inf  # the lowest bound of the boxes that are done with
-        self._importance = np.zeros(len(self._choices))
         self._reported = -np.inf
 
     @property
@@ -64,8 +63,6 @@ class Tree:
     def grow(self) -> bool:
         """Returns whether every box is done with."""
         run = self._explorer.run
-        if self._waiting:
-            self._rank_switches(self._waiting[0][2])
         while self._waiting and self._waiting[0][0] < self._cutoff:
             self._dive(heapq.heappop(self._waiting)[2])
             if run.seconds > self._reported + _SECONDS_A_REPORT:
@@ -81,15 +78,6 @@ class Tree:
     def _wait(self, box: Box) -> None:
         heapq.heappush(self._waiting, (box.bound, next(self._order), box))
 
-    def _rank_switches(self, root: Box) -> None:
-        """Those that most raise the bound when they are decided come first."""
-        for k in np.flatnonzero(self._bounds.structure.is_switch & root.is_free).tolist():
-            if not self._explorer.run.should_stop():
-                children = (root.part(k, end, end) for end in (0.0, 1.0))
-                self._importance[k] = max(
-                    self._bounds.optimum(each, np.inf).bound for each in children
-                )
-
     def _dive(self, box: Box) -> None:
         run, blender = self._explorer.run, self._bounds.blender
         stack: list[tuple[Box, Solution | None]] = [(box, None)]
@@ -100,7 +88,7 @@ class Tree:
             for child in self._children(box):
                 run.details["boxes"] = run.details.get("boxes", 0) + 1
                 blender.start = near or blender.start
-                if not self._is_as_relaxed(child, box):
+                if child.bound < self._cutoff and not self._is_as_relaxed(child, box):
                     child = self._bounded(child)
                 self._try(child)
                 if child.bound >= self._cutoff or not self._can_split(child).any():
@@ -119,10 +107,10 @@ class Tree:
     def _is_as_relaxed(self, child: Box, parent: Box) -> bool:
         """Deciding to open a link changes nothing, while others are still undecided."""
         structure = self._bounds.structure
-        if not (child.is_free & structure.is_switch).any() or structure.outlay.parameters:
+        if not (child.is_free & structure.is_switch).any() or child.plane is None:
             return False
         now, before = (structure.switches.surely_closed(b.lower, b.upper) for b in (child, parent))
-        return structure.capacities is None and np.array_equal(now, before)
+        return np.array_equal(now, before)
 
     def _try(self, box: Box) -> None:
         """Solve the true equilibrium within a box that may hold a better design."""
@@ -156,7 +144,8 @@ class Tree:
     def _to_split(self, box: Box) -> int:
         structure, choices, free = self._bounds.structure, self._choices, self._can_split(box)
         if (free & structure.is_switch).any():
-            return int(np.where(free & structure.is_switch, self._importance, -np.inf).argmax())
+            looseness = 0.0 if box.looseness is None else box.looseness
+            return int(np.where(free & structure.is_switch, looseness, -np.inf).argmax())
         width = np.where(free, box.upper - box.lower, 0.0)
         share = width / np.where(free, choices.upper - choices.lower, 1.0)
         widest = int(share.argmax())
@@ -174,4 +163,4 @@ class Tree:
         ends = self._bounds.linear.tightened(box.lower, box.upper)
         if ends is None:
             return None
-        return box.within(*ends)
+        return self._bounds.by_plane(box.within(*ends))

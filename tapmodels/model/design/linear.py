@@ -82,6 +82,18 @@ class LinearRows:
             lower, upper = least, most
         return lower, upper
 
+    def least(self, slopes: Floats, lower: Floats, upper: Floats) -> float:
+        """At most the least of slopes @ values in a finite box: each row is a knapsack."""
+        best, other = np.where(slopes > 0, (lower, upper), (upper, lower))
+        loss = 0.0
+        for row, excess in zip(self.matrix, self.matrix @ best - self.allowed, strict=True):
+            if excess > 0 and (helps := (relief := row * (best - other)) > 0).any():
+                relief, losses = relief[helps], (slopes * (other - best))[helps]
+                order = np.argsort(losses / relief)
+                steps = (np.append(0.0, each[order].cumsum()) for each in (relief, losses))
+                loss = max(loss, float(np.interp(excess, *steps)))
+        return float(slopes @ best) + loss
+
     def with_binaries_at(self, values: Floats) -> tuple[Floats, Floats] | None:
         """The bounds that these binary values leave to the others."""
         choices = self.choices

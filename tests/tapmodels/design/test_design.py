@@ -264,7 +264,7 @@ def test_a_bad_design_is_refused(change, cause):
 @pytest.mark.parametrize(
     "goal",
     [
-        {"minimise": tm.total_cost - 0.7 * tm.revenue},
+        {"minimise": tm.total_cost - 0.9 * tm.revenue},
         {"minimise": tm.total_cost, "subject_to": tm.revenue >= 20_000},
     ],
     ids=["free", "floor"],
