@@ -230,7 +230,8 @@ class DesignResult(Change):
                 )
             return f"the design {verb} infeasible: no values found meet {some(broken, len(broken))}"
         if self.stop_reason not in FINISHED:
-            return "; ".join(["the search did not finish", *self._solver_said()])
+            cause = self._unproved() or "the search did not finish"
+            return "; ".join([cause, *self._solver_said()])
         if not self.equilibrium.converged:
             return f"at the chosen values, {self.equilibrium.shortfall}"
         if len(broken):

@@ -25,7 +25,7 @@ from tapmodels.model.arrays import Floats
 from tapmodels.model.design.linear import LinearRows
 from tapmodels.model.errors import InputError
 
-_POINT_RUNGS = (6, 10, TOP_RUNG)
+_POINT_RUNGS = (6, 10, 14, TOP_RUNG)  # tried in turn for one design: the first ones solve soonest
 _MOST_TOLLS = 8  # whose corners are looked at
 _MOST_KEPT = 200_000  # bounds at corners
 
@@ -114,19 +114,17 @@ class Bounds:
             return box
         self.within = self._objective(reference, blender.outlay(centre)[0])
         box, chords = replace(box, point=centre), Chords.of(blender, box, reference)
-        best, narrow, highest = replace(box, bound=-np.inf, rung=first), box, box
+        best, narrow = replace(box, bound=-np.inf, rung=first), box
         for rungs in (range(first, TOP_RUNG + 1), range(first - 1, 0, -1)):
             for rung in rungs:
                 found, narrow = self._over_corners(box, narrow, rung, chords, cutoff)
-                highest = found if rung >= first else highest
                 if found.bound <= best.bound or blender.run.should_stop():
                     break
                 if (best := found).bound >= cutoff:
                     return best
             if best.rung > first:
                 break
-        # What keeps the bound from the next rung is what a split should mend.
-        looseness = chords.looseness(blender, box, highest.point)
+        looseness = chords.looseness(blender, box)
         bound = max(best.bound, box.bound, narrow.bound)
         return replace(best, bound=bound, looseness=looseness).within(narrow.lower, narrow.upper)
 

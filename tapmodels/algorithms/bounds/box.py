@@ -10,7 +10,7 @@ import numpy as np
 from tapmodels.model.arrays import Flags, Floats
 
 # The weights of `blend` to choose from, by rung. Below the last, rounding is more than is gained.
-WEIGHTS = (1.0, *(1 / (1 + 0.1 * 3.0**k) for k in range(15)))
+WEIGHTS = (1.0, *(1 / (1 + 0.1 * 3.0**k) for k in range(17)))
 TOP_RUNG = len(WEIGHTS) - 1
 
 

@@ -50,12 +50,16 @@ class Chords(NamedTuple):
         areas = float(self.at_lower.sum()) + dot(self.slopes, values - box.lower)
         return areas + blender.paid_beyond_costs(self.reference, values) - self.reference.benefit
 
-    def looseness(self, blender: Blender, box: Box, values: Floats) -> Floats | None:
-        """How far each chord is above its areas."""
+    def looseness(self, blender: Blender, box: Box) -> Floats | None:
+        """How far each chord is above its areas, half way along.
+
+        By convexity this also measures how much the fixed flows lose by not following the value.
+        """
         if (capacities := blender.structure.capacities) is None:
             return None
-        rise = integral(blender.cost_at(values), self.reference.flow) - self.at_lower
-        return self.slopes * (values - box.lower) - capacities.gathered(rise, len(values))
+        middle = (box.lower + box.upper) / 2
+        rise = integral(blender.cost_at(middle), self.reference.flow) - self.at_lower
+        return self.slopes * (middle - box.lower) - capacities.gathered(rise, len(middle))
 
 
 class Tangents:

@@ -70,10 +70,17 @@ class Global(Sensitivity):
         if run.stop_reason in (StopReason.LOCAL_OPTIMUM, StopReason.STALLED, StopReason.INFEASIBLE):
             run.stop_reason = None
         if not run.should_stop() and tree.grow():
-            run.stop(StopReason.INFEASIBLE if explorer.best.violation else StopReason.GAP_REACHED)
+            run.stop(self._final_reason(explorer.best, tree.bound))
         tree.report()
         run.details["bound"] = design.sign * tree.bound
         return explorer.best
+
+    def _final_reason(self, best: Trial, bound: float) -> StopReason:
+        """Once no box is left. Rounding may keep the bound from a very fine optimality."""
+        if best.violation:
+            return StopReason.INFEASIBLE
+        is_proved = best.cost - bound <= self.optimality * abs(best.cost)
+        return StopReason.GAP_REACHED if is_proved else StopReason.STALLED
 
 
 def cheap_bound(design: Bilevel, run: Run) -> float | None:

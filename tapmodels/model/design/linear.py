@@ -90,8 +90,9 @@ class LinearRows:
             if excess > 0 and (helps := (relief := row * (best - other)) > 0).any():
                 relief, losses = relief[helps], (slopes * (other - best))[helps]
                 order = np.argsort(losses / relief)
-                steps = (np.append(0.0, each[order].cumsum()) for each in (relief, losses))
-                loss = max(loss, float(np.interp(excess, *steps)))
+                relieved = np.append(0.0, relief[order].cumsum())
+                lost = np.append(0.0, losses[order].cumsum())
+                loss = max(loss, float(np.interp(excess, relieved, lost)))
         return float(slopes @ best) + loss
 
     def with_binaries_at(self, values: Floats) -> tuple[Floats, Floats] | None:

@@ -170,7 +170,7 @@ def links_of_rows(links: Table, table: pd.DataFrame) -> list[Ints]:
 def _marked_rows(others: pd.DataFrame) -> Flags:
     """A table with one further column, of true and false, is a mask."""
     every = np.ones(len(others), np.bool_)
-    if others.shape[1] != 1 or others.columns[0] in ("lower", "upper", "group"):
+    if others.shape[1] != 1 or others.columns[0] in ("lower", "upper", "group", "link_id"):
         return every
     column = others.iloc[:, 0]
     if pd.api.types.infer_dtype(column) == "boolean":

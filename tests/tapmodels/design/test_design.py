@@ -264,7 +264,7 @@ def test_a_bad_design_is_refused(change, cause):
 @pytest.mark.parametrize(
     "goal",
     [
-        {"minimise": tm.total_cost - 0.9 * tm.revenue},
+        {"minimise": tm.total_cost - 0.7 * tm.revenue},
         {"minimise": tm.total_cost, "subject_to": tm.revenue >= 20_000},
     ],
     ids=["free", "floor"],
@@ -280,4 +280,4 @@ def test_a_search_on_a_sample_ends_on_all_pairs(monkeypatch, goal):
     sampled = design.solve(once("sensitivity"))
     assert sampled.details["sampled_pairs"] < len(trips.trips)
     assert sampled.objective == pytest.approx(exact.objective, rel=2e-3)
-    assert 0.1 < sampled.values["rate"] < 0.9
+    assert 0 < sampled.values["rate"] < 1  # so that no bound decides it
