@@ -44,8 +44,9 @@ def design(
     require_writable(out, report and report.parent, save and save.parent)
     recipe = read_recipe(file)
     if not recipe.choose:
+        command = "tolls" if recipe.is_for_tolls else "solve"
         raise InputError(
-            "there is no table [choose]; for an equilibrium, use tapmodels solve", file
+            f"there is no table [choose]; for this file, use tapmodels {command}", file
         )
     with options.blaming(file):
         problem: Any = recipe(**options.numbers_by_name(set))

@@ -26,7 +26,7 @@ from tapmodels.model.algebra.expressions import columns_of
 from tapmodels.model.algebra.parameters import Parameter
 from tapmodels.model.algebra.parsing import parse
 from tapmodels.model.demand import Demand
-from tapmodels.model.errors import InputError
+from tapmodels.model.errors import InputError, warn
 from tapmodels.model.links.matching import find_nodes
 from tapmodels.model.network import Network, amended, roads_of
 from tapmodels.problems.catalogue import load
@@ -36,10 +36,12 @@ from tapmodels.problems.equilibrium import (
     UserEquilibrium,
     assignment_of,
 )
+from tapmodels.problems.interface import Problem
 from tapmodels.problems.methods import resolve
 from tapmodels.problems.result import Result
 from tapmodels.results.certificate import DEFAULT_GAP
 from tapmodels.studies.problem_file import is_problem_file, read_recipe
+from tapmodels.studies.recipes import Recipe
 
 NetworkName = Annotated[
     str,
@@ -199,11 +201,22 @@ class Declaration(Reading):
             raise InputError(f"--set {name} would change nothing: no cost, toll or limit names it")
         return problem
 
-    def _from_file(self, path: Path, trips: Path | None) -> Equilibrium:
+    def whole_file(self, path: Path, trips: Path | None) -> Problem:
+        """What a problem file states, with any design in it."""
+        with blaming(path):
+            return self._recipe(path, trips)(**numbers_by_name(self.set))
+
+    def _recipe(self, path: Path, trips: Path | None) -> Recipe:
         if trips is not None or replace(self, set=None) != Declaration():
             raise InputError("a problem file says all about its problem; only --set may change it")
+        return read_recipe(path)
+
+    def _from_file(self, path: Path, trips: Path | None) -> Equilibrium:
+        recipe = self._recipe(path, trips)
+        if recipe.is_for_tolls:
+            warn(f"{path} is solved without its {recipe.problem} tolls; see tapmodels tolls")
         with blaming(path):
-            problem = read_recipe(path).undesigned(**numbers_by_name(self.set))
+            problem = recipe.undesigned(**numbers_by_name(self.set))
         if not isinstance(problem, Equilibrium):
             raise InputError("this is not a network; solve it in Python", path)
         return problem

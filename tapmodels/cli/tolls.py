@@ -16,6 +16,8 @@ from tapmodels.model.errors import InputError
 from tapmodels.problems.design.second_best import SecondBestTolls
 from tapmodels.problems.design.solving import DEFAULT_GAP
 from tapmodels.problems.design.tolls import FirstBestTolls
+from tapmodels.problems.own_methods import call
+from tapmodels.studies.problem_file import is_problem_file, read_recipe
 
 
 def tolls(
@@ -55,27 +57,33 @@ def tolls(
     json: options.Json = False,
 ) -> None:
     """Design tolls, and check them by solving the equilibrium afresh."""
-    if tollable is None and (bounds or method):
-        raise InputError("--bounds and --method are for second-best tolls, which need --tollable")
     require_writable(out, report and report.parent)
-    problem: Any = declaration.problem(network, demand)
-    limits: dict[str, Any] = {
-        "gap": gap,
-        "time_limit": time_limit,
-        "threads": threads,
-        "check": False,
-    }
-    with live_progress() as progress:
-        if tollable is None:
-            result = FirstBestTolls(problem, objective or "marginal").solve(**limits)
-        else:
-            design = SecondBestTolls(
-                problem,
-                read_tollable(tollable, declaration.decimal),
-                bounds or (0, None),
-                objective=objective,
+    if is_problem_file(network) and read_recipe(network).is_for_tolls:
+        if tollable or objective or bounds:
+            raise InputError(
+                "the file says what is tollable, its bounds and the objective", network
             )
-            result = design.solve(method or "sensitivity", progress=progress, **limits)
+        design = declaration.whole_file(Path(network), demand)
+    elif tollable is not None:
+        links = read_tollable(tollable, declaration.decimal)
+        problem: Any = declaration.problem(network, demand)
+        design = SecondBestTolls(problem, links, bounds or (0, None), objective=objective)
+    elif bounds or method:
+        raise InputError("--bounds and --method are for second-best tolls, which need --tollable")
+    else:
+        problem = declaration.problem(network, demand)
+        design = FirstBestTolls(problem, objective or "marginal")
+    with live_progress() as progress:
+        offered = {"method": method} if method else {}
+        result = call(
+            design.solve,
+            gap=gap,
+            time_limit=time_limit,
+            threads=threads,
+            check=False,
+            progress=progress,
+            **offered,
+        )
     show(result, json)
     if not json:
         tolled = result.links.loc[result.tolls.to_numpy() != 0].nlargest(20, "toll")

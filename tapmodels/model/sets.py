@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from tapmodels.model.arrays import Floats, frozen, indicator
-from tapmodels.model.errors import InputError
+from tapmodels.model.errors import InputError, warn
 
 Description = tuple[Floats, Floats, Floats, Floats]  # rows x <= bounds, equations x = levels
 
@@ -28,6 +28,11 @@ class FeasibleSet(ABC):
     @abstractmethod
     def as_polytope(self, near: Floats, radius: float) -> Description:
         """The set, cut off at `radius` from a point wherever it might have no bound."""
+
+    def faces(self) -> Description:
+        """The set itself, in rows and equations whose count does not depend on its numbers."""
+        rows, bounds, equations, levels = self.as_polytope(np.zeros(self.size), np.inf)
+        return rows[np.isfinite(bounds)], bounds[np.isfinite(bounds)], equations, levels
 
     def reduced(self, normal: Floats, x: Floats) -> Floats:
         """A normal that cuts the set the same way, and is as small as may be where x is free."""
@@ -58,6 +63,11 @@ class Box(FeasibleSet):
         eye, free = np.eye(self.size), lower < upper
         rows, bounds = np.vstack([-eye, eye]), np.append(~free - lower, upper + ~free)
         return rows, bounds, eye[~free], lower[~free]
+
+    def faces(self) -> Description:
+        eye, bounds = np.eye(self.size), np.append(-self._lower, self._upper)
+        is_finite = np.isfinite(bounds)
+        return np.vstack([-eye, eye])[is_finite], bounds[is_finite], eye[:0], bounds[:0]
 
 
 class Orthant(Box):
@@ -200,3 +210,17 @@ def _system(name: str, matrix: Any, side_name: str, side: Any) -> tuple[Floats, 
     length = np.linalg.norm(rows, axis=1)
     length[length == 0] = 1.0
     return rows / length[:, None], side / length
+
+
+def lowest_and_highest(bounds: Any, what: str) -> tuple[Any, Any]:
+    """The two parts of (lowest, highest). SciPy takes a pair for each value, which is not that."""
+    if not isinstance(bounds, tuple | list) or len(bounds) != 2:
+        raise InputError(f"{what} must be (lowest, highest), not {bounds!r}")
+    is_square = all(isinstance(side, tuple | list) and len(side) == 2 for side in bounds)
+    is_plain = isinstance(bounds, tuple) and all(isinstance(side, list) for side in bounds)
+    if is_square and not is_plain:
+        warn(
+            f"in {what}, {bounds[0]} are read as the two lowest values, and {bounds[1]} as the "
+            "two highest, and not as a pair for each. To say so, write ([...], [...])"
+        )
+    return bounds[0], bounds[1]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
@@ -40,6 +41,8 @@ def one_total(given: Any, assignment: Assignment) -> Expression:
     """The same, for what is to be differentiated or optimised."""
     total = in_problem(given, assignment)
     if not is_scalar(total):
+        if total.op == "col" and (close := get_close_matches(total.data, TOTALS, n=1)):
+            raise InputError(f"{total.data} is not a total. Did you mean {close[0]}?")
         raise InputError(
             f"one number is needed, and {total!r} has one for each link. "
             "For their sum, write tm.total(...)"

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import inspect
+import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +22,7 @@ from tapmodels.model.algebra.parameters import Parameter
 from tapmodels.model.algebra.parsing import parse
 from tapmodels.model.classes import VehicleClass
 from tapmodels.model.demand import Demand
-from tapmodels.model.errors import InputError
+from tapmodels.model.errors import InputError, warn
 from tapmodels.model.links.selection import link_mask
 from tapmodels.model.network import Network, roads_of
 from tapmodels.problems.catalogue import load
@@ -35,6 +36,10 @@ from tapmodels.studies.varying import checked_call, varied
 KINDS = ("user-equilibrium", "system-optimum", "first-best", "second-best")
 _BASE_COST = "base_cost"  # in a demand curve: the pair's cost when all demand is fixed
 _BASE_GAP = 1e-10
+_FORMULAS = (
+    *("cost", "tolls", "preload", "elastic", "limits", "closed", "objective", "tollable"),
+    *("minimise", "maximise", "subject_to"),
+)
 
 
 @dataclass(frozen=True)
@@ -45,12 +50,17 @@ class ClassRecipe:
     demand: Path | None = None
     demand_options: Mapping[str, Any] = field(default_factory=dict)
     scale: float | str = 1
-    elastic: str | None = None
+    elastic: str | bool | None = None  # false keeps a class's trips fixed
     pce: float = 1
     value_of_time: float | str = 1
     toll_factor: float | str = 1
     extra_cost: Any = 0
     barred: Any = 0
+
+    def __post_init__(self) -> None:
+        _require_curve(self.elastic)
+        if any(isinstance(each, bool) for each in (self.scale, self.pce, self.value_of_time)):
+            raise InputError(f"scale, pce and value_of_time of {self.name} must be numbers")
 
     def trips(self, shared: Demand | None) -> Demand:
         if self.demand is not None:
@@ -85,7 +95,7 @@ class Recipe:
     cost: Any = None
     tolls: Any = None
     preload: Any = None
-    elastic: str | None = None
+    elastic: str | bool | None = None
     limits: Any = None
     closed: Any = None
     drop_unreachable: bool = False
@@ -102,7 +112,7 @@ class Recipe:
             raise InputError(f"problem must be one of {', '.join(KINDS)}, not {self.problem!r}")
         if self.problem != "second-best" and (self.tollable, self.bounds) != (None, None):
             raise InputError("tollable and bounds need problem = 'second-best'")
-        if self.objective is not None and not self.problem.endswith("best"):
+        if self.objective is not None and not self.is_for_tolls:
             raise InputError(
                 "an objective needs problem = 'first-best' or 'second-best'; "
                 "with choose, write minimise or maximise"
@@ -114,8 +124,27 @@ class Recipe:
                 raise InputError(f"{key} must be a table, such as {{size = 20}}")
         if not self.choose and (self.minimise, self.maximise, self.subject_to) != (None,) * 3:
             raise InputError("minimise, maximise and subject_to need a table [choose]")
-        if self.choose and self.problem.endswith("best"):
+        if self.choose and self.is_for_tolls:
             raise InputError(f"choose cannot be used with problem = {self.problem!r}")
+        _require_curve(self.elastic)
+        self._refuse_misplaced_keys()
+
+    @property
+    def is_for_tolls(self) -> bool:
+        return self.problem.endswith("best")
+
+    def _refuse_misplaced_keys(self) -> None:
+        """In TOML, a key after a table's header is in that table, wherever it was meant to be."""
+        inside = {*self.columns, *self.parameters, *self.choose}
+        for key in sorted(inside & {each.name for each in fields(self)}):
+            if not re.search(rf"\b{key}\b", self._formulas()):
+                raise InputError(f"{key} is inside a [table]; put it before the first one")
+
+    def _formulas(self) -> str:
+        """All the text in which a column or a parameter may be named."""
+        own = (getattr(self, key) for key in _FORMULAS)
+        of_classes = (value for kind in self.classes for value in vars(kind).values())
+        return repr([*own, *of_classes, *self.columns.values(), *self.choose.values()])
 
     def __call__(self, **settings: Any) -> Problem:
         """The problem, under one combination of a study's parameters."""
@@ -137,6 +166,7 @@ class Recipe:
                 raise InputError(f"{self.network} is not a network, and takes only options")
             return varied(loaded, settings)
         network, demand = self._with_columns(loaded[0]), loaded[1]
+        self._warn_of_bare_pairs(network)
         names = self._parameters()
         # What the cost or the tolls name becomes a column, as a study's folder knows it by that.
         columns = _named_in(self.cost, self.tolls) & settings.keys() - names.keys()
@@ -166,6 +196,15 @@ class Recipe:
         if self.demand is None or not isinstance(loaded, tuple):
             return loaded
         return loaded[0], checked_call(read_demand, self.demand, **self.demand_options)
+
+    def _warn_of_bare_pairs(self, network: Network) -> None:
+        """TOML has no tuples, so [5, 6] is a likely way to write one link. It means two ids."""
+        lists = [self.closed, self.tollable, *self.columns.values()]
+        lists += [kind.barred for kind in self.classes]
+        lists += [each.get("links") for each in self.parameters.values() if isinstance(each, dict)]
+        ends = network.links[["from_node", "to_node"]].to_numpy().tolist()
+        for given in (each for each in lists if isinstance(each, list) and each in ends):
+            warn(f"{given} is read as the ids of two links; for one link, write [{given}]")
 
     def _with_columns(self, network: Network) -> Network:
         """Each is an expression, a number, or a list of the links on which it is 1."""
@@ -209,7 +248,8 @@ class Recipe:
 
         base, demands = None, []
         for kind, own in zip(kinds, fixed, strict=True):
-            if (text := kind.elastic or self.elastic) is not None:
+            text: Any = self.elastic if kind.elastic is None else kind.elastic
+            if text is not None and text is not False:
                 curve = parse(text) if isinstance(text, str) else text
                 if _BASE_COST in _named_in(text) and _BASE_COST not in own.trips:
                     base = base or with_demands(fixed).solve(gap=_BASE_GAP)
@@ -218,6 +258,11 @@ class Recipe:
                 own = own.elastic(curve)
             demands.append(own)
         return with_demands(demands)
+
+
+def _require_curve(elastic: Any) -> None:
+    if elastic is True or isinstance(elastic, list | dict):
+        raise InputError("elastic takes a demand curve as text, or false")
 
 
 def _named_in(*given: Any) -> set[str]:

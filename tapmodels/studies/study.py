@@ -27,6 +27,7 @@ from tapmodels.model.errors import InputError
 from tapmodels.problems.interface import Problem
 from tapmodels.problems.methods import resolve
 from tapmodels.studies import identity, outputs, study_file
+from tapmodels.studies.problem_file import is_problem_file, read_recipe
 from tapmodels.studies.recipes import Recipe
 from tapmodels.studies.scoring import Settings, measure
 from tapmodels.studies.varying import checked_call, varied
@@ -38,8 +39,8 @@ class Study:
     """Instances by methods by parameters. Every problem is declared, and so checked, at once.
 
     Args:
-        instances: Catalogue names; or a mapping from your labels to names, problems, or functions
-            that declare a problem from the parameters.
+        instances: Catalogue names or problem files; or a mapping from your labels to those, to
+            problems, or to functions that declare a problem from the parameters.
         methods: Shorthands, settings objects, "default", or functions of the problem; or a mapping
             from your labels to those.
         parameters: For each name, the values to try.
@@ -204,6 +205,8 @@ def _built(instance: Any, parameters: Mapping[str, Any]) -> Problem:
     """An instance is a problem, a name in the catalogue, or a function of the parameters."""
     if isinstance(instance, Problem):
         return varied(instance, parameters)
+    if isinstance(instance, str) and is_problem_file(instance):
+        instance = read_recipe(instance)
     if not isinstance(instance, str) and not callable(instance):
         raise InputError(f"expected a problem, a name or a function, not {type(instance).__name__}")
     problem = checked_call(

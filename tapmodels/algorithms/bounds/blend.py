@@ -42,6 +42,7 @@ _DOUBT = 2.0  # times the distance from a target that is out of reach
 _MASTER_ACCURACY = 0.1
 _FINEST_GAP = 1e-14
 _ROUNDING = 1e-14  # of the social cost, before that is divided by the weight
+_RESIDUE = 1e-15  # of all trips: what rounding may leave on a link that every path has left
 _FAR = 1e6  # times a pair's cost, beyond which it is taken to have no trips
 
 
@@ -67,7 +68,7 @@ class Blend:
 
     @property
     def is_feasible(self) -> bool:
-        return not self.flow[self.closed].any()
+        return self.flow[self.closed].sum() <= _RESIDUE * self.assignment.pairs.trips.sum()
 
     @cached_property
     def areas(self) -> Floats:

@@ -7,6 +7,7 @@ ranked by the sum of their effects, and the most promising that the linear rows 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -21,6 +22,7 @@ _CANDIDATES = 20  # of the values that are on, and of those that are off, which 
 _TRIES = 60  # moves that fail before a search ends
 _TRIES_WITH_DESCENT = 12
 _LEVELS = (0.2, 0.6, 1.8)  # units, tried for the other values of a link that is switched on
+_GIVEN_UP = 0.2  # of what the rows are exceeded by: how much one round of elimination removes
 _PROGRESS = 1e-7  # of the cost
 
 
@@ -34,6 +36,33 @@ def improve(explorer: Explorer, values: Floats) -> bool:
             return not explorer.run.should_stop()
         current = better
     return False
+
+
+def by_elimination(explorer: Explorer) -> Floats | None:
+    """A start from the other side: switch everything on, and give up what is missed least.
+
+    Choices that pay only together, such as the booths of a cordon, are never reached by adding
+    one at a time. None if the linear rows allow everything at once, or it is no help to give up.
+    """
+    design, rows, choices = explorer.design, explorer.linear, explorer.design.choices
+    values = np.where(choices.is_binary, choices.upper, choices.declared)
+    if rows.with_binaries_at(values) is not None:
+        return None
+    unlimited = replace(design, constraints=())
+    search = _Search(Explorer(unlimited, explorer.run.inner(explorer.run.gap, None)))
+    current = search.settled(values)
+    while (excess := np.maximum(-rows.room_with_binaries_at(current.values), 0.0)).any():
+        relief = rows.matrix[excess > 0].sum(axis=0) * choices.is_binary * current.values
+        helpful = np.flatnonzero(relief > 0)
+        if not len(helpful) or current.equilibrium is None or explorer.run.should_stop():
+            return None
+        without = [search.flipped(current, k) for k in helpful.tolist()]
+        loss = np.array([trial.cost for trial in without]) - current.cost
+        order = np.argsort(loss / relief[helpful], kind="stable")
+        count = np.searchsorted(relief[helpful][order].cumsum(), _GIVEN_UP * excess.sum(), "right")
+        changes = (without[k].values - current.values for k in order[: max(count, 1)])
+        current = search.settled(current.values + sum(changes))
+    return current.values
 
 
 def _within_rows(explorer: Explorer, values: Floats) -> Floats:
@@ -67,7 +96,7 @@ class _Search:
 
     def better_moves(self, current: Trial) -> Iterator[Trial]:
         explorer = self._explorer
-        flipped = {k: self._flipped(current, k) for k in self._binaries.tolist()}
+        flipped = {k: self.flipped(current, k) for k in self._binaries.tolist()}
         tries = _TRIES_WITH_DESCENT if self._is_mixed else _TRIES
         for move in self._moves(current, flipped)[:tries]:
             if explorer.run.should_stop():
@@ -85,7 +114,7 @@ class _Search:
             known[key] = Trial(trial.values, trial.cost, trial.violation)
         return known.get(key, Trial(values))
 
-    def _flipped(self, current: Trial, k: int) -> Trial:
+    def flipped(self, current: Trial, k: int) -> Trial:
         """With one value flipped, and the best of a few levels for any that go with it."""
         values = current.values.copy()
         values[k] = 1 - values[k]
@@ -108,12 +137,8 @@ class _Search:
         ranked = self._binaries[np.argsort(effect[self._binaries], kind="stable")]
         is_on = current.values[ranked] == 1
         candidates = [*ranked[is_on][:_CANDIDATES], *ranked[~is_on][:_CANDIDATES]]
-        rows, choices = self._explorer.linear, self._choices
-        ends = (
-            np.where(choices.is_binary, current.values, end)
-            for end in (choices.lower, choices.upper)
-        )
-        room = rows.allowed - rows.least_terms(*ends).sum(axis=1)
+        rows = self._explorer.linear
+        room = rows.room_with_binaries_at(current.values)
         change = (rows.matrix * (1 - 2 * current.values)).T
         moves, promise = [], []
         for size in range(1, min(_MOST_FLIPS, len(candidates)) + 1):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tapmodels.algorithms.design.binary import improve
+from tapmodels.algorithms.design.binary import by_elimination, improve
 from tapmodels.algorithms.design.descent import descend
 from tapmodels.algorithms.design.explorer import Explorer, Trial
 from tapmodels.algorithms.design.search import DesignMethod
@@ -44,7 +44,8 @@ class Sensitivity(DesignMethod):
 
     def look_further(self, explorer: Explorer, random: np.random.Generator) -> bool:
         if explorer.design.choices.is_binary.any():
-            return False
+            start = by_elimination(explorer)
+            return start is not None and improve(explorer, start)
         looks = roughly(explorer, wide_looks(explorer, random))
         settled = self._from_best_of(explorer, looks)
         for _ in range(_MAX_SCANS):

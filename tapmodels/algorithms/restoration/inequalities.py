@@ -12,7 +12,7 @@ from tapmodels.algorithms.inequalities.oracle import InequalityMethod, Oracle
 from tapmodels.algorithms.restoration.loop import Conditions, Restored
 from tapmodels.algorithms.run import Run
 from tapmodels.model.arrays import Floats
-from tapmodels.model.sets import Description, FeasibleSet
+from tapmodels.model.sets import FeasibleSet
 from tapmodels.results.inequality import natural_residual
 
 _STEP = 1e-5  # of a central difference
@@ -57,7 +57,7 @@ class Inequality:
         self, program: Program, x: Floats, y: Floats, method: InequalityMethod, run: Run
     ) -> None:
         self._program, self._method, self._run = program, method, run
-        _, bounds, _, levels = self._polytope(x, y)
+        _, bounds, _, levels = self._program.feasible(x).faces()
         sizes = len(x), len(y), len(levels), len(bounds), len(bounds)
         self._cuts = np.cumsum(sizes[:-1])
         free, signed = np.full(len(y) + len(levels), np.inf), np.zeros(2 * len(bounds))
@@ -67,15 +67,11 @@ class Inequality:
         self.best = x, y  # of the restored points
         self._least = np.inf
 
-    def _polytope(self, x: Floats, y: Floats) -> Description:
-        rows, bounds, equations, levels = self._program.feasible(x).as_polytope(y, np.inf)
-        return rows[np.isfinite(bounds)], bounds[np.isfinite(bounds)], equations, levels
-
     def _with_multipliers(self, x: Floats, y: Floats) -> Floats:
         """Those that leave least of the map, on the faces that y touches."""
         from scipy.optimize import nnls
 
-        rows, bounds, equations, _ = self._polytope(x, y)
+        rows, bounds, equations, _ = self._program.feasible(x).faces()
         slack = np.maximum(bounds - rows @ y, 0.0)
         touched, on_faces = slack <= _ACTIVE * (1 + np.abs(bounds)), np.zeros(len(bounds))
         normals = np.vstack([equations, -equations, rows[touched]])
@@ -96,12 +92,17 @@ class Inequality:
     def move_to(self, conditions: Conditions, s: Floats) -> None:
         self._point = np.clip(s, self.lower, self.upper)
 
+    def _parts(self, s: Floats) -> list[Floats]:
+        """A step may end just outside the bounds of x, where a user's functions need not hold."""
+        x, *others = np.split(s, self._cuts)
+        return [np.clip(x, self._program.lower, self._program.upper), *others]
+
     def value(self, s: Floats) -> float:
-        return self._program.objective(*np.split(s, self._cuts)[:2])
+        return self._program.objective(*self._parts(s)[:2])
 
     def residual(self, s: Floats) -> Floats:
-        x, y, on_equations, on_faces, slack = np.split(s, self._cuts)
-        rows, bounds, equations, levels = self._polytope(x, y)
+        x, y, on_equations, on_faces, slack = self._parts(s)
+        rows, bounds, equations, levels = self._program.feasible(x).faces()
         balance = self._program.map(x, y) + equations.T @ on_equations + rows.T @ on_faces
         return np.concatenate(
             [balance, equations @ y - levels, rows @ y + slack - bounds, on_faces * slack]

@@ -20,7 +20,10 @@ from tapmodels.model.tables import labels
 MAX_DEPTH = 100
 MAX_SIZE = 2_000
 
-ONLY_DATA = "a condition may use link data only, not flows; use maximum() for a kink"
+ONLY_DATA = (
+    "a condition may use link data only, not flows; use maximum() for a kink, "
+    "and a list for several limits or constraints"
+)
 
 
 def _binary(op: str, *, reflected: bool = False) -> Callable[[Expression, Any], Expression]:

@@ -97,9 +97,16 @@ class LinearRows:
 
     def with_binaries_at(self, values: Floats) -> tuple[Floats, Floats] | None:
         """The bounds that these binary values leave to the others."""
+        return self.tightened(*self._box_at(values))
+
+    def room_with_binaries_at(self, values: Floats) -> Floats:
+        """What each row has to spare, if the other values are kindest to it."""
+        return self.allowed - self.least_terms(*self._box_at(values)).sum(axis=1)
+
+    def _box_at(self, values: Floats) -> tuple[Floats, Floats]:
         choices = self.choices
-        ends = (np.where(choices.is_binary, values, end) for end in (choices.lower, choices.upper))
-        return self.tightened(*ends)
+        lower = np.where(choices.is_binary, values, choices.lower)
+        return lower, np.where(choices.is_binary, values, choices.upper)
 
     def can_bind(self, lower: Floats, upper: Floats) -> Flags:
         """The rows that some point of a box breaks."""

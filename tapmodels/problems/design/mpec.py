@@ -18,7 +18,7 @@ from tapmodels.algorithms.run import GRACE, Progress, Run
 from tapmodels.formats.archive import data_in, digest
 from tapmodels.model.arrays import Floats
 from tapmodels.model.errors import InputError, Unsupported
-from tapmodels.model.sets import Box, FeasibleSet, mapped, vector
+from tapmodels.model.sets import Box, FeasibleSet, lowest_and_highest, mapped, vector
 from tapmodels.problems.interface import Problem
 from tapmodels.problems.methods import of_kind
 from tapmodels.problems.own_methods import OwnMethod, follow
@@ -64,8 +64,7 @@ class MPEC(Problem):
     ) -> None:
         if not (callable(objective) and callable(map)):
             raise InputError("the objective and the map must be functions of x and y")
-        if not isinstance(bounds, tuple | list) or len(bounds) != 2:
-            raise InputError(f"bounds must be (lowest, highest), not {bounds!r}")
+        bounds = lowest_and_highest(bounds, "bounds")
         box = Box(_or_else(bounds[0], -np.inf), _or_else(bounds[1], np.inf))
         lower, upper = (box.project(np.full(box.size, end)) for end in (-np.inf, np.inf))
         self._program = Program(

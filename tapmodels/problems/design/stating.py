@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from tapmodels.model.algebra.binding import constant
-from tapmodels.model.algebra.expressions import Expression, is_scalar
+from tapmodels.model.algebra.expressions import Expression, is_scalar, walk
 from tapmodels.model.algebra.functions import where
-from tapmodels.model.algebra.parameters import Slot, leaf
+from tapmodels.model.algebra.parameters import Slot, leaf, with_slots
 from tapmodels.model.arrays import Floats
 from tapmodels.model.assignment import Assignment
 from tapmodels.model.design.choices import Bilevel, Choices, Constraint
@@ -20,6 +20,7 @@ from tapmodels.model.errors import InputError
 from tapmodels.model.limits import by_name, with_open_bounds
 from tapmodels.model.links.placing import slots_in, slots_of, values_for, with_value
 from tapmodels.model.links.values import link_values, require_data
+from tapmodels.model.sets import lowest_and_highest
 from tapmodels.model.tables import Table
 from tapmodels.problems.declaration.declaring import at_slots, require_parameters
 from tapmodels.results.totals import in_problem, one_total
@@ -52,6 +53,7 @@ def bilevel(
     )
     choices = _choices(choose, known, links)
     _require_effect(choices, assignment, [total, *(each.excess for each in constraints)])
+    _require_divisors_to_keep_their_sign(choices, assignment)
     return Bilevel(assignment, at_slots, choices, total, sign, constraints)
 
 
@@ -63,7 +65,7 @@ def _choices(choose: Mapping[Any, Any], known: dict[str, Slot], links: Table) ->
         is_binary = isinstance(given, str) and given == "binary"
         if not is_binary and not (isinstance(given, tuple | list) and len(given) == 2):
             raise InputError(f"choose {name} from (lowest, highest), or 'binary'; not {given!r}")
-        low, high = (0, 1) if is_binary else given
+        low, high = (0, 1) if is_binary else lowest_and_highest(given, f"the bounds of {name}")
         lower = _bound(known[name], -np.inf if low is None else low, links)
         upper = _bound(known[name], np.inf if high is None else high, links)
         if not ((lower <= upper) & (lower < np.inf) & (upper > -np.inf)).all():
@@ -110,6 +112,9 @@ def _constraint(name: Hashable, given: Any, assignment: Assignment) -> Constrain
     is_bounded = np.ones(len(links), np.bool_)
     for side in (side for side in relation.args if not side.varies):
         is_bounded &= ~np.isinf(constant(side, links))
+    on_links = [slot.entry >= 0 for slot in slots_of(relation).values() if slot.entry is not None]
+    if on_links and not relation.varies:  # as in `added >= 10`, which is for the links of `added`
+        is_bounded &= np.any(on_links, axis=0)
     if not is_bounded.all():
         level, bound = (where(is_bounded, side, 0) for side in relation.args)
     return Constraint(name, level, relation.op, bound, np.flatnonzero(is_bounded))
@@ -123,6 +128,20 @@ def _require_effect(choices: Choices, assignment: Assignment, upper: list[Expres
             raise InputError(f"{name} is in no cost, toll, demand, limit or objective")
         if name in given.switches and not choices.is_binary[place].all():
             raise InputError(f"{name} opens and closes links, so choose it as 'binary'")
+
+
+def _require_divisors_to_keep_their_sign(choices: Choices, assignment: Assignment) -> None:
+    """An even power hides a capacity below zero, and a search would then choose one."""
+    links = assignment.given.roads.table
+    for node in walk(assignment.given.cost):
+        if node.op != "/" or node.args[1].varies or not node.args[1].parameters:
+            continue
+        at_lower, at_upper = (
+            np.sign(constant(with_slots(node.args[1], choices.at(end)), links))
+            for end in (choices.lower, choices.upper)
+        )
+        cause = f"the cost divides by {node.args[1]!r}, which the bounds let fall below zero"
+        links.refuse(at_lower * at_upper < 0, cause)
 
 
 def as_vector(design: Bilevel, given: Any, what: str) -> Floats:

@@ -20,7 +20,7 @@ from tapmodels.model.links.matching import link_labels
 from tapmodels.model.links.selection import link_positions, links_of_rows, named_links
 from tapmodels.model.links.values import link_values, require_data
 from tapmodels.model.network import Network, roads_of
-from tapmodels.model.sets import vector
+from tapmodels.model.sets import lowest_and_highest, vector
 from tapmodels.model.tables import Table, labels
 
 _NO_BOUND = {"lower": -np.inf, "upper": np.inf}
@@ -37,8 +37,7 @@ class Scheme(NamedTuple):
 
 
 def scheme(network: Network, tollable: Any, bounds: Any, groups: Any) -> Scheme:
-    if not isinstance(bounds, tuple | list) or len(bounds) != 2:
-        raise InputError(f"bounds must be (lowest, highest), not {bounds!r}")
+    bounds = lowest_and_highest(bounds, "bounds")
     links = roads_of(network).table
     shared = _groups(links, groups)
     table = _as_table(tollable)

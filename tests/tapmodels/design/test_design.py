@@ -281,3 +281,24 @@ def test_a_search_on_a_sample_ends_on_all_pairs(monkeypatch, goal):
     assert sampled.details["sampled_pairs"] < len(trips.trips)
     assert sampled.objective == pytest.approx(exact.objective, rel=2e-3)
     assert 0 < sampled.values["rate"] < 1  # so that no bound decides it
+
+
+def widened():
+    added = tm.Parameter("added", 0.0, links=[0, 2])
+    return added, tm.UserEquilibrium(*parallel(3), cost=1 + (tm.flow / (2 + added)) ** 4)
+
+
+def test_bounds_that_allow_a_capacity_below_zero_are_refused():
+    with pytest.raises(tm.InputError, match="below zero"):
+        tm.Design(widened()[1], {"added": (-9, 9)}, minimise=tm.total_cost)
+
+
+def test_bounds_that_look_like_a_pair_for_each_value_are_warned_of():
+    with pytest.warns(tm.DataWarning, match="two lowest"):
+        tm.Design(widened()[1], {"added": [(0, 1), (2, 3)]}, minimise=tm.total_cost)
+
+
+def test_a_constraint_on_a_parameter_holds_on_its_own_links():
+    added, problem = widened()
+    design = tm.Design(problem, {"added": (0, 9)}, minimise=tm.total(added), subject_to=added >= 2)
+    assert design.solve(once("sensitivity")).values["added"].tolist() == pytest.approx([2, 2])

@@ -96,3 +96,25 @@ def test_a_bad_program_is_refused(change, cause):
     }
     with pytest.raises(tm.InputError, match=cause):
         tm.MPEC(**given | change)
+
+
+def test_a_moving_set_may_shrink_to_a_point():
+    """y = min(x, 5), so the objective is least half way between 1 and 3."""
+    game = tm.MPEC(
+        lambda x, y: (x[0] - 1) ** 2 + (y[0] - 3) ** 2,
+        lambda x, y: y - 5,
+        lambda x: tm.Box([0], [x[0]]),
+        ([0], [10]),
+    )
+    assert game.solve(tm.InexactRestoration(restarts=1)).x == pytest.approx([2], abs=1e-3)
+
+
+def test_faces_may_meet_in_a_point_at_both_bounds():
+    """At x = 1 only y = 0 is left, which gives 17; at x = 5 only y = 2, which gives 25."""
+    game = tm.MPEC(
+        lambda x, y: (x[0] - 5) ** 2 + (2 * y[0] + 1) ** 2,
+        lambda x, y: 2 * (y - 1) - 1.5 * x,
+        lambda x: tm.Polyhedron([[1], [-0.5], [1], [-1]], [3 * x[0] - 3, 4 - x[0], 7 - x[0], 0]),
+        ([1], [5]),
+    )
+    assert game.solve().objective == pytest.approx(17, abs=1e-3)

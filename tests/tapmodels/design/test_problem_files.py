@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import tapmodels as tm
@@ -89,3 +90,35 @@ def test_a_bad_file_is_named_with_its_fault(cli, file, old, new, cause):
     assert status == 2
     assert cause in errors
     assert file.name in errors
+
+
+ND = 'network = "nguyen-dupuis"\n'
+
+
+def test_the_command_for_tolls_solves_a_file_of_tolls_as_it_is_written(cli):
+    Path("p.toml").write_text(ND + 'problem = "second-best"\ntollable = [[5, 6]]\nbounds = [1, 1]')
+    assert cli("tolls", "p.toml", "--out", "out")[0] == 0
+    tolled = pd.read_csv("out/links.csv").query("toll != 0")
+    assert tolled[["from_node", "to_node", "toll"]].to_numpy().tolist() == [[5, 6, 1]]
+    assert "tapmodels tolls" in cli("design", "p.toml")[2]
+
+
+@pytest.mark.parametrize("text", ['[columns]\nk = 1\ntolls = "2 * k"', "[parameters]\ncost = 2"])
+def test_a_key_that_has_slipped_into_a_table_is_refused(cli, text):
+    Path("p.toml").write_text(ND + text)
+    status, _, errors = cli("solve", "p.toml")
+    assert status == 2 and "before the first" in " ".join(errors.split())
+
+
+def test_two_ids_that_look_like_one_link_are_warned_of(tmp_path):
+    (tmp_path / "p.toml").write_text(ND + "closed = [5, 6]\ndrop_unreachable = true")
+    with pytest.warns(tm.DataWarning, match=r"write \[\[5, 6\]\]"):
+        tm.Study([str(tmp_path / "p.toml")])
+
+
+def test_a_class_may_keep_its_trips_fixed(cli):
+    text = (
+        'elastic = "0 * trips"\n[[classes]]\nname = "a"\n[[classes]]\nname = "b"\nelastic = false'
+    )
+    Path("p.toml").write_text(ND + text)
+    assert json.loads(cli("solve", "p.toml", "--json")[1])["trips"] == pytest.approx(2000)
