@@ -76,7 +76,7 @@ with _startup.importing():
     from tapmodels.problems.design.mpec import MPEC
     from tapmodels.problems.design.second_best import SecondBestTolls
     from tapmodels.problems.design.tolls import FirstBestTolls, toll_sensitivity
-    from tapmodels.problems.equilibrium import SystemOptimum, UserEquilibrium
+    from tapmodels.problems.equilibrium import LogitEquilibrium, SystemOptimum, UserEquilibrium
     from tapmodels.problems.health import check
     from tapmodels.problems.inequality import VariationalInequality
     from tapmodels.problems.judging import certify, compare
@@ -123,6 +123,7 @@ __all__ = [
     "InequalityResult",
     "InexactRestoration",
     "InputError",
+    "LogitEquilibrium",
     "MPECResult",
     "Marcotte",
     "Network",

@@ -42,6 +42,19 @@ CLASSES = [
     tm.VehicleClass("car", ND[1].scaled(0.6), value_of_time=0.5),
     tm.VehicleClass("lorry", ND[1].scaled(0.2), pce=2, extra_cost=1, barred="from_node == 7"),
 ]
+TURNS = ND[0].with_turns(
+    [
+        {"from_node": 5, "via_node": 6, "to_node": 7, "penalty": "1 + 0.01 * flow"},
+        {"from_node": 12, "via_node": 6, "to_node": 10, "penalty": "inf"},
+        {"from_node": 7, "via_node": 11, "to_node": 3, "penalty": 2},
+    ]
+)
+FOR_LOGIT = ("logit-newton", "nlp/*", "conic/*")
+NOT_FOR_LOGIT = {
+    name: "not for a logit equilibrium"
+    for name in [*SHORTHANDS, "dsd/ipopt-casadi"]
+    if not any(fnmatch(name, pattern) for pattern in FOR_LOGIT)
+}
 # What the slower families are asked for. Variant 3 misses the demand by design.
 SETTINGS = {
     "sd/accpm-v3": {"gap": 1e-2, "tolerance": 1e-2},
@@ -95,6 +108,22 @@ PROBLEMS = {
         lambda: tm.UserEquilibrium(ND[0], CLASSES, tolls={(5, 6): 4}, preload=50),
         AGGREGATE,
     ),
+    "turns": (lambda: tm.UserEquilibrium(TURNS, ND[1]), {}),
+    "turns, classes and capacities": (
+        lambda: tm.UserEquilibrium(TURNS, CLASSES, tolls={(5, 6): 4}, limits=tm.flow <= 720),
+        AGGREGATE,
+    ),
+    "logit": (lambda: tm.LogitEquilibrium(*ND, theta=0.2), NOT_FOR_LOGIT),
+    "logit over all walks, with turns and classes": (
+        lambda: tm.LogitEquilibrium(
+            TURNS, CLASSES, tolls={(5, 6): 4}, theta={"car": 0.2, "lorry": 0.1}, routes="all"
+        ),
+        NOT_FOR_LOGIT,
+    ),
+    "logit with linear demand": (
+        lambda: tm.LogitEquilibrium(ND[0], ND[1].elastic(tm.linear_demand(2)), theta=0.2),
+        NOT_FOR_LOGIT,
+    ),
     "asymmetric optimum": (
         lambda: tm.SystemOptimum(*ND, tm.junction_bpr(0.3, power=2)),
         dict.fromkeys([*MINIMISERS, "mcp/*", "dsd/ipopt*", "sd/ipopt"], "separable"),
@@ -113,13 +142,18 @@ def solved(name):
 def test_a_cell(name, method):
     problem, reference = solved(name)
     refusals = {"accpm": "as a master", **PROBLEMS[name][1]}
+    if reference.method == "dsd":
+        refusals["logit-newton"] = "not for a user equilibrium"
     reasons = [why for pattern, why in refusals.items() if fnmatch(method, pattern)]
     if reasons:
         with pytest.raises(tm.Unsupported, match=reasons[0]) as refusal:
             problem.solve(method)
-        assert "dsd" in refusal.value.alternatives and method not in refusal.value.alternatives
+        assert reference.method in refusal.value.alternatives
+        assert method not in refusal.value.alternatives
         return
     settings = next(given for pattern, given in SETTINGS.items() if fnmatch(method, pattern))
+    if reference.method == "logit-newton" and method.startswith("conic"):
+        settings = {"gap": 1e-4}  # this gap is in the flows, which a solver finds less exactly
     result, gap = problem.solve(method, **settings), settings["gap"]
     assert result.method == method
     assert tm.certify(problem, result, **settings).converged

@@ -8,6 +8,7 @@ import pandas as pd
 from tapmodels.model.arrays import Floats, Ints
 from tapmodels.model.assignment import Assignment
 from tapmodels.model.links.matching import find_nodes, match_links
+from tapmodels.model.turns.arcs import padded
 
 
 def matching_pairs(old: Assignment, new: Assignment, kinds: Ints) -> Ints:
@@ -37,6 +38,7 @@ def matching_multipliers(multipliers: Floats, old: Assignment, new: Assignment) 
     if old.limits is new.limits:
         return multipliers
     place = match_links(new.roads, old.roads.table.frame)
+    place = padded(place, old.links, -1)
     new_link = np.append(np.where(place < 0, -2, place), -1)  # a total's link is -1
     keys = zip(old.limits.names, new_link[old.limits.link].tolist(), strict=True)
     known = dict(zip(keys, multipliers.tolist(), strict=True))

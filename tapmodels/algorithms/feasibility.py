@@ -9,6 +9,7 @@ import numpy as np
 from tapmodels.algorithms.dsd.settings import DSD
 from tapmodels.algorithms.method import Method
 from tapmodels.algorithms.run import Run
+from tapmodels.kernels.choice.wardrop import Wardrop
 from tapmodels.model.arrays import Floats
 from tapmodels.model.assignment import Assignment
 from tapmodels.model.errors import some
@@ -109,6 +110,7 @@ def _bare_problem(assignment: Assignment, cost: Floats | float) -> Assignment:
         limits = limits.take(np.flatnonzero(limits.matrix.minimum(0).sum(axis=1) == 0))
     return replace(
         assignment,
+        given=replace(assignment.given, choice=Wardrop()),
         fleet=replace(fleet, surcharge=fleet.bans),
         pairs=pairs,
         choice_cost=Formula("p0", np.zeros((1, assignment.links)) + cost),
@@ -126,6 +128,6 @@ def _cause(bare: Assignment, charged: np.ndarray) -> str:
     full = np.unique(limits.link[[name is _DOMAIN for name in limits.names]])
     return (
         "the trips cannot fit below the flows at which the cost ends, on "
-        + bare.roads.table.describe(full)
+        + bare.graph.table.describe(full)
         + (f", and meet {some(stated, len(stated))}" if stated else "")
     )

@@ -7,7 +7,9 @@ from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar
 
 from tapmodels.algorithms.run import Progress, Run
+from tapmodels.kernels.choice.wardrop import Wardrop
 from tapmodels.model.assignment import Assignment
+from tapmodels.model.choice import RouteChoice
 from tapmodels.model.errors import Unsupported
 from tapmodels.results.outcome import Solution
 
@@ -29,6 +31,7 @@ class Method(ABC):
     iteration_limit: ClassVar[int | None] = 2_000
     patience: ClassVar[int] = 50
     is_whole_model: ClassVar[bool] = False  # if so, bounds keep its flows short of a cost's pole
+    route_choices: ClassVar[tuple[type[RouteChoice], ...]] = (Wardrop,)
 
     def __init_subclass__(cls) -> None:
         # `dataclass` would write a repr for every subclass that does not have one of its own.
@@ -60,6 +63,11 @@ class Method(ABC):
     def refusal(self, assignment: Assignment) -> str | None:
         """Why this method cannot take the problem, if it cannot."""
         return None
+
+    def choice_refusal(self, assignment: Assignment) -> str | None:
+        if isinstance(assignment.choice, self.route_choices):
+            return None
+        return f"it is not for a {assignment.choice.name}"
 
     def absence(self) -> str | None:
         """What has to be installed before this method can run, if anything."""

@@ -14,6 +14,7 @@ import instances
 import tapmodels
 from tapmodels.cli import bench, catalogue, design, interchange, solve, tolls
 from tapmodels.cli.groups import with_groups
+from tapmodels.cli.options import OWN_TURNS
 from tapmodels.cli.terminal import BAD_INPUT, INTERRUPTED, compile_note, say
 from tapmodels.model.errors import Error
 
@@ -25,6 +26,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+_IMPLIED = {"--no-through": "zones", "--turns": OWN_TURNS}
 _COMMANDS: dict[str, Callable[..., None]] = {
     "solve": solve.solve,
     "check": solve.check,
@@ -57,10 +59,10 @@ def _options(
 
 
 def _completed(arguments: list[str]) -> list[str]:
-    """Typer has no flag whose value may be left out, so --no-through is given its default here."""
+    """Typer has no flag whose value may be left out, so such flags are given theirs here."""
     following = [*arguments[1:], "--"]
     return [
-        "--no-through=zones" if word == "--no-through" and after.startswith("--") else word
+        f"{word}={_IMPLIED[word]}" if word in _IMPLIED and after.startswith("--") else word
         for word, after in zip(arguments, following, strict=False)
     ]
 

@@ -14,13 +14,15 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from tapmodels.algorithms.algebraic.external import UsesSolver
+from tapmodels.algorithms.defaults import usual_method
 from tapmodels.algorithms.method import Method
 from tapmodels.algorithms.run import Progress
 from tapmodels.cli.terminal import output_to_errors
 from tapmodels.formats.dialects.settings import Folder
 from tapmodels.formats.dialects.trips import file_in
+from tapmodels.formats.dialects.turns import movement_file
 from tapmodels.formats.files import member
-from tapmodels.formats.readers import read_demand, read_network, with_nodes
+from tapmodels.formats.readers import read_demand, read_network, with_nodes, with_turns_read
 from tapmodels.formats.tabular import columns
 from tapmodels.model.algebra.expressions import columns_of
 from tapmodels.model.algebra.parameters import Parameter
@@ -32,8 +34,6 @@ from tapmodels.model.network import Network, amended, roads_of
 from tapmodels.problems.catalogue import load
 from tapmodels.problems.equilibrium import (
     Equilibrium,
-    SystemOptimum,
-    UserEquilibrium,
     assignment_of,
 )
 from tapmodels.problems.interface import Problem
@@ -41,7 +41,9 @@ from tapmodels.problems.methods import resolve
 from tapmodels.problems.result import Result
 from tapmodels.results.certificate import DEFAULT_GAP
 from tapmodels.studies.problem_file import is_problem_file, read_recipe
-from tapmodels.studies.recipes import Recipe
+from tapmodels.studies.recipes import Recipe, family
+
+OWN_TURNS = ":movement:"  # what --turns means without a file
 
 NetworkName = Annotated[
     str,
@@ -94,6 +96,22 @@ class Reading:
         bool, Option("--zones", help="The trips are between the zones of the GMNS folder.")
     ] = False
     crs: Annotated[str | None, Option(help="The system of the coordinates: EPSG:27700.")] = None
+    turns: Annotated[
+        str | None,
+        Option(
+            metavar="[FILE]",
+            help="A table of turn penalties and bans; if nothing follows, GMNS' movement.csv.",
+        ),
+    ] = None
+    unlisted_turns: Annotated[
+        str | None, Option(metavar="RULE", help="At its junctions: allow, ban or a penalty.")
+    ] = None
+    u_turns: Annotated[
+        str | None, Option(metavar="RULE", help="At every node: allow, ban or a penalty.")
+    ] = None
+    turn_cost: Annotated[
+        str | None, Option(help="A turn's cost, from its columns: 'penalty + 0.001 * flow'.")
+    ] = None
 
     def inputs(self, name: str, trips: Path | None) -> tuple[Network, Demand | None]:
         path, renamed = Path(name), dict(map(_assignment, self.column or ()))
@@ -125,7 +143,14 @@ class Reading:
             network = amended(
                 network, no_through=_nodes(",".join(self.no_through), network, demand)
             )
-        return network, demand
+        return self._with_turns(network, path), demand
+
+    def _with_turns(self, network: Network, path: Path) -> Network:
+        """This comes last, since what a table leaves unlisted depends on the barred nodes."""
+        file = movement_file(path) if self.turns == OWN_TURNS else self.turns
+        unlisted, u_turns = (rule and _value(rule) for rule in (self.unlisted_turns, self.u_turns))
+        use = None if self.use == "all" else self.use
+        return with_turns_read(network, file, unlisted, u_turns, self.turn_cost, self.decimal, use)
 
     def _network(self, path: Path, renamed: dict[str, str]) -> Network:
         return read_network(
@@ -139,6 +164,7 @@ class Reading:
             use=self.use,
             zones=self.zones,
             crs=self.crs,
+            turns=False if self.turns else None,
         )
 
 
@@ -168,6 +194,12 @@ class Declaration(Reading):
     system_optimum: Annotated[
         bool, Option("--system-optimum", help="Minimise total cost; do not find the equilibrium.")
     ] = False
+    theta: Annotated[
+        str | None, Option(help="Choose routes by logit, with this theta per unit of cost.")
+    ] = None
+    routes: Annotated[
+        str | None, Option(help="For logit: efficient, the default, or all walks.")
+    ] = None
     drop_unreachable: Annotated[
         bool, Option("--drop-unreachable", help="Leave out trips that have no route.")
     ] = False
@@ -183,12 +215,12 @@ class Declaration(Reading):
         if self.demand_scale is not None:
             scale = parse(self.demand_scale)
             demand = demand.scaled(scale.data if scale.op == "number" else scale)
-        problem = (SystemOptimum if self.system_optimum else UserEquilibrium)(
+        kind = "system-optimum" if self.system_optimum else None
+        problem = family(kind, self.theta, self.routes, self.limit)(
             network.assign(**columns) if columns else network,
             demand if self.elastic is None else demand.elastic(self.elastic),
             self.cost,
             self.tolls,
-            limits=self.limit,
             preload=self.preload,
             drop_unreachable=self.drop_unreachable,
             closed=None if self.closed is None else pairs_or_mask(self.closed),
@@ -227,7 +259,9 @@ class Solving:
     """The flags that say how to solve it."""
 
     gap: Annotated[float, Option(help="The relative gap to reach.")] = DEFAULT_GAP
-    method: Annotated[str, Option(help="Such as dsd/newton or nlp/ipopt.")] = "dsd"
+    method: Annotated[
+        str | None, Option(help="Such as nlp/ipopt. By default dsd, or logit-newton for logit.")
+    ] = None
     time_limit: Annotated[
         float | None, Option(help="Seconds after which to stop with the best flows.")
     ] = None
@@ -246,7 +280,7 @@ class Solving:
         self._method()  # a mistake here should not have to wait for the files to be read
 
     def _method(self) -> Method:
-        method = resolve(self.method)
+        method = resolve(self.method or "dsd")
         if not (self.option or self.log):
             return method
         if not isinstance(method, UsesSolver):
@@ -257,7 +291,7 @@ class Solving:
     def solve(self, problem: Equilibrium, progress: Progress | None) -> Result:
         with output_to_errors():
             return problem.solve(
-                self._method(),
+                self._method() if self.method else usual_method(assignment_of(problem)),
                 gap=self.gap,
                 time_limit=self.time_limit,
                 max_iterations=self.max_iterations,

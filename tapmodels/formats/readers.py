@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
+from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,6 +18,7 @@ from tapmodels.formats.dialects import nodes as node_tables
 from tapmodels.formats.dialects.network import NodeTable
 from tapmodels.formats.dialects.settings import Folder
 from tapmodels.formats.dialects.table import Links
+from tapmodels.formats.dialects.turns import movement_file, read_turns
 from tapmodels.formats.files import File, file_for, member
 from tapmodels.formats.gis import layers
 from tapmodels.formats.tabular import columns as schemas
@@ -25,9 +27,11 @@ from tapmodels.formats.tabular.spreadsheet import NoHeader, Schema
 from tapmodels.formats.text import FilePath
 from tapmodels.model.demand import Demand, trips_of
 from tapmodels.model.errors import InputError
-from tapmodels.model.network import Network, amended, roads_of
+from tapmodels.model.network import Network, amended, roads_of, with_roads
 from tapmodels.model.roads import Roads
 from tapmodels.model.tables import Source, Table
+from tapmodels.model.turns.expansion import with_turn_rules
+from tapmodels.model.turns.rules import Stated
 
 
 class Listed(NamedTuple):
@@ -50,6 +54,10 @@ def read_network(
     use: str | None = "car",
     zones: bool = False,
     crs: Any = None,
+    turns: FilePath | pd.DataFrame | bool | None = None,
+    unlisted_turns: str | float | None = None,
+    u_turns: str | float | None = None,
+    turn_cost: Any = None,
 ) -> Network:
     """Read TNTP, a GMNS folder, or a table of links: CSV, Excel, a map layer or a DataFrame.
 
@@ -63,15 +71,39 @@ def read_network(
         use: Keep the links that allow this use or mode; None or "all" keeps all.
         zones: For GMNS, join every zone that has several nodes to them, for trips from elsewhere.
         crs: The system of the coordinates, such as "EPSG:27700", in place of the file's.
+        turns: A file or table of turns; or True, for GMNS' movement.csv beside the links.
+        unlisted_turns, u_turns, turn_cost: As for `Network`. By default a movement.csv bans the
+            turns that it does not list, and any other table allows them.
     """
     points = None if nodes is None else _nodes(nodes, decimal)
-    options = gmns.Options(length_unit, speed_unit, None if use == "all" else use, zones)
+    options = gmns.Options(
+        length_unit, speed_unit, None if use == "all" else use, zones, turns is not None
+    )
     if isinstance(path, pd.DataFrame):
         layer = layers.of_table(path)
         network = from_table.network(layer, columns or {}, points, options, in_folder=False)
     else:
         network = _network(path, sheet, decimal, columns or {}, points, options)
-    return amended(network, no_through=no_through, crs=crs)
+    network = amended(network, no_through=no_through, crs=crs)
+    if isinstance(turns, bool):
+        turns = movement_file(path) if turns else None
+    return with_turns_read(network, turns, unlisted_turns, u_turns, turn_cost, decimal, options.use)
+
+
+def with_turns_read(
+    network: Network,
+    turns: FilePath | pd.DataFrame | None,
+    unlisted: str | float | None,
+    u_turns: str | float | None,
+    cost: Any,
+    decimal: str | None,
+    use: str | None,
+) -> Network:
+    roads, table, source, usual = roads_of(network), turns, None, "allow"
+    if isinstance(turns, str | PathLike):
+        table, source, usual = read_turns(File(turns, None, decimal), roads, use)
+    stated = Stated(table, usual if unlisted is None else unlisted, u_turns, cost)
+    return with_roads(with_turn_rules(roads, stated, source))
 
 
 def _network(

@@ -8,6 +8,7 @@ from html import escape
 import numpy as np
 
 from tapmodels.formats.mathml import block, equation, formula
+from tapmodels.kernels.choice.logit import Logit, logit_of
 from tapmodels.model.algebra.binding import constant
 from tapmodels.model.algebra.expressions import Expression, is_zero
 from tapmodels.model.algebra.functions import col
@@ -17,6 +18,7 @@ from tapmodels.model.classes import VehicleClass
 from tapmodels.model.demand import trips_of
 from tapmodels.model.errors import some
 from tapmodels.model.tables import Table
+from tapmodels.model.turns.rules import Rules
 
 _LISTED = 8  # the most links to name in one line
 
@@ -52,6 +54,8 @@ def statement(assignment: Assignment) -> str:
     parts = [_conditions(assignment), legend.equation("cost", given.cost, links)]
     if not is_zero(given.toll):
         parts.append(legend.equation("toll", given.toll, links))
+    if assignment.roads.turns is not None:
+        parts += _turns(assignment.roads.turns.rules, legend)
     if assignment.preload.any():
         parts.append(legend.equation("preload", given.preload, links))
         parts.append(_sentence("In costs and limits, flow includes the preload"))
@@ -85,11 +89,13 @@ def _conditions(assignment: Assignment) -> str:
         terms.append("shadow toll")
     paid = " + ".join(terms)
 
-    facts = [f"{assignment.links:,} links", f"{len(assignment.pairs):,} pairs"]
+    facts = [f"{len(assignment.roads.table):,} links", f"{len(assignment.pairs):,} pairs"]
     if barred := int(assignment.roads.topology.barred.sum()):
         facts.append(f"{barred:,} nodes that bar through traffic")
     if len(assignment.dropped):
         facts.append(f"{len(assignment.dropped):,} unreachable pairs left out")
+    if isinstance(assignment.choice, Logit):
+        return _logit(assignment, ", ".join(facts), paid)
     aim = ""
     if optimum:
         aim = "It minimises the sum of flow &#215; " + (
@@ -108,6 +114,29 @@ def _conditions(assignment: Assignment) -> str:
         f"{aim}Each path <i>p</i> with flow <i>h</i> has the least {paid}, <i>u</i>, of its pair."
         f"</p>{wardrop}"
     )
+
+
+def _logit(assignment: Assignment, facts: str, paid: str) -> str:
+    choice, fleet = logit_of(assignment), assignment.fleet
+    routes = "all walks" if choice.routes == "all" else "the routes that are efficient at free flow"
+    thetas = (
+        repr(theta) + f" for {kind.name}" * fleet.named
+        for kind, theta in zip(fleet.classes, choice.thetas(assignment), strict=True)
+    )
+    return (
+        f"<p><b>Logit equilibrium</b>: {facts}. Over {routes}, each pair's trips are shared in "
+        f"proportion to exp(&#8722;&#952; &#215; ({paid})), with &#952; = "
+        f"{escape(', '.join(thetas))}.</p>"
+    )
+
+
+def _turns(rules: Rules, legend: _Legend) -> list[str]:
+    is_banned = np.isinf(rules.fixed)
+    costly = (~rules.is_free & ~is_banned).sum()
+    parts = [_sentence(f"Turns: {is_banned.sum():,} are banned, and {costly:,} have a penalty")]
+    if rules.penalty.args:
+        parts.append(legend.equation("penalty", rules.penalty, rules.table))
+    return parts
 
 
 def _class_facts(kind: VehicleClass, barred: np.ndarray, links: Table) -> str:

@@ -33,6 +33,8 @@ def write_network(network: Network, path: FilePath, *, nodes: FilePath | None = 
 
     A name that ends in .geojson, .gpkg or .shp gets a map layer instead.
     """
+    if roads_of(network).turns is not None:
+        warn(f"{path} has no place for turns; write them with network.turns.to_csv")
     if writing.is_layer(path):
         _write_layer(network, path, nodes)
         return

@@ -9,6 +9,7 @@ import numpy as np
 
 from tapmodels.model.algebra.binding import Binding, binding
 from tapmodels.model.arrays import Flags, Floats
+from tapmodels.model.choice import RouteChoice
 from tapmodels.model.declaration import Declaration
 from tapmodels.model.fleet import Fleet
 from tapmodels.model.formulas.domain import Domain
@@ -43,7 +44,17 @@ class Assignment:
 
     @property
     def roads(self) -> Roads:
+        """The user's own nodes and links."""
         return self.given.roads
+
+    @property
+    def graph(self) -> Roads:
+        """Every array here that is "for each link" has an entry for each arc of this."""
+        return self.given.graph
+
+    @property
+    def choice(self) -> RouteChoice:
+        return self.given.choice
 
     @property
     def has_objective(self) -> bool:
@@ -72,7 +83,8 @@ class Assignment:
         given, paid = self.given, self.given.cost
         if self.fleet.shares_toll and not self.system_optimum:
             paid = paid + given.toll
-        return binding(paid, self.roads.table, given.preload)._replace(formula=self.choice_cost)
+        bound = binding(given.with_penalties(paid), self.graph.table, given.preload)
+        return bound._replace(formula=self.choice_cost)
 
     def outside(self, flow: Floats) -> Flags:
         """The links whose flow is outside the domain of the choice cost."""

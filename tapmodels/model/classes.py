@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, KeysView, ValuesView
+from collections.abc import Iterable, Iterator, KeysView, Mapping, ValuesView
 from copy import deepcopy
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from numbers import Real
 from typing import Any
 
@@ -29,6 +29,7 @@ class VehicleClass:
         toll_factor: The multiple of each toll that one vehicle pays; 0 if it is exempt.
         extra_cost: A value for each link, from link data and parameters alone.
         barred: The links that this class may not use.
+        theta: In a `LogitEquilibrium`, this class's own in place of the problem's.
     """
 
     name: str
@@ -39,11 +40,12 @@ class VehicleClass:
     extra_cost: Any = 0
     barred: Any = 0
     toll_factor: float | Expression = 1.0
+    theta: float | Expression | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not isinstance(self.demand, Demand):
             raise InputError("a VehicleClass takes a name and then a Demand")
-        for field in ("pce", "value_of_time", "toll_factor"):
+        for field in ("pce", "value_of_time", "toll_factor", *["theta"] * (self.theta is not None)):
             value = getattr(self, field)
             is_open = isinstance(value, Expression) and is_scalar(value) and not value.varies
             if field == "pce" or not is_open:
@@ -69,3 +71,12 @@ def require_weight(name: str, field: str, value: Any) -> None:
         return
     wanted = "a number from 0 up" if may_be_zero else "a positive number"
     raise InputError(f"{field} of {name} must be {wanted}, not {value!r}")
+
+
+def with_thetas(classes: Any, thetas: Mapping[str, Any]) -> list[VehicleClass]:
+    """The classes, with a theta for those that are named."""
+    listed = list(classes) if isinstance(classes, list | tuple) else [classes]
+    names = [kind.name for kind in listed if isinstance(kind, VehicleClass)]
+    for name in (name for name in thetas if name not in names):
+        raise InputError(f"theta names the class {name!r}; the classes are {names or 'none'}")
+    return [replace(kind, theta=thetas.get(kind.name, kind.theta)) for kind in listed]

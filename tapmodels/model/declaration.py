@@ -13,18 +13,20 @@ import pandas as pd
 
 from tapmodels.model.algebra.expressions import Expression, columns_of
 from tapmodels.model.algebra.parameters import Slot, with_slots
+from tapmodels.model.choice import RouteChoice
 from tapmodels.model.classes import VehicleClass
 from tapmodels.model.demand import Demand, trips_of, with_trips
 from tapmodels.model.links.values import filled
 from tapmodels.model.network import Network, roads_of
 from tapmodels.model.roads import Roads
 from tapmodels.model.tables import Table
+from tapmodels.model.turns.arcs import Arcs, with_turns
 
 # Gives a new expression for one whose values are for the rows of a table.
 Change = Callable[[Expression, Table], Expression]
 
 _ON_LINKS = ("cost", "toll", "preload", "closed")
-_OF_A_CLASS = ("extra_cost", "barred", "value_of_time", "toll_factor")
+_OF_A_CLASS = ("extra_cost", "barred", "value_of_time", "toll_factor", "theta")
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +40,8 @@ class Declaration:
     limits: dict[Hashable, Expression]
     preload: Expression
     closed: Expression
+    penalty: Expression  # for the arcs of the graph that are not links
+    choice: RouteChoice
     parameters: dict[str, Slot]
     system_optimum: bool
     drop_unreachable: bool
@@ -45,6 +49,16 @@ class Declaration:
     @property
     def roads(self) -> Roads:
         return roads_of(self.network)
+
+    @cached_property
+    def graph(self) -> Roads:
+        return self.roads.graph
+
+    def with_penalties(self, on_links: Expression, factor: Any = None) -> Expression:
+        """Some real cost on every arc: this on the links, and a multiple of each turn's penalty."""
+        if not isinstance(self.graph.table, Arcs):
+            return on_links
+        return with_turns(on_links, self.penalty if factor is None else self.penalty * factor)
 
     @cached_property
     def classes(self) -> tuple[VehicleClass, ...]:
@@ -76,6 +90,9 @@ class Declaration:
         """With every expression changed. What has not changed is still the same object."""
         links = self.roads.table
         own: dict[str, Any] = {name: change(getattr(self, name), links) for name in _ON_LINKS}
+        if self.roads.turns is not None:
+            own["penalty"] = change(self.penalty, self.roads.turns.table)
+        own["choice"] = self.choice.mapped(lambda expression: change(expression, links))
         limits = {name: change(limit, links) for name, limit in self.limits.items()}
         if all(limits[name] is self.limits[name] for name in limits):
             limits = self.limits

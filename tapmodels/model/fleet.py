@@ -17,6 +17,7 @@ from tapmodels.model.errors import Unsupported
 from tapmodels.model.links.selection import is_marked
 from tapmodels.model.links.values import link_data
 from tapmodels.model.tables import Table
+from tapmodels.model.turns.arcs import padded
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,14 +77,15 @@ def fleet_of(given: Declaration) -> Fleet:
     if not shares_toll:
         toll = constant(given.toll, links)
         surcharge = extra + toll * toll_factor[:, None] / value_of_time[:, None]
+    arcs = len(given.graph.table)
     return Fleet(
         classes=classes,
         named=not isinstance(given.demand, Demand),
-        extra=extra,
-        surcharge=np.where(barred, np.inf, surcharge),
+        extra=padded(extra, arcs),
+        surcharge=padded(np.where(barred, np.inf, surcharge), arcs),
         value_of_time=value_of_time,
         toll_factor=toll_factor,
-        closed=closed,
+        closed=padded(closed, arcs),
         shares_toll=shares_toll,
     )
 

@@ -17,6 +17,7 @@ from tapmodels.model.arrays import Floats, Ints
 from tapmodels.model.errors import InputError
 from tapmodels.model.links.values import link_values
 from tapmodels.model.tables import Table
+from tapmodels.model.turns.arcs import links_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,7 +140,7 @@ def _is_on_total(limit: Expression) -> bool:
 
 
 def _rows(name: Hashable, limit: Expression, table: Table, preload: Expression) -> Limits:
-    excess, summed = excess_of(limit, table), _is_on_total(limit)
+    excess, summed = excess_of(limit, links_of(table)), _is_on_total(limit)
     formula, zero = bind(excess, table, preload), np.zeros(len(table))
     link, matrix, bound = np.arange(len(table)), formula.jacobian(zero), -formula(zero)
     weight = abs(matrix).sum(axis=1)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping
+from copy import deepcopy
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -20,11 +21,14 @@ from tapmodels.model.links.formulas import listed_formulas
 from tapmodels.model.links.values import link_values, require_data
 from tapmodels.model.roads import Roads, crs_name, node_table, topology_of
 from tapmodels.model.tables import Source, Table, labels, set_aside
+from tapmodels.model.turns.expansion import stated_turns, with_turn_rules
+from tapmodels.model.turns.rules import Stated
 
 if TYPE_CHECKING:
     import networkx as nx
 
 _ENDS = ("from_node", "to_node")
+_TURNS = "tapmodels_turns"  # the attribute of a NetworkX graph that carries them
 
 
 class Network:
@@ -37,6 +41,19 @@ class Network:
         nodes: A table with a `node` column and any others, such as `x` and `y`.
         cost: The cost that problems use unless they are given another. BPR by default.
         crs: The system of the coordinates, such as "EPSG:27700". A GeoDataFrame brings its own.
+        turns: A table of `from_node`, `via_node` and `to_node`, or of `from_link` and `to_link`,
+            with a `penalty` in units of cost. That is a number, a formula, or `inf` for a ban.
+        unlisted_turns: "allow", "ban" or a penalty, for the other turns at those junctions.
+        u_turns: The same, for the U-turns that `turns` does not list, at every node.
+        turn_cost: An expression of a turn's own flow and columns, in place of its `penalty`.
+
+    Raises:
+        InputError: If a column or a node is missing, or a turn is not in the network.
+
+    Example:
+        >>> import tapmodels as tm
+        >>> tm.Network({"from_node": [1, 2], "to_node": [2, 3], "minutes": [5, 7]}, cost="minutes")
+        <Network: 3 nodes, 2 links>
     """
 
     def __init__(
@@ -47,6 +64,10 @@ class Network:
         nodes: Any = None,
         cost: Any = None,
         crs: Any = None,
+        turns: Any = None,
+        unlisted_turns: str | float = "allow",
+        u_turns: str | float | None = None,
+        turn_cost: Any = None,
         _source: Source | None = None,
     ) -> None:
         table = Table(links, "link", _ENDS, _source)
@@ -55,13 +76,14 @@ class Network:
         node_data = None if nodes is None else node_table(nodes)
         if crs is None:
             crs = getattr(getattr(table.frame.get("geometry"), "array", None), "crs", None)
-        self._roads = Roads(
+        roads = Roads(
             table,
             topology_of(table.frame, node_data, no_through),
             node_data,
             _own_cost(table, cost),
             crs_name(crs),
         )
+        self._roads = with_turn_rules(roads, Stated(turns, unlisted_turns, u_turns, turn_cost))
 
     @property
     def links(self) -> pd.DataFrame:
@@ -88,6 +110,24 @@ class Network:
         """The system of the coordinates and of the links' `geometry`, if it is known."""
         return self._roads.crs
 
+    @property
+    def turns(self) -> pd.DataFrame | None:
+        """The table of turns, if one was given."""
+        table = stated_turns(self._roads).turns
+        return None if table is None else table.copy()
+
+    def with_turns(
+        self,
+        turns: Any = None,
+        *,
+        unlisted_turns: str | float = "allow",
+        u_turns: str | float | None = None,
+        turn_cost: Any = None,
+    ) -> Network:
+        """This network with these turns in place of any that it has. See the class for each."""
+        stated = Stated(turns, unlisted_turns, u_turns, turn_cost)
+        return with_roads(with_turn_rules(self._roads, stated))
+
     def assign(self, **columns: Any) -> Network:
         """A network with link columns added or replaced, as by `DataFrame.assign`.
 
@@ -98,13 +138,15 @@ class Network:
             links = self.links.assign(**{k: self._labelled(k, v) for k, v in columns.items()})
         except ValueError as error:
             raise InputError(f"cannot assign {', '.join(columns)}: {error}") from None
-        if not columns.keys().isdisjoint(_ENDS):
+        keys = [*_ENDS, *["link_id"] * (self._roads.turns is not None)]
+        if not columns.keys().isdisjoint(keys):
             return Network(
                 links,
                 self.no_through,
                 nodes=self._roads.node_data,
                 cost=self._roads.cost,
                 crs=self._roads.crs,
+                **stated_turns(self._roads)._asdict(),
             )
         return with_roads(replace(self._roads, table=Table(links, "link", _ENDS)))
 
@@ -119,12 +161,18 @@ class Network:
         roads = self._roads
         if isinstance(links, Mapping) and not any(map(np.ndim, links.values())):
             links = [links]  # one link
+        turns = stated_turns(roads)
+        if turns.unlisted_turns != "allow":
+            warn(
+                "at the junctions that the table of turns lists, the new links' turns are unlisted"
+            )
         return Network(
             with_more_links(roads, Table(links, "link", _ENDS)),
             roads.no_through,
             nodes=roads.node_data if nodes is None else with_more_nodes(roads, node_table(nodes)),
             cost=roads.cost,
             crs=roads.crs,
+            **turns._asdict(),
         )
 
     def _labelled(self, name: str, column: Any) -> Any:
@@ -156,6 +204,8 @@ class Network:
         import networkx as nx
 
         graph = nx.MultiDiGraph(**({} if self._roads.crs is None else {"crs": self._roads.crs}))
+        if self._roads.turns is not None:
+            graph.graph[_TURNS] = deepcopy(stated_turns(self._roads)._asdict())
         nodes = set_aside(self.nodes, ["no_through"]).to_dict("records")
         for node, barred in zip(nodes, self._roads.topology.barred, strict=True):
             graph.add_nodes_from([(node.pop("node"), {**node, "no_through": bool(barred)})])
@@ -186,12 +236,13 @@ class Network:
         nodes = set_aside(nodes.drop(columns="no_through", errors="ignore"), ["node"])
         nodes = nodes.assign(node=labels(graph))
         barred = [node for node, flag in graph.nodes(data="no_through") if flag]
-        return cls(links, barred, nodes=nodes, cost=cost, crs=graph.graph.get("crs"))
+        turns = graph.graph.get(_TURNS, {})
+        return cls(links, barred, nodes=nodes, cost=cost, crs=graph.graph.get("crs"), **turns)
 
     def __repr__(self) -> str:
-        return (
-            f"<Network: {len(self._roads.topology.ids):,} nodes, {len(self._roads.table):,} links>"
-        )
+        roads = self._roads
+        turns = "" if roads.turns is None else ", with turns"
+        return f"<Network: {len(roads.topology.ids):,} nodes, {len(roads.table):,} links{turns}>"
 
 
 def _own_cost(links: Table, cost: Any) -> Expression:
@@ -219,6 +270,7 @@ def amended(
         cost=roads.cost,
         crs=roads.crs if crs is None else crs,
         _source=roads.table.source,
+        **stated_turns(roads)._asdict(),
     )
 
 

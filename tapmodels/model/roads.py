@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,9 @@ from tapmodels.model.algebra.expressions import Expression
 from tapmodels.model.arrays import Flags, Floats, Ints
 from tapmodels.model.errors import InputError, some
 from tapmodels.model.tables import Table, as_frame, labels
+
+if TYPE_CHECKING:
+    from tapmodels.model.turns.expansion import Expansion
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +26,7 @@ class Topology:
     tail: Ints
     head: Ints
     barred: Flags  # nodes where a route may only start or end
+    junction: Ints | None = None  # where junctions are expanded: the one that each node is part of
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +38,12 @@ class Roads:
     node_data: pd.DataFrame | None
     cost: Expression
     crs: str | None
+    turns: Expansion | None = None
+
+    @property
+    def graph(self) -> Roads:
+        """What methods see: these roads, or their rewrite in which turns are arcs like links."""
+        return self if self.turns is None else self.turns.graph(self)
 
     @property
     def no_through(self) -> list[Hashable]:

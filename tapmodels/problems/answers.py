@@ -17,12 +17,13 @@ from tapmodels.formats.readers import Listed, read_listed_flows
 from tapmodels.model.algebra.binding import constant
 from tapmodels.model.arrays import Floats, Ints
 from tapmodels.model.assignment import Assignment
-from tapmodels.model.errors import InputError
-from tapmodels.model.links.matching import match_links
+from tapmodels.model.errors import InputError, Unsupported
+from tapmodels.model.links.matching import arc_labels, match_links
 from tapmodels.model.links.values import link_values
 from tapmodels.model.paths import Paths
 from tapmodels.model.roads import Roads
-from tapmodels.model.tables import Table
+from tapmodels.model.tables import Table, labels
+from tapmodels.problems.blocks import require_no_turns
 from tapmodels.problems.result import Result
 from tapmodels.results.certificate import Loading
 from tapmodels.results.outcome import Solution
@@ -33,6 +34,8 @@ def loading_of(assignment: Assignment, flows: Any, variable: str | None = None) 
     if isinstance(flows, Result):
         return _loading_of_result(assignment, flows)
     roads, classes = assignment.roads, assignment.fleet.classes
+    if assignment.links > len(roads.table):
+        return Loading(_with_turning_flows(assignment, flows), np.zeros(len(assignment.limits)))
     if isinstance(flows, np.ndarray) and flows.shape == (len(classes), assignment.links):
         by_class = [flows_in_link_order(roads, row) for row in flows]
     elif len(classes) == 1:
@@ -47,6 +50,26 @@ def loading_of(assignment: Assignment, flows: Any, variable: str | None = None) 
     return Loading(np.array(by_class), np.zeros(len(assignment.limits)))
 
 
+def _with_turning_flows(assignment: Assignment, flows: Any) -> Floats:
+    shape = len(assignment.fleet), assignment.links
+    if not isinstance(flows, np.ndarray) or np.atleast_2d(flows).shape != shape:
+        require_no_turns(assignment)
+    by_class = np.array(flows, np.float64, ndmin=2)
+    assignment.graph.table.refuse(~np.isfinite(by_class.sum(axis=0)), "the flow is not finite")
+    return by_class
+
+
+def _order_of_arcs(new: Assignment, old: Assignment) -> Ints:
+    """The old arc for each new one. Both problems must have the same turns open."""
+    order = _link_order(new.roads, old.roads.table)
+    if old.links == new.links == len(order):
+        return order
+    found = labels(arc_labels(old.roads)).get_indexer(labels(arc_labels(new.roads)))
+    if old.links != new.links or (found < 0).any():
+        raise Unsupported("the result is for a network with other turns")
+    return found
+
+
 def _loading_of_result(assignment: Assignment, result: Result) -> Loading:
     """A result's flows and trips, on the links and pairs of a problem that may be another."""
     old, count = outcome_of(result).assignment, len(assignment.fleet)
@@ -57,7 +80,7 @@ def _loading_of_result(assignment: Assignment, result: Result) -> Loading:
         names = ", ".join(kind.name for kind in assignment.fleet.classes)
         raise InputError(f"the result does not have the problem's classes: {names}")
     own = Loading.of(old, outcome_of(result).solution)
-    order = _link_order(assignment.roads, old.roads.table)
+    order = _order_of_arcs(assignment, old)
     own = own._replace(
         flows=np.array([own.flows[kinds == kind].sum(axis=0)[order] for kind in range(count)]),
         multipliers=matching_multipliers(own.multipliers, old, assignment),

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from tapmodels.algorithms.run import Run
+from tapmodels.kernels.choice.logit import logit_of
 from tapmodels.kernels.routing.router import Router
 from tapmodels.model.algebra.binding import constant
+from tapmodels.model.algebra.expressions import is_zero
 from tapmodels.model.arrays import Floats
 from tapmodels.model.assignment import Assignment
-from tapmodels.model.errors import InputError
+from tapmodels.model.errors import InputError, Unsupported
 from tapmodels.model.links.values import link_values
 
 
@@ -34,11 +37,11 @@ def slopes(assignment: Assignment, flows: Any) -> Floats:
 
 
 def all_or_nothing(assignment: Assignment, costs: Any, threads: int | None) -> Floats:
-    fleet, links = assignment.fleet, assignment.roads.table
+    fleet, links = assignment.fleet, assignment.graph.table
     given = _by_class(assignment, costs, "cost")
     links.refuse(np.isnan(given.max(axis=0)), "the cost is missing (NaN)")
     threads = Run(0.0, threads=threads).threads
-    router = Router(assignment.roads, assignment.pairs, threads, surcharge=given + fleet.bans)
+    router = Router(assignment.graph, assignment.pairs, threads, surcharge=given + fleet.bans)
     pool, shared = router.new_pool(), np.zeros(assignment.links)
     if np.isinf(given).any() and np.isinf(router.distances(shared)).any():
         raise InputError("at these costs, some pairs have no route of finite cost")
@@ -52,20 +55,46 @@ def all_or_nothing(assignment: Assignment, costs: Any, threads: int | None) -> F
     return flows if fleet.named else flows[0]
 
 
+def logit_loading(assignment: Assignment, costs: Any, threads: int | None) -> Floats:
+    given = _by_class(assignment, costs, "cost")
+    assignment.graph.table.refuse(~np.isfinite(given.sum(axis=0)), "the cost is not finite")
+    fleet = replace(assignment.fleet, surcharge=given + assignment.fleet.bans)
+    load = logit_of(assignment).loader(
+        replace(assignment, fleet=fleet), Run(0.0, threads=threads).threads
+    )
+    flows = load(np.zeros(assignment.links)).flows
+    return flows if fleet.named else flows[0]
+
+
+def require_no_turns(assignment: Assignment) -> None:
+    """For a user's values that are for links alone."""
+    links = len(assignment.roads.table)
+    if assignment.links > links:
+        raise Unsupported(
+            "link flows do not say who turns where, and the network has turns. Give a result, or "
+            f"an array as problem.costs(0) has it: {links:,} entries for the links, and then "
+            f"{assignment.links - links:,} for the ways through junctions"
+        )
+
+
 def _total_flow(assignment: Assignment, flows: Any) -> Floats:
     flow = _by_class(assignment, flows, "flow").sum(axis=0)
-    assignment.roads.table.refuse(~np.isfinite(flow), "the flow is not a finite number")
+    assignment.graph.table.refuse(~np.isfinite(flow), "the flow is not a finite number")
     return np.maximum(flow, 0.0)  # a line search leaves flows of -1e-17
 
 
 def _by_class(assignment: Assignment, given: Any, what: str) -> Floats:
     """One row for all classes, or one for each."""
-    links, classes = assignment.roads.table, len(assignment.fleet)
+    links, classes = assignment.graph.table, len(assignment.fleet)
     if not isinstance(given, np.ndarray):
-        values = link_values(links, given, what)
+        values = link_values(assignment.roads.table, given, what)
+        if not is_zero(values):
+            require_no_turns(assignment)
         if values.op not in ("array", "number"):
             raise InputError(f"give the {what} on each link as numbers, not as {values!r}")
         return constant(values, links)[None]
+    if given.shape[-1:] == (len(assignment.roads.table),):
+        require_no_turns(assignment)
     if given.shape not in ((len(links),), (classes, len(links))):
         by_class = f", or ({classes}, {len(links)}) by class" * assignment.fleet.named
         raise InputError(

@@ -1,8 +1,8 @@
-"""The user equilibrium and the system optimum."""
+"""The user equilibrium, the system optimum and the logit equilibrium."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from typing import Any, ClassVar, Self
@@ -13,6 +13,7 @@ from scipy import sparse
 from tapmodels.algorithms.algebraic.extended import hand_out, solve_extended
 from tapmodels.algorithms.algebraic.path_flows import next_paths
 from tapmodels.algorithms.algebraic.whole import Conic
+from tapmodels.algorithms.dsd.settings import DSD
 from tapmodels.algorithms.feasibility import solve_in_domain
 from tapmodels.algorithms.method import Method
 from tapmodels.algorithms.run import Progress, Run
@@ -20,11 +21,15 @@ from tapmodels.algorithms.warm_start import carry_over
 from tapmodels.formats.archive import digest
 from tapmodels.formats.statement import statement
 from tapmodels.formats.text import FilePath
+from tapmodels.kernels.choice.logit import Logit
+from tapmodels.kernels.choice.wardrop import Wardrop
 from tapmodels.model.algebra.expressions import Expression
 from tapmodels.model.algebra.parameters import Parameter, Slot
+from tapmodels.model.algebra.parsing import as_expression
 from tapmodels.model.arrays import Floats
 from tapmodels.model.assignment import Assignment
-from tapmodels.model.classes import VehicleClass
+from tapmodels.model.choice import RouteChoice
+from tapmodels.model.classes import VehicleClass, with_thetas
 from tapmodels.model.declaration import Declaration
 from tapmodels.model.demand import Demand
 from tapmodels.model.errors import InputError, warn
@@ -92,6 +97,10 @@ class Equilibrium(Problem):
             system_optimum=self._system_optimum,
             drop_unreachable=drop_unreachable,
         )
+        self._declare(given, cost, tolls, preload)
+
+    def _declare(self, given: Declaration, cost: Any, tolls: Any, preload: Any) -> None:
+        """The other arguments are as the user gave them, and so None where they gave none."""
         self._assignment = declare(with_weights_of_trips(given, is_own_cost=cost is not None))
         warn_of_hidden_parameters(given)
         is_chosen = {"toll": tolls is not None, "preload": preload is not None}
@@ -248,6 +257,7 @@ class Equilibrium(Problem):
             return None
         if not isinstance(master, Result):
             raise InputError(f"master must be an earlier result, not {type(master).__name__}")
+        require_support(DSD(), self._assignment)
         return next_paths(self._assignment, self._starting_point(master))
 
     def solve_model(
@@ -295,13 +305,105 @@ class SystemOptimum(Equilibrium):
     _system_optimum = True
 
 
+class LogitEquilibrium(Equilibrium):
+    """Flows at which each route's share of its pair is in proportion to exp(-theta cost).
+
+    No route is listed. `result.od` has the expected least costs, and `result.objective` is Fisk's.
+
+    Args:
+        theta: How sharply travellers tell a cheap route from a costly one, per unit of cost: a
+            number, a parameter, or a mapping from the names of classes. A class may have its own.
+        routes: "efficient" for those whose every link leads further from the origin at free flow,
+            or "all" for every walk, loops included.
+
+    The other arguments are those of `UserEquilibrium`.
+
+    Raises:
+        InputError: If the declaration cannot be solved.
+
+    Example:
+        >>> import tapmodels as tm
+        >>> roads = tm.Network({"from_node": [1, 1], "to_node": [2, 2], "minutes": [10, 11]})
+        >>> trips = tm.Demand({(1, 2): 100})
+        >>> result = tm.LogitEquilibrium(roads, trips, "minutes", theta=1).solve()
+        >>> result.links["flow"].round().tolist()
+        [73.0, 27.0]
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        demand: Demand | Sequence[VehicleClass],
+        cost: Any = None,
+        tolls: Any = None,
+        *,
+        theta: float | Expression | str | Mapping[str, float | Expression] | None = None,
+        routes: str = "efficient",
+        preload: Any = None,
+        drop_unreachable: bool = False,
+        closed: Any = None,
+        parameters: Sequence[Parameter] | None = None,
+    ) -> None:
+        if isinstance(theta, Mapping):
+            demand, theta = with_thetas(demand, theta), None
+        given = stated(
+            network,
+            demand,
+            cost,
+            tolls,
+            preload=preload,
+            closed=closed,
+            parameters=parameters,
+            choice=Logit(None if theta is None else as_expression(theta), routes),
+            drop_unreachable=drop_unreachable,
+        )
+        self._declare(given, cost, tolls, preload)
+
+    def solve(
+        self,
+        method: str | Method | OwnMethod = "logit-newton",
+        *,
+        gap: float = DEFAULT_GAP,
+        time_limit: float | None = None,
+        max_iterations: int | None = None,
+        threads: int | None = None,
+        start: Result | FilePath | None = None,
+        tolerance: float | None = None,
+        check: bool = True,
+        progress: Progress | None = None,
+    ) -> Result:
+        """As `UserEquilibrium.solve`. The gap is how far the flows are from one fresh loading."""
+        return super().solve(
+            method,
+            gap=gap,
+            time_limit=time_limit,
+            max_iterations=max_iterations,
+            threads=threads,
+            start=start,
+            tolerance=tolerance,
+            check=check,
+            progress=progress,
+        )
+
+    def loading(self, costs: Any, *, threads: int | None = None) -> Floats:
+        """The link flows when all trips choose by logit at these costs; see `all_or_nothing`."""
+        return blocks.logit_loading(self._assignment, costs, threads)
+
+
+_FAMILIES: dict[tuple[type[RouteChoice], bool], type[Equilibrium]] = {
+    (Wardrop, False): UserEquilibrium,
+    (Wardrop, True): SystemOptimum,
+    (Logit, False): LogitEquilibrium,
+}
+
+
 def assignment_of(problem: Equilibrium) -> Assignment:
     """The way in for the inner layers."""
     return problem._assignment  # noqa: SLF001
 
 
 def problem_of(given: Declaration) -> Equilibrium:
-    return _around(SystemOptimum if given.system_optimum else UserEquilibrium, declare(given))
+    return _around(_FAMILIES[type(given.choice), given.system_optimum], declare(given))
 
 
 def with_parameters(problem: Equilibrium, more: dict[str, Slot]) -> Equilibrium:

@@ -41,7 +41,8 @@ def whole_model(
     """Over all routes, or only over `paths`."""
     # A model over paths does not grow with origins x links.
     most = MAX_VARIABLES if paths is None else sys.maxsize
-    reason = size_refusal(assignment, most) or method.model_refusal(assignment)
+    reason = method.choice_refusal(assignment) or size_refusal(assignment, most)
+    reason = reason or method.model_refusal(assignment)
     if reason is not None:
         raise Unsupported(f"cannot build this model: {reason}", able(assignment))
     return method.build(assignment, is_open=is_open, paths=paths)

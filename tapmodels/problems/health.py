@@ -130,8 +130,8 @@ def _declared(assignment: Assignment, *, has_demand: bool) -> Findings:
     if len(assignment.pairs):
         free_flow = assignment.choice_cost(np.zeros(assignment.links))
         shortest = Router.of(assignment).shortest_paths(free_flow)
-        flow = shortest.link_flows()
-        yield from _through_centroids(assignment, flow, free_flow)
+        flow, links = shortest.link_flows(), len(assignment.roads.table)
+        yield from _through_centroids(assignment, flow[:links], free_flow[:links])
         yield from _overloads(assignment, flow, free_flow)
 
 
@@ -165,7 +165,7 @@ def _overloads(assignment: Assignment, flow: Floats, free_flow: Floats) -> Findi
     if (capacity == 1).all():  # it is a placeholder, and the true one is folded into b
         return
     is_congestible = ~(assignment.choice_cost(flow) <= 2 * free_flow)
-    overloaded = (flow > _OVERLOAD * capacity) & is_congestible
+    overloaded = (flow[: len(capacity)] > _OVERLOAD * capacity) & is_congestible[: len(capacity)]
     what = (
         "check the units of trips and capacity: "
         f"free-flow routes give over {_OVERLOAD} times the capacity"

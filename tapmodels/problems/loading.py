@@ -13,6 +13,8 @@ import pandas as pd
 from tapmodels.formats.archive import read_archive
 from tapmodels.formats.migrations import migrated
 from tapmodels.formats.text import FilePath
+from tapmodels.kernels.choice.logit import Logit
+from tapmodels.kernels.choice.wardrop import Wardrop
 from tapmodels.model.assignment import Assignment
 from tapmodels.model.classes import VehicleClass
 from tapmodels.model.demand import Demand, Trips, trips_of, with_trips
@@ -81,6 +83,7 @@ def _assignment(stored: dict[str, Any]) -> Assignment:
         limits=stored["stated_limits"],
         closed=stored.get("closed"),
         parameters=stored.get("parameters"),
+        choice=Logit(**stored["logit"]) if "logit" in stored else Wardrop(),
         drop_unreachable=True,
         **{name: stored[name] for name in ("cost", "toll", "preload", "system_optimum")},
     )
@@ -112,4 +115,10 @@ def _paths(stored: dict[str, Any], assignment: Assignment) -> Paths:
         topology.head[links[start[1:] - 1]] != pairs.destination[pair]
     ).any():
         raise ValueError("a path does not join its pair")
-    return Paths(pair.astype(np.int32), start, links, flow)
+    paths = Paths(pair.astype(np.int32), start, links, flow)
+    if assignment.roads.turns is None:
+        return paths
+    paths, is_open = assignment.roads.turns.on_arcs(paths)
+    if not is_open.all():
+        raise ValueError("a path makes a banned turn")
+    return paths

@@ -20,6 +20,7 @@ from tapmodels.algorithms.inequalities.projection import (
     SolodovSvaiter,
     SolodovTseng,
 )
+from tapmodels.algorithms.logit.newton import LogitNewton
 from tapmodels.algorithms.method import Method
 from tapmodels.algorithms.restoration.settings import InexactRestoration
 from tapmodels.algorithms.routes.search import DIRECTIONS, STEPS, Search
@@ -40,7 +41,7 @@ SHORTHANDS: dict[str, Method] = {
     method.name: method
     for method in (
         *map(DSD, [*MASTERS, "ipopt", "clarabel", "highs"]),
-        *(NLP(), Conic(), QP(), MCP()),
+        *(LogitNewton(), NLP(), Conic(), QP(), MCP()),
         *(SD(), *(SD(ACCPM(variant)) for variant in (1, 2, 3, 4)), SD("ipopt"), FrankWolfe()),
         *(Extragradient(), Marcotte(), SolodovSvaiter(), SolodovTseng(), FixedStep(), ACCPM()),
         *(Search(direction, step) for direction in DIRECTIONS for step in STEPS),
@@ -64,7 +65,7 @@ def resolve(method: str | Method) -> Method:
         return other
     close = misspelt or get_close_matches(name, SHORTHANDS, n=1, cutoff=0.4)
     hint = f" Did you mean {close[0]!r}?" if close else ""
-    raise InputError(f"unknown method {method!r}.{hint} The methods are: {', '.join(SHORTHANDS)}")
+    raise InputError(f"unknown method {method!r}.{hint} For the list, run: tapmodels solvers")
 
 
 def of_kind(method: str | Method, kind: Any, problem: str) -> Any:
@@ -78,7 +79,7 @@ def of_kind(method: str | Method, kind: Any, problem: str) -> Any:
 
 
 def require_support(method: Method, assignment: Assignment) -> None:
-    reason = method.refusal(assignment) or method.absence()
+    reason = method.choice_refusal(assignment) or method.refusal(assignment) or method.absence()
     if reason is not None:
         raise Unsupported(
             f"{method.name} cannot solve this problem: {reason}", able(assignment, method)
@@ -90,5 +91,5 @@ def able(assignment: Assignment, but: Method | None = None) -> list[str]:
     return [
         name
         for name, method in SHORTHANDS.items()
-        if method != but and method.refusal(assignment) is None
+        if method != but and not (method.choice_refusal(assignment) or method.refusal(assignment))
     ]

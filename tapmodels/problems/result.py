@@ -10,6 +10,7 @@ import pandas as pd
 from tapmodels.algorithms.run import Run
 from tapmodels.algorithms.ties.entropy import most_likely
 from tapmodels.algorithms.ties.gradient import Gradients
+from tapmodels.kernels.choice.logit import Logit
 from tapmodels.model.algebra.expressions import Expression
 from tapmodels.model.errors import InputError
 from tapmodels.model.links.placing import slots_of
@@ -59,6 +60,8 @@ class Result(Solved):
             InputError: If the result has not converged, or the routes are too many to list.
         """
         check = self._certificate
+        if isinstance(self._assignment.choice, Logit):
+            raise InputError("a logit equilibrium lists no routes, and its own are the most likely")
         if not self.converged:
             raise InputError("only a converged result has proportional path flows")
         solution = most_likely(self._assignment, self._solution, threads)

@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from tapmodels.kernels.paths.flat import link_flows, path_sums
-from tapmodels.kernels.routing.router import Router
 from tapmodels.model.arrays import Floats, Ints
 from tapmodels.model.errors import InputError, some
 from tapmodels.model.links.matching import find_nodes, match_links
@@ -41,19 +40,25 @@ def skim(
     origin, destination = (nodes[k] for k in np.divmod(cell, len(nodes)))
     every = Pairs(origin, destination, np.ones(len(cell)), cell, np.full(len(cell), kind, np.int16))
     values = np.zeros(len(nodes) ** 2)
-    values[cell] = Router.of(replace(assignment, pairs=every)).distances(traffic.point.paid)
+    choice, paid = assignment.choice, traffic.point.paid
+    between_zones = replace(assignment, pairs=every, demand_curve=None)
+    values[cell] = choice.reaction(between_zones, paid).pair_costs
     if along is not None:
-        joined, amounts = (
-            every.take(np.flatnonzero(np.isfinite(values[cell]))),
-            Evaluator(traffic).values(in_problem(along, assignment)),
-        )
-        shortest = Router.of(replace(assignment, pairs=joined)).shortest_paths(traffic.point.paid)
-        values[joined.row] = shortest.sums(amounts)
+        joined = every.take(np.flatnonzero(np.isfinite(values[cell])))
+        amounts = _amounts(traffic, along)
+        values[joined.row] = choice.sums_along(replace(between_zones, pairs=joined), paid, amounts)
         _average_used(values.reshape(len(nodes), -1), traffic, paths, amounts, nodes, kind)
     ids = assignment.roads.topology.ids[nodes]
     return pd.DataFrame(
         values.reshape(len(nodes), -1), ids.rename("origin"), ids.rename("destination")
     )
+
+
+def _amounts(traffic: Traffic, along: Any) -> Floats:
+    """The cost along a route has its turns' penalties in it."""
+    expression, given = in_problem(along, traffic.assignment), traffic.assignment.given
+    is_cost = repr(expression) == repr(given.cost)
+    return Evaluator(traffic).values(given.with_penalties(expression) if is_cost else expression)
 
 
 def _zones(traffic: Traffic, zones: Any) -> Ints:
@@ -94,7 +99,7 @@ def select_link(traffic: Traffic, paths: Paths, links: Any) -> SelectLink:
     by_pair = given[["origin", "destination"] + ["class"] * assignment.fleet.named]
     by_pair = by_pair.assign(flow=using.carried(len(order))[order])
     return SelectLink(
-        on_links.assign(selected_flow=link_flows(using, assignment.links)),
+        on_links.assign(selected_flow=traffic.on_links(link_flows(using, assignment.links))),
         by_pair[by_pair["flow"] > 0].reset_index(drop=True),
     )
 

@@ -10,7 +10,6 @@ import numpy as np
 
 from tapmodels.kernels.costs import CEILING
 from tapmodels.kernels.paths.pool import PathPool
-from tapmodels.kernels.routing.router import Router
 from tapmodels.model.arrays import Flags, Floats, Ints, dot
 from tapmodels.model.assignment import Assignment
 from tapmodels.model.paths import Paths
@@ -27,8 +26,9 @@ class Certificate:
     """How far some flows are from equilibrium. Errors in flow are shares of all trips.
 
     Attributes:
-        relative_gap: (total - shortest) / shortest, with its sign.
-        average_excess_cost: (total - shortest) per trip.
+        relative_gap: (total - shortest) / shortest, with its sign. Under logit, the sum of the
+            flows' differences from one fresh loading, as a share of that loading's flows.
+        average_excess_cost: (total - shortest) per trip; under logit, those differences' cost.
         complementarity_error: What multipliers charge for unused room, or what a marginal cost
             within its jump misstates of the total cost; relative like the gap.
         demand_residual: How far elastic trips are from those wanted at the least costs.
@@ -71,7 +71,7 @@ class Certificate:
 
     @property
     def objective(self) -> float | None:
-        """Beckmann's function, or an optimum's total cost; less the benefit of elastic trips."""
+        """Beckmann's or Fisk's function, or an optimum's total cost; less elastic trips' worth."""
         return self._traffic.objective
 
     @property
@@ -93,7 +93,7 @@ class Certificate:
             outside = np.flatnonzero(self._traffic.outside)
             return (
                 f"the flow is past the end of the cost's domain on "
-                f"{self._traffic.assignment.roads.table.describe(outside)}. If the cost stays "
+                f"{self._traffic.assignment.graph.table.describe(outside)}. If the cost stays "
                 "finite up to that end, keep flows short of it with a limit"
             )
         allowed = dict.fromkeys(GAPS, self.target_gap) | dict.fromkeys(ERRORS, self.tolerance)
@@ -187,7 +187,7 @@ class Loading(NamedTuple):
 
 def _ends_of_paths(assignment: Assignment, routes: Paths | PathPool) -> tuple[Ints, Flags]:
     """Each path's pair, and whether it leads from that pair's origin to its destination."""
-    pairs, topology = assignment.pairs, assignment.roads.topology
+    pairs, topology = assignment.pairs, assignment.graph.topology
     if isinstance(routes, Paths):
         first, last = routes.links[routes.start[:-1]], routes.links[routes.start[1:] - 1]
         leaves = topology.tail[first] == pairs.origin[routes.pair]
@@ -221,9 +221,7 @@ def certify_flows(
     outside = assignment.outside(flow)
     paid = np.where(outside, np.inf, assignment.choice_cost(flow))
     paid += assignment.limits.charges(multipliers)
-    router, shortest = Router.of(assignment, threads), np.full(len(assignment.pairs), np.nan)
-    if (paid > -np.inf).all() and not router.has_negative_cycle(paid):
-        shortest = router.distances(np.minimum(paid, CEILING))
+    shortest, fresh = assignment.choice.reaction(assignment, paid, threads)
 
     trips, unmet = assignment.wanted(shortest), loading.stray
     if loading.carried is not None:
@@ -231,11 +229,17 @@ def certify_flows(
         unmet += np.abs(loading.carried - trips).sum()
     negative = flows.min(initial=loading.least_path_flow)
     point, everybody = Point(flows, trips, multipliers, paid, shortest), float(trips.sum()) or 1.0
-    imbalance, stranded = np.max([_node_errors(assignment, point, k) for k in range(len(flows))], 0)
     gaps = measure_gaps(assignment, point, misstated)
+    relative_gap, excess, checked = gaps.relative(gaps.excess), gaps.excess, point
+    if fresh is not None:
+        # The gap ties the flows to the fresh loading, so it is that which must carry the trips.
+        relative_gap, checked = distance_between(flows, fresh), point._replace(flows=fresh)
+        excess = dot(np.abs(flows - fresh), np.abs(np.minimum(paid, CEILING)))
+    errors = [_node_errors(assignment, checked, k) for k in range(len(flows))]
+    imbalance, stranded = np.max(errors, axis=0)
     return Certificate(
-        relative_gap=gaps.relative(gaps.excess),
-        average_excess_cost=gaps.excess / everybody,
+        relative_gap=relative_gap,
+        average_excess_cost=excess / everybody,
         complementarity_error=gaps.relative(gaps.idle_charge),
         demand_residual=gaps.demand_residual,
         conservation_error=float(imbalance) / everybody,
@@ -246,8 +250,13 @@ def certify_flows(
         tolerance=feasibility_tolerance(gap) if tolerance is None else tolerance,
         _traffic=Traffic(assignment, point),
         links_outside_domain=int(outside.sum()),
-        unchecked="" if loading.carried is not None else _unchecked(assignment),
+        unchecked=_unchecked(assignment) if loading.carried is None and fresh is None else "",
     )
+
+
+def distance_between(flows: Floats, fresh: Floats) -> float:
+    """The gap of a logit equilibrium: how far flows are from their loading, as a share of it."""
+    return float(np.abs(flows - fresh).sum() / (fresh.sum() or np.abs(flows).sum() or 1.0))
 
 
 def with_sides(assignment: Assignment, sides: Floats | None, flow: Floats) -> Assignment:
@@ -273,7 +282,7 @@ def _unchecked(assignment: Assignment) -> str:
 
 def _node_errors(assignment: Assignment, point: Point, kind: int) -> tuple[float, float]:
     """A class's worst breach of conservation or of a ban, and most trips stranded at a node."""
-    topology, pairs, flow = assignment.roads.topology, assignment.pairs, point.flows[kind]
+    topology, pairs, flow = assignment.graph.topology, assignment.pairs, point.flows[kind]
     count, own = len(topology.ids), slice(*np.searchsorted(pairs.kind, [kind, kind + 1]))
     passing_in, passing_out = (
         np.bincount(link_end, flow, count) - np.bincount(trip_end[own], point.trips[own], count)

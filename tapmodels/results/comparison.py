@@ -47,22 +47,19 @@ class Comparison:
         return self.link_table()
 
     def link_table(self) -> pd.DataFrame:
-        ours = self._ours.flow
+        ours, other = map(self._ours.on_links, (self._ours.flow, self._other))
         ends = self._ours.assignment.roads.table.frame[["from_node", "to_node"]]
-        return ends.assign(
-            flow=ours.copy(), other_flow=self._other.copy(), difference=self._other - ours
-        )
+        return ends.assign(flow=ours.copy(), other_flow=other.copy(), difference=other - ours)
 
     @property
     def max_difference(self) -> float:
         """The largest difference in flow on a link."""
-        return float(np.abs(self._other - self._ours.flow).max())
+        return float(self.link_table()["difference"].abs().max())
 
     def largest(self, count: int = 10) -> pd.DataFrame:
         """The links that differ most."""
-        return self.link_table().iloc[
-            np.argsort(-np.abs(self._other - self._ours.flow), stable=True)[:count]
-        ]
+        table = self.link_table()
+        return table.iloc[np.argsort(-table["difference"].abs().to_numpy(), stable=True)[:count]]
 
     def to_dict(self) -> dict[str, Any]:
         """The comparison as plain data."""

@@ -29,6 +29,7 @@ def listing(result: Any, *, is_doubtful: bool) -> str:
     traffic = traffic_of(result.certificate)
     links, od, limits = tables.links(traffic), tables.pairs(traffic), tables.limits(traffic)
     labels = link_labels(traffic.assignment.roads)
+    paid = traffic.on_links(traffic.point.paid)
     flow, trips = links["flow"], od["trips"]
     limit_labels = [
         (name, *(labels[link] if link >= 0 else ()))
@@ -39,7 +40,7 @@ def listing(result: Any, *, is_doubtful: bool) -> str:
     blocks = [
         _summary(result, is_doubtful),
         _block("EQU demand  trips; marginal: least cost", pairs, trips, trips, trips, od["cost"]),
-        _block("EQU aggregation  marginal: cost paid", labels, 0, 0, 0, traffic.point.paid),
+        _block("EQU aggregation  marginal: cost paid", labels, 0, 0, 0, paid),
         _block(
             "EQU limit  side constraints",
             limit_labels,

@@ -48,8 +48,8 @@ class Solution:
     def _require_routes(self) -> None:
         if self.flows is not None:
             raise InputError(
-                "this needs paths, and the method gave only link flows. "
-                "A built-in method gives both: problem.solve()"
+                "this needs paths, and the result has only link flows. That of a logit equilibrium "
+                "lists no routes; for any other, a built-in method gives both: problem.solve()"
             )
 
     @cached_property

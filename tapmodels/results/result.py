@@ -29,6 +29,7 @@ from tapmodels.results.report import Report, log_of
 from tapmodels.results.storing import as_content
 from tapmodels.results.totals import Evaluator, in_problem
 from tapmodels.results.traffic import Traffic
+from tapmodels.results.turns import turn_table
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,13 +117,18 @@ class Solved(Report):
 
     @cached_property
     def od(self) -> pd.DataFrame:
-        """Loaded pairs in input order: origin, destination, trips made, and the least cost paid."""
+        """Loaded pairs in input order: origin, destination, trips, and (expected) least cost."""
         return tables.pairs(self._traffic)
 
     @cached_property
     def paths(self) -> pd.DataFrame:
         """Used paths: origin, destination, flow, cost paid, nodes, and links by position."""
         return tables.paths(self._traffic, self._solution.paths)
+
+    @cached_property
+    def turns(self) -> pd.DataFrame:
+        """Each two links that meet: their nodes and ids, flow, and cost (inf if banned)."""
+        return turn_table(self._traffic, self._solution)
 
     @cached_property
     def limits(self) -> pd.DataFrame:
@@ -142,9 +148,8 @@ class Solved(Report):
         resolved, evaluator = in_problem(expression, self._assignment), Evaluator(self._traffic)
         if is_scalar(resolved):
             return evaluator.number(resolved)
-        return pd.Series(
-            evaluator.values(resolved), self._assignment.roads.table.frame.index.copy()
-        )
+        values = self._traffic.on_links(evaluator.values(resolved))
+        return pd.Series(values, self._assignment.roads.table.frame.index.copy())
 
     def skim(
         self, along: Any = None, *, zones: Any = None, vehicle_class: str | None = None
@@ -155,7 +160,8 @@ class Solved(Report):
             along: A link expression, such as "length", to add up along the routes instead.
             zones: By default the demand's nodes, and those that bar through traffic.
         """
-        paths = Paths.empty() if along is None else self._solution.paths
+        is_by_logit = bool(self._assignment.choice.thetas(self._assignment))
+        paths = Paths.empty() if along is None or is_by_logit else self._solution.paths
         return analysis.skim(self._traffic, paths, along, zones, vehicle_class)
 
     def select_link(self, links: Any) -> analysis.SelectLink:
@@ -189,13 +195,15 @@ class Solved(Report):
         return listing(self, is_doubtful=bool(self._doubts()))
 
     def write(self, folder: FilePath) -> None:
-        """Write links.csv, od.csv, summary.json and any limits.csv, at full precision."""
+        """Write links.csv, od.csv, summary.json, and any limits.csv and turns.csv, in full."""
         wanted = len(self._assignment.limits) or Path(folder, "limits.csv").exists()  # none stale
         written = {
             "links": self.link_table(),
             "od": tables.pairs(self._traffic),
             "limits": tables.limits(self._traffic) if wanted else None,
         }
+        if self._assignment.roads.turns is not None or Path(folder, "turns.csv").exists():
+            written["turns"] = turn_table(self._traffic, self._solution)
         write_folder(folder, written, self.to_dict())
 
     def _figures(self) -> dict[str, Any]:
@@ -209,7 +217,7 @@ class Solved(Report):
         if len(assignment.limits) or assignment.kinks:
             errors.append("complementarity_error")
         return {
-            "problem": "system optimum" if assignment.system_optimum else "user equilibrium",
+            "problem": "system optimum" if assignment.system_optimum else assignment.choice.name,
             **{name: getattr(self._certificate, name) for name in names},
             **self._trips(),
             **{name: getattr(self._certificate, name) for name in errors},
@@ -230,6 +238,8 @@ class Solved(Report):
     def _notes(self) -> list[str]:
         assignment = self._assignment
         tables = [assignment.roads.table, *(each.table for each in assignment.fleet.demands)]
+        if assignment.roads.turns is not None:
+            tables.append(assignment.roads.turns.table)
         read = [text for table in tables if table.source for text in table.source.notes]
         about = [assignment.lack_of_trips(), what_is_minimised(assignment)]
         unused = assignment.given.unused_columns().values()
@@ -250,7 +260,7 @@ class Solved(Report):
             falling |= kinks.ever_falls(2 * flow.max(initial=0.0))
         if not falling.any():
             return []
-        links = self._assignment.roads.table.describe(np.flatnonzero(falling))
+        links = self._assignment.graph.table.describe(np.flatnonzero(falling))
         if self._assignment.system_optimum:
             return [f"the marginal cost falls with flow on {links}, so the optimum may be local"]
         return [f"the cost falls with flow on {links}, so there may be other equilibria"]

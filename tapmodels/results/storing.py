@@ -9,11 +9,14 @@ import numpy as np
 
 from tapmodels.kernels.paths.flat import select
 from tapmodels.model.algebra.expressions import Expression, is_zero
-from tapmodels.model.algebra.parameters import leaf
+from tapmodels.model.algebra.parameters import leaf, with_slots
 from tapmodels.model.assignment import Assignment
 from tapmodels.model.classes import VehicleClass
+from tapmodels.model.declaration import Declaration
 from tapmodels.model.demand import trips_of
 from tapmodels.model.paths import Paths
+from tapmodels.model.turns.expansion import on_links
+from tapmodels.model.turns.rules import Rules
 from tapmodels.results.certificate import Certificate, traffic_of
 from tapmodels.results.outcome import Log, Solution
 
@@ -21,7 +24,7 @@ from tapmodels.results.outcome import Log, Solution
 def as_content(solution: Solution, check: Certificate, log: Log) -> dict[str, Any]:
     assignment = traffic_of(check).assignment
     paths = solution.paths if solution.flows is None else Paths.empty()
-    paths = select(paths, np.flatnonzero(paths.flow))
+    paths = on_links(select(paths, np.flatnonzero(paths.flow)), assignment.roads)
     return {
         **declaration(assignment),
         "crs": assignment.roads.crs,
@@ -60,11 +63,23 @@ def declaration(assignment: Assignment) -> dict[str, Any]:
         **{name: getattr(given, name) for name in ("cost", "toll", "preload", "system_optimum")},
         "limits": {field.name: getattr(limits, field.name) for field in fields(limits)},
     }
+    if roads.turns is not None:
+        content["network"] |= _turns(roads.turns.rules, given)
+    if choice := given.choice.stated():
+        content["logit"] = choice
     if not is_zero(given.closed):
         content["closed"] = given.closed
     if given.parameters:
         content["parameters"] = list(map(leaf, given.parameters.values()))
     return content
+
+
+def _turns(rules: Rules, given: Declaration) -> dict[str, Any]:
+    """With the values that the parameters have now."""
+    stated = rules.stated
+    if rules.penalty.parameters:
+        stated = stated._replace(turn_cost=with_slots(rules.penalty, given.parameters))
+    return stated._asdict()
 
 
 def _class(kind: VehicleClass) -> dict[str, Any]:
@@ -74,6 +89,8 @@ def _class(kind: VehicleClass) -> dict[str, Any]:
     content |= {"trips": demand.table.frame, "elastic": demand.curve}
     if isinstance(kind.toll_factor, Expression) or kind.toll_factor != 1:
         content["toll_factor"] = kind.toll_factor
+    if kind.theta is not None:
+        content["theta"] = kind.theta
     if demand.curve is None and not demand.is_as_given:
         content["scale"] = demand.scale
     return content

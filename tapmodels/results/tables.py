@@ -15,6 +15,7 @@ from tapmodels.model.fleet import Fleet
 from tapmodels.model.pairs import Pairs
 from tapmodels.model.paths import Paths
 from tapmodels.model.tables import labels, names_aside, set_aside
+from tapmodels.model.turns.expansion import on_links
 from tapmodels.results.traffic import Traffic
 
 _ROUNDING = 1e-15  # trips are multiplied by their pce and divided again
@@ -40,7 +41,7 @@ def link_results(traffic: Traffic) -> dict[str, Floats]:
         for k, kind in enumerate(assignment.fleet.classes):
             found[f"flow_{kind.name}"] = traffic.point.flows[k].copy()
             found[f"vehicles_{kind.name}"] = traffic.vehicles[k]
-    return found
+    return {name: traffic.on_links(values) for name, values in found.items()}
 
 
 def pairs(traffic: Traffic) -> pd.DataFrame:
@@ -76,7 +77,8 @@ def paths(traffic: Traffic, stored: Paths) -> pd.DataFrame:
     origin, destination = (
         topology.ids[end[stored.pair]] for end in (loaded.origin, loaded.destination)
     )
-    heads = _split(topology.ids[topology.head[stored.links]].tolist(), stored.start)
+    shown = on_links(stored, assignment.roads)
+    heads = _split(topology.ids[topology.head[shown.links]].tolist(), shown.start)
     costs = (
         path_sums(stored, np.flatnonzero(kind == k), traffic.point.paid + surcharge)
         for k, surcharge in enumerate(fleet.payable)
@@ -87,7 +89,7 @@ def paths(traffic: Traffic, stored: Paths) -> pd.DataFrame:
         "flow": stored.flow,
         "cost": np.concatenate(list(costs)),
         "nodes": [(first, *rest) for first, rest in zip(origin.tolist(), heads, strict=True)],
-        "links": _split(stored.links.tolist(), stored.start),
+        "links": _split(shown.links.tolist(), shown.start),
     }
     if fleet.named:
         table["class"] = np.array([each.name for each in fleet.classes], dtype=object)[kind]

@@ -19,6 +19,7 @@ from tapmodels.model.declaration import Declaration
 from tapmodels.model.errors import InputError, Unsupported
 from tapmodels.model.fleet import Fleet
 from tapmodels.model.links.meanings import with_results
+from tapmodels.model.turns.arcs import padded
 from tapmodels.results.traffic import Traffic
 from tapmodels.results.welfare import surplus_slope
 
@@ -83,7 +84,9 @@ def amount_of(name: str, given: Declaration, kind: VehicleClass) -> Expression:
     if name == "revenue":
         return given.toll * kind.toll_factor
     cost = given.cost + kind.extra_cost
-    return -(cost * kind.value_of_time) if name == "welfare" else cost
+    if name == "welfare":
+        return given.with_penalties(-(cost * kind.value_of_time), -kind.value_of_time)
+    return given.with_penalties(cost)
 
 
 class Partials(Derivatives):
@@ -100,7 +103,7 @@ class Evaluator:
 
     def __init__(self, traffic: Traffic) -> None:
         self._traffic, self._assignment = traffic, traffic.assignment
-        self._links = traffic.assignment.roads.table
+        self._links = traffic.assignment.graph.table
 
     def number(self, total: Expression) -> float:
         return float(self.values(total)[0])
@@ -136,8 +139,8 @@ class Evaluator:
             parts[name] = node
             if node.op != "result":
                 return leaf(Slot(name, self._total(node)))
-            every = np.arange(len(self._links))
-            return leaf(Slot(name, self._column(node.data), every, every))
+            every = np.arange(len(self._assignment.roads.table))
+            return leaf(Slot(name, self._column(node.data)[every], every, every))
 
         plain = substituted(expression, replacement)
         return binding(plain, self._links, self._assignment.given.preload), parts
@@ -182,7 +185,7 @@ class Evaluator:
         by_class = vehicle_columns(self._assignment).get(name)
         if by_class is None:
             raise Unsupported(f"{name} can be evaluated, but not differentiated")
-        partials.by_flow += np.outer(by_class, weights)
+        partials.by_flow += np.outer(by_class, padded(weights, len(self._links)))
 
     def _add_named(self, partials: Partials, name: str, k: int, weight: float) -> None:
         """One class's part of a named total: its flow times an amount on each link."""
@@ -190,8 +193,21 @@ class Evaluator:
         amount = amount_of(name, given, kind)
         if name == "welfare":
             self._add_benefit(partials, k, weight)
+            self._add_variety(partials, k, weight)
         partials.by_flow[k] += weight / kind.pce * self.values(amount)
         self._add(partials, amount, weight * self._traffic.vehicles[k])
+
+    def _add_variety(self, partials: Partials, k: int, weight: float) -> None:
+        """Under logit, one more trip on a route adds that route's cost above its pair's to it."""
+        assignment, point = self._assignment, self._traffic.point
+        if not (thetas := assignment.choice.thetas(assignment)):
+            return
+        fleet, own, gained = assignment.fleet, assignment.pairs.kind == k, self._traffic.variety[k]
+        in_money = weight * fleet.value_of_time[k]
+        partials.by_flow[k] += in_money / fleet.pce[k] * (point.paid + fleet.payable[k])
+        partials.by_trips[own] -= in_money / fleet.pce[k] * point.shortest[own]
+        partials.add_number(operand(fleet.classes[k].value_of_time), self._links, weight * gained)
+        partials.add_number(thetas[k], self._links, -in_money * gained / self.number(thetas[k]))
 
     def _add_benefit(self, partials: Partials, k: int, weight: float) -> None:
         """One more trip is worth what it costs. A change of the curve changes the area under it."""
@@ -203,8 +219,7 @@ class Evaluator:
         partials.by_trips[own] += in_money / kind.pce * cost
         if (value_of_time := operand(kind.value_of_time)).parameters:
             benefit = weight * traffic.by_class(traffic.finite_benefit)[k]
-            shares = np.full(len(self._links), benefit / len(self._links))
-            partials.add_data(value_of_time, self._links, shares)
+            partials.add_number(value_of_time, self._links, benefit)
         if demand.curve.parameters:
             bound, rows = binding(demand.curve, demand.table), pairs.row[own]
             curve = bound.formula.take(rows)

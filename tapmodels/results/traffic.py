@@ -36,6 +36,10 @@ class Traffic:
         """That of all classes, in car equivalents."""
         return self.point.flows.sum(axis=0)
 
+    def on_links(self, by_arc: Floats) -> Floats:
+        """Without the entries of any turns, on the last axis."""
+        return by_arc[..., : len(self.assignment.roads.table)]
+
     @property
     def loaded(self) -> Floats:
         """The flow at which costs are taken. A solver's may be a little below zero."""
@@ -85,7 +89,17 @@ class Traffic:
         if assignment.system_optimum:
             return self.total_cost - benefit
         beckmann = float(integral(assignment.choice_cost, self.loaded).sum())
+        benefit += dot(self.variety, assignment.fleet.pce)
         return beckmann + dot(self.point.flows, assignment.fleet.payable) - benefit
+
+    @cached_property
+    def variety(self) -> Floats:
+        """What each class's vehicles gain from a choice of routes. It is 0 unless that is logit."""
+        assignment, point = self.assignment, self.point
+        with np.errstate(invalid="ignore"):
+            spent = point.trips * point.shortest
+        gained = assignment.choice.variety(assignment, point.flows, point.paid, spent)
+        return gained / assignment.fleet.pce
 
     @property
     def consumer_surplus(self) -> float:
@@ -94,11 +108,11 @@ class Traffic:
     @property
     def class_gains(self) -> Floats:
         """Each class's benefit less its costs, in units of cost. It is always finite."""
-        return self.by_class(self.finite_benefit) - self.class_costs
+        return self.by_class(self.finite_benefit) + self.variety - self.class_costs
 
     @property
     def welfare(self) -> float:
-        gains = self.by_class(self.benefit) - self.class_costs
+        gains = self.by_class(self.benefit) + self.variety - self.class_costs
         return dot(gains, self.assignment.fleet.value_of_time)
 
     @cached_property

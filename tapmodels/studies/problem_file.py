@@ -51,6 +51,8 @@ def recipe(table: Mapping[str, Any], folder: Path, what: str) -> Recipe:
     links = given.get("tollable")
     if isinstance(links, str) and links.lower().endswith(_TABLE_ENDINGS):
         given["tollable"] = folder / links
+    if isinstance(given.get("turns"), str):
+        given["turns"] = folder / given["turns"]
     classes = given.get("classes", [])
     if not isinstance(classes, list) or not all(isinstance(each, dict) for each in classes):
         raise InputError("write each vehicle class as a table [[classes]]")

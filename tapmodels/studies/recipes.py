@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import inspect
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,8 @@ import numpy as np
 
 import instances
 from tapmodels.formats.dialects.settings import Folder
-from tapmodels.formats.readers import read_demand, read_network
+from tapmodels.formats.dialects.turns import movement_file
+from tapmodels.formats.readers import read_demand, read_network, with_turns_read
 from tapmodels.model.algebra.binding import constant
 from tapmodels.model.algebra.demand_curves import pair_costs
 from tapmodels.model.algebra.expressions import columns_of, rewritten
@@ -29,16 +31,21 @@ from tapmodels.problems.catalogue import load
 from tapmodels.problems.design.design import Design
 from tapmodels.problems.design.second_best import SecondBestTolls
 from tapmodels.problems.design.tolls import FirstBestTolls
-from tapmodels.problems.equilibrium import Equilibrium, SystemOptimum, UserEquilibrium
+from tapmodels.problems.equilibrium import (
+    Equilibrium,
+    LogitEquilibrium,
+    SystemOptimum,
+    UserEquilibrium,
+)
 from tapmodels.problems.interface import Problem
 from tapmodels.studies.varying import checked_call, varied
 
-KINDS = ("user-equilibrium", "system-optimum", "first-best", "second-best")
+KINDS = ("user-equilibrium", "system-optimum", "logit", "first-best", "second-best")
 _BASE_COST = "base_cost"  # in a demand curve: the pair's cost when all demand is fixed
 _BASE_GAP = 1e-10
 _FORMULAS = (
     *("cost", "tolls", "preload", "elastic", "limits", "closed", "objective", "tollable"),
-    *("minimise", "maximise", "subject_to"),
+    *("minimise", "maximise", "subject_to", "theta", "turn_cost"),
 )
 
 
@@ -56,6 +63,7 @@ class ClassRecipe:
     toll_factor: float | str = 1
     extra_cost: Any = 0
     barred: Any = 0
+    theta: float | str | None = None
 
     def __post_init__(self) -> None:
         _require_curve(self.elastic)
@@ -72,7 +80,7 @@ class ClassRecipe:
     def vehicle_class(self, demand: Demand, names: Mapping[str, Parameter]) -> VehicleClass:
         own = {
             key: getattr(self, key)
-            for key in ("value_of_time", "toll_factor", "extra_cost", "barred")
+            for key in ("value_of_time", "toll_factor", "extra_cost", "barred", "theta")
         }
         own = {
             key: parse(each, names) if isinstance(each, str) else each for key, each in own.items()
@@ -99,6 +107,12 @@ class Recipe:
     limits: Any = None
     closed: Any = None
     drop_unreachable: bool = False
+    theta: float | str | None = None
+    routes: str | None = None
+    turns: Path | bool | None = None
+    unlisted_turns: str | float | None = None
+    u_turns: str | float | None = None
+    turn_cost: str | None = None
     objective: str | None = None
     tollable: Any = None
     bounds: Any = None
@@ -165,13 +179,14 @@ class Recipe:
             if replace(self, options={}) != Recipe(self.network):
                 raise InputError(f"{self.network} is not a network, and takes only options")
             return varied(loaded, settings)
-        network, demand = self._with_columns(loaded[0]), loaded[1]
+        network, demand = self._with_turns(self._with_columns(loaded[0])), loaded[1]
         self._warn_of_bare_pairs(network)
         names = self._parameters()
         # What the cost or the tolls name becomes a column, as a study's folder knows it by that.
         columns = _named_in(self.cost, self.tolls) & settings.keys() - names.keys()
         network = network.assign(**{k: v for k, v in settings.items() if k in columns})
         others = _named_in(self.elastic, self.closed, self.preload, self.limits, self.subject_to)
+        others |= _named_in(self.theta, self.turn_cost)
         others -= {*network.links, *(() if demand is None else demand.trips), *names}
         names |= {name: Parameter(name, each) for name, each in settings.items() if name in others}
         return varied(self._declared(network, demand, names), settings)
@@ -179,7 +194,8 @@ class Recipe:
     def _load(self, settings: dict[str, Any]) -> Any:
         """Takes out of `settings` those that are options of the catalogue's generator."""
         if isinstance(self.network, Path):
-            network = checked_call(read_network, self.network, **self.options)
+            later = {"turns": False} if self.turns else {}
+            network = checked_call(read_network, self.network, **later | dict(self.options))
             if self.demand is None and self.classes and all(kind.demand for kind in self.classes):
                 return network, None
             if self.demand is None and Folder.at(self.network) is None:
@@ -205,6 +221,15 @@ class Recipe:
         ends = network.links[["from_node", "to_node"]].to_numpy().tolist()
         for given in (each for each in lists if isinstance(each, list) and each in ends):
             warn(f"{given} is read as the ids of two links; for one link, write [{given}]")
+
+    def _with_turns(self, network: Network) -> Network:
+        rules = self.unlisted_turns, self.u_turns, self.turn_cost
+        if not self.turns and rules == (None, None, None):
+            return network
+        file = movement_file(self.network) if self.turns is True else self.turns or None
+        use = self.options.get("use", "car")
+        decimal = self.options.get("decimal")
+        return with_turns_read(network, file, *rules, decimal, None if use == "all" else use)
 
     def _with_columns(self, network: Network) -> Network:
         """Each is an expression, a number, or a list of the links on which it is 1."""
@@ -234,12 +259,13 @@ class Recipe:
 
         def with_demands(demands: list[Demand]) -> Equilibrium:
             classes = [k.vehicle_class(own, names) for k, own in zip(kinds, demands, strict=True)]
-            return (SystemOptimum if self.problem == "system-optimum" else UserEquilibrium)(
+            has_theta = any(each.theta is not None for each in kinds)
+            kind = "logit" if has_theta and self.problem == KINDS[0] else self.problem
+            return family(kind, self.theta, self.routes, self.limits)(
                 network,
                 classes if self.classes else demands[0],
                 self.cost,
                 self.tolls,
-                limits=self.limits,
                 preload=self.preload,
                 drop_unreachable=self.drop_unreachable,
                 closed=self.closed,
@@ -258,6 +284,19 @@ class Recipe:
                 own = own.elastic(curve)
             demands.append(own)
         return with_demands(demands)
+
+
+def family(kind: str | None, theta: Any, routes: str | None, limits: Any) -> Callable[..., Any]:
+    """The class of a problem, with the arguments that only it takes. A theta means logit."""
+    if kind != "logit" and theta is None:
+        if routes is not None:
+            raise InputError("routes are those of logit route choice, which needs a theta")
+        return partial(
+            SystemOptimum if kind == "system-optimum" else UserEquilibrium, limits=limits
+        )
+    if kind == "system-optimum" or limits:
+        raise InputError("logit route choice goes with neither a system optimum nor limits")
+    return partial(LogitEquilibrium, theta=theta, routes=routes or "efficient")
 
 
 def _require_curve(elastic: Any) -> None:

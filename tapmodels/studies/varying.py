@@ -8,7 +8,8 @@ from dataclasses import replace
 from numbers import Real
 from typing import Any
 
-from tapmodels.model.algebra.expressions import columns_of, rewritten
+from tapmodels.kernels.choice.logit import Logit
+from tapmodels.model.algebra.expressions import columns_of, operand, rewritten
 from tapmodels.model.algebra.functions import flow, junction_flow
 from tapmodels.model.demand import Demand
 from tapmodels.model.errors import InputError
@@ -54,13 +55,17 @@ def _declared_anew(problem: Problem, parameters: Mapping[str, Any]) -> Problem:
     if gamma := rest.pop("gamma", 0):
         cost = rewritten(cost, flow, flow + gamma * junction_flow)
     demand = _scaled(given.demand, rest.pop("demand_scale", 1))
+    choice = given.choice
+    if isinstance(choice, Logit) and "theta" in rest:
+        choice = replace(choice, theta=operand(rest.pop("theta")))
     if rest:
         raise InputError(
             f"the parameter {next(iter(rest))!r} is not gamma, demand_scale, cost, tolls, "
             "an option or a Parameter of the instance, or a column that its cost or tolls use"
         )
     network = given.network.assign(**columns) if columns else given.network
-    return problem_of(restated(given, network=network, demand=demand, cost=cost, toll=toll))
+    changes = {"network": network, "demand": demand, "cost": cost, "toll": toll, "choice": choice}
+    return problem_of(restated(given, **changes))
 
 
 def _scaled(demand: Any, factor: float) -> Any:

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from formulations import beckmann, system_optimum
+from formulations import beckmann, fisk, system_optimum
 from formulations.data import Elastic, Flows, Linear
+from tapmodels.algorithms.algebraic.logit_flows import LogitCommodities
 from tapmodels.algorithms.algebraic.node_arc import Commodities, size
 from tapmodels.algorithms.algebraic.path_flows import PathCommodities
 from tapmodels.algorithms.method import NO_OBJECTIVE
-from tapmodels.kernels.routing.router import Router
+from tapmodels.kernels.choice.logit import Logit, logit_of
 from tapmodels.model.arrays import Flags
 from tapmodels.model.assignment import Assignment
 from tapmodels.model.formulas.formula import Formula
@@ -45,7 +46,14 @@ def program(assignment: Assignment, *, is_open: bool = False, paths: Paths | Non
         model = system_optimum.pyomo_model(data, link_function(opened.cost()), demand)
     else:
         integral = open_integral(assignment.choice_cost, opened.choice_cost())
-        model = beckmann.pyomo_model(data, lambda a, v: integral(a, v[a]), demand)
+
+        def area(link: int, flows: Sequence[Any]) -> Any:
+            return integral(link, flows[link])
+
+        if isinstance(commodities, LogitCommodities):
+            model = fisk.pyomo_model(data, commodities.choices(opened.thetas()), area, demand)
+        else:
+            model = beckmann.pyomo_model(data, area, demand)
     return Built(model, commodities, flow_polytope.pyomo_flows, opened.attach(model))
 
 
@@ -67,6 +75,8 @@ def conditions(
 
 def _commodities(assignment: Assignment, paths: Paths | None) -> Commodities:
     """Over all routes; or over some `paths`, which makes the model a restricted master."""
+    if isinstance(assignment.choice, Logit):
+        return LogitCommodities(assignment)
     return Commodities(assignment) if paths is None else PathCommodities(assignment, paths)
 
 
@@ -83,12 +93,18 @@ def convex_program(assignment: Assignment, paths: Paths | None = None) -> Built:
 
     commodities = _commodities(assignment, paths)
     data, trips = commodities.data, float(assignment.pairs.trips.sum())
-    # The total cost is the integral of the marginal cost.
-    model = (system_optimum if assignment.system_optimum else beckmann).cvxpy_model(
-        data,
-        lambda flow: cvxpy_integral(assignment.choice_cost, flow, data.cost_unit, trips),
-        _linear_demand(assignment),
-    )
+    demand = _linear_demand(assignment)
+
+    def areas(flow: Any) -> Any:
+        """At a system optimum, the integral of the marginal cost is the total cost."""
+        return cvxpy_integral(assignment.choice_cost, flow, data.cost_unit, trips)
+
+    if isinstance(commodities, LogitCommodities):
+        choices = commodities.choices(logit_of(assignment).theta_values(assignment))
+        model = fisk.cvxpy_model(data, choices, areas, demand)
+    else:
+        formulation = system_optimum if assignment.system_optimum else beckmann
+        model = formulation.cvxpy_model(data, areas, demand)
     return Built(model, commodities, lambda solved: convex_polytope.cvxpy_flows(solved, data))
 
 
@@ -98,8 +114,8 @@ def pyomo_demand(assignment: Assignment, opened: Opened) -> Elastic | None:
     curve = assignment.demand_curve
     if curve is None:
         return None
-    free_flow = Router.of(assignment).distances(assignment.choice_cost(np.zeros(assignment.links)))
-    typical = np.maximum(free_flow, 0.0)
+    free_flow = assignment.choice_cost(np.zeros(assignment.links))
+    typical = np.maximum(assignment.choice.reaction(assignment, free_flow).pair_costs, 0.0)
     highest = assignment.cost_that_leaves(1e-10 * assignment.pairs.trips, 1e6 * (1 + typical))
     highest = np.where(
         (curve(1.01 * highest) > 0) & (highest < 1e5 * (1 + typical)), highest, np.inf
@@ -160,4 +176,4 @@ def _cost_refusal(
     if not bad.any():
         return None
     what = "marginal cost" if assignment.system_optimum else "cost"
-    return f"the {what} on {assignment.roads.table.describe(np.flatnonzero(bad))} is not {needed}"
+    return f"the {what} on {assignment.graph.table.describe(np.flatnonzero(bad))} is not {needed}"

@@ -18,7 +18,7 @@ from tapmodels.kernels.paths.pool import PathPool
 from tapmodels.kernels.routing.router import Router, plain_layout
 from tapmodels.model.arrays import Flags, Floats, Ints, indicator
 from tapmodels.model.assignment import Assignment
-from tapmodels.model.links.matching import link_labels, node_labels
+from tapmodels.model.links.matching import arc_labels, node_labels
 from tapmodels.model.paths import Paths
 from tapmodels.model.roads import Topology
 from tapmodels.results.outcome import Solution
@@ -40,7 +40,7 @@ class Commodities:
 
     def __init__(self, assignment: Assignment) -> None:
         self.assignment = assignment
-        pairs, topology = assignment.pairs, assignment.roads.topology
+        pairs, topology = assignment.pairs, assignment.graph.topology
         open_to = np.isfinite(assignment.fleet.surcharge)
         self._spans = list(pairwise(pairs.origin_starts.tolist()))
         self._links = [
@@ -56,8 +56,8 @@ class Commodities:
 
     def _node_arc(self) -> NodeArc:
         assignment, pairs = self.assignment, self.assignment.pairs
-        topology, fleet = assignment.roads.topology, assignment.fleet
-        nodes, links = node_labels(assignment.roads), link_labels(assignment.roads)
+        topology, fleet = assignment.graph.topology, assignment.fleet
+        nodes, links = node_labels(assignment.graph), arc_labels(assignment.roads)
         arcs: list[Label] = []
         stops: list[Label] = []
         blocks, ending, ceiling = [], [], []
@@ -95,7 +95,7 @@ class Commodities:
         """The data of the arcs and stops, with all that does not depend on them."""
         assignment = self.assignment
         pairs, limits = assignment.pairs, assignment.limits
-        links = link_labels(assignment.roads)
+        links = arc_labels(assignment.roads)
         origins = len(pairs.origin_starts) - 1
         free_flow = np.abs(assignment.choice_cost(np.zeros(assignment.links)))
         most_flow = np.full(assignment.links, np.inf)
@@ -139,7 +139,7 @@ class Commodities:
 
     def distances(self, cost: Floats) -> Floats:
         """The least cost from each commodity's origin to each of its stops."""
-        assignment, head = self.assignment, self.assignment.roads.topology.head
+        assignment, head = self.assignment, self.assignment.graph.topology.head
         reached = [np.unique(head[links]) for links in self._links]
         firsts = np.repeat([first for first, _ in self._spans], [len(nodes) for nodes in reached])
         stops = replace(assignment.pairs.take(firsts), destination=np.concatenate(reached))
@@ -148,7 +148,7 @@ class Commodities:
     def solution(self, flows: Flows) -> Solution:
         """The flows as paths. What the solver's tolerance lost of a pair's trips is made up."""
         assignment, pairs = self.assignment, self.assignment.pairs
-        graph, found = plain_layout(assignment.roads.topology).graph, [Paths.empty()]
+        graph, found = plain_layout(assignment.graph.topology).graph, [Paths.empty()]
         trips = np.maximum(flows.trips, 0.0)
         parts = np.split(flows.arc_flow, np.cumsum([len(links) for links in self._links])[:-1])
         for (first, stop), links, part in zip(self._spans, self._links, parts, strict=True):

@@ -29,15 +29,16 @@ from tapmodels.model.formulas.shapes import operation
 from tapmodels.model.limits import excess_of
 from tapmodels.model.links.matching import link_labels
 from tapmodels.model.tables import Table
+from tapmodels.model.turns.arcs import Arcs, parts
 
 Mixed = np.ndarray  # of numbers and Pyomo expressions
 
 
 def structural(given: Declaration, *others: Expression) -> frozenset[str]:
     """The parameters that decide which variables and terms a model has. They cannot stay open."""
-    parts = [node for part in (*given.expressions(), *others) for node in walk(part)]
-    conditions = [node.args[0] for node in parts if node.op == "where"]
-    conditions += [n for n in parts if n.op in (*COMPARISONS, *LOGICAL) and not n.varies]
+    nodes = [node for part in (*given.expressions(), *others) for node in walk(part)]
+    conditions = [node.args[0] for node in nodes if node.op == "where"]
+    conditions += [n for n in nodes if n.op in (*COMPARISONS, *LOGICAL) and not n.varies]
     factors = [factor for limit in given.limits.values() for factor in _factors_of_flows(limit)]
     return given.switches.union(*(node.parameters for node in (*conditions, *factors)))
 
@@ -76,7 +77,7 @@ class Opened:
 
     def __init__(self, assignment: Assignment, components: dict[str, Any]) -> None:
         self._assignment, self._components = assignment, components
-        self._links = assignment.roads.table
+        self._links = assignment.graph.table
         self.names = frozenset(k for k, own in components.items() if getattr(own, "mutable", True))
 
     def attach(self, model: Any) -> dict[str, str]:
@@ -94,6 +95,8 @@ class Opened:
         """What `constant` gives."""
         if not self._is_open(node):
             return constant(node, table).astype(object)
+        if isinstance(table, Arcs):
+            return np.concatenate([self.data(own, rows) for own, rows, _ in parts(node, table)])
         if node.op == "parameter":
             own = [*self._components[node.data.name].values(), 0.0]
             entry = np.zeros(len(table), int) if node.data.entry is None else node.data.entry
@@ -113,9 +116,9 @@ class Opened:
 
     def formula(self, bound: Binding) -> Formula:
         numbers = bound.formula.parameters.astype(object)
-        for k, source in enumerate(bound.sources):
-            if self._is_open(source):
-                numbers[k] = self.data(source, bound.table)
+        for line in bound.lines:
+            if self._is_open(line.source):
+                numbers[line.number, line.rows] = self.data(line.source, line.table)
         return replace(bound.formula, parameters=numbers)
 
     def choice_cost(self) -> Formula:
@@ -128,15 +131,20 @@ class Opened:
         bound = self._assignment.choice_binding()
         return self.formula(bound._replace(formula=self._assignment.cost))
 
+    def thetas(self) -> Mixed:
+        assignment = self._assignment
+        thetas = assignment.choice.thetas(assignment)
+        return _mixed([self.data(theta, assignment.roads.table)[0] for theta in thetas])
+
     def demand_curve(self) -> Formula:
         fleet, pairs = self._assignment.fleet, self._assignment.pairs
-        parts = (
+        curves = (
             self.formula(binding(fleet.pce[k] * demand.wanted, demand.table)).take(
                 pairs.row[pairs.kind == k]
             )
             for k, demand in enumerate(fleet.demands)
         )
-        return stacked(list(parts))
+        return stacked(list(curves))
 
     def node_arc(self, commodities: Commodities) -> NodeArc:
         """The data, without the bounds that hold only at the parameters' present values."""
@@ -149,7 +157,7 @@ class Opened:
             arc_cost=commodities.on_arcs(np.array([self.data(s, self._links) for s in by_class])),
             limit_bound=self._limit_bounds(),
         )
-        if any(map(self._is_open, assignment.choice_binding().sources)):
+        if any(self._is_open(line.source) for line in assignment.choice_binding().lines):
             data = replace(data, most_flow=np.full(assignment.links, np.inf))
         is_elastic = assignment.demand_curve is not None
         if is_elastic or any(self._is_open(own.wanted) for own in assignment.fleet.demands):
@@ -164,7 +172,7 @@ class Opened:
         bounds, empty = limits.bound.astype(object), [0.0] * len(self._links)
         for name, limit in given.limits.items():
             if self._is_open(limit) or self._is_open(given.preload):
-                bound = binding(excess_of(limit, self._links), self._links, given.preload)
+                bound = binding(excess_of(limit, given.roads.table), self._links, given.preload)
                 excess = link_function(self.formula(bound))
                 for row in (row for row, own in enumerate(limits.names) if own == name):
                     links = range(len(empty)) if limits.link[row] < 0 else [limits.link[row]]

@@ -14,7 +14,10 @@ from tapmodels.algorithms.algebraic.external import STOP_REASONS, UsesSolver, ab
 from tapmodels.algorithms.background import unless_stopped
 from tapmodels.algorithms.method import NO_OBJECTIVE
 from tapmodels.algorithms.run import Run, whole
+from tapmodels.kernels.choice.logit import Logit
+from tapmodels.kernels.choice.wardrop import Wardrop
 from tapmodels.model.assignment import Assignment
+from tapmodels.model.choice import RouteChoice
 from tapmodels.model.paths import Paths
 from tapmodels.results.certificate import certify_flows
 from tapmodels.results.outcome import Solution, StopReason
@@ -105,9 +108,10 @@ def conclude(assignment: Assignment, solution: Solution, answer: Answer, run: Ru
 
 @dataclass(frozen=True)
 class NLP(WholeModel):
-    """Beckmann's program or the system optimum, in Pyomo, for Ipopt or any solver Pyomo has."""
+    """Beckmann's or Fisk's program, or the system optimum, for Ipopt or any solver Pyomo has."""
 
     _family = "nlp"
+    route_choices = (Wardrop, Logit)
 
     def model_refusal(self, assignment: Assignment) -> str | None:
         return None if assignment.has_objective else NO_OBJECTIVE
@@ -143,6 +147,7 @@ class Conic(WholeModel):
     solver: str = "clarabel"
     _family = "conic"
     language = "cvxpy"
+    route_choices: ClassVar[tuple[type[RouteChoice], ...]] = (Wardrop, Logit)
 
     def model_refusal(self, assignment: Assignment) -> str | None:
         return models.conic_refusal(assignment)
@@ -161,6 +166,7 @@ class QP(Conic):
     _: KW_ONLY
     max_variables: int = 20_000
     _family = "qp"
+    route_choices = (Wardrop,)
 
     def model_refusal(self, assignment: Assignment) -> str | None:
         return models.quadratic_refusal(assignment)

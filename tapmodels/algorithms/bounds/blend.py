@@ -128,7 +128,7 @@ class Blender:
         base, links = design.assignment, design.assignment.links
         # One value may open one link and close another, so the bans are set here and not by it.
         is_shut = switches.when_off & switches.when_on
-        barred = np.array([constant(k.barred, base.roads.table) == 1 for k in base.fleet.classes])
+        barred = np.array([constant(k.barred, base.graph.table) == 1 for k in base.fleet.classes])
         self._bans = np.where(is_shut | barred, np.inf, 0.0)
         self._base = replace(base, limits=Limits.none(links))
         self._charge = _CLOSED * (np.abs(base.cost(np.zeros(links))).sum() + 1.0)
@@ -157,7 +157,7 @@ class Blender:
         links = self._base.roads.table
         if outlay.parameters:
             outlay = with_slots(outlay, choices.at(values))
-            slopes.add_data(outlay, links, 1.0 * (np.arange(len(links)) == 0))
+            slopes.add_number(outlay, links, 1.0)
         return float(constant(outlay, links)[0]), choices.joined(slopes.by_name)
 
     def cost_at(self, values: Floats) -> Formula:
@@ -173,7 +173,7 @@ class Blender:
         design, fleet = self.structure.design, self._base.fleet
         toll = with_slots(self._base.given.toll, design.choices.at(values))
         weights = fleet.toll_factor / fleet.value_of_time
-        return weights[:, None] * constant(toll, self._base.roads.table)
+        return weights[:, None] * constant(toll, self._base.graph.table)
 
     def distances(self, blend: Blend, closed: Flags) -> Floats:
         """Each pair's least cost at a blend's prices, with more links closed."""

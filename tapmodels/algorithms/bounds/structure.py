@@ -14,16 +14,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tapmodels.kernels.choice.wardrop import Wardrop
 from tapmodels.model.algebra.binding import binding, constant
-from tapmodels.model.algebra.expressions import Expression, operand, substituted, walk
+from tapmodels.model.algebra.expressions import Expression, is_zero, operand, substituted, walk
 from tapmodels.model.algebra.functions import flow, total
 from tapmodels.model.arrays import Flags, Floats, Ints
 from tapmodels.model.assignment import Assignment
 from tapmodels.model.design.choices import Bilevel
-from tapmodels.model.design.curvature import SEVERAL, Curve, Dependence
+from tapmodels.model.design.curvature import NONE, SEVERAL, Curve, Dependence
 from tapmodels.model.design.linear import LinearRows
 from tapmodels.model.errors import Unsupported
 from tapmodels.model.formulas.formula import Formula
+from tapmodels.model.turns.arcs import padded
 
 
 class Switches(NamedTuple):
@@ -148,7 +150,10 @@ def _in_social_cost(term: Expression, assignment: Assignment) -> float:
             raise Unsupported("welfare is not convex where classes differ in their value of time")
         return -float(fleet.value_of_time[0])
     is_total_cost = term.op == "total_cost" and term.data is None
-    if not (assignment.preload.any() or fleet.extra.any() or "<" in repr(cost)):
+    has_more = (
+        assignment.preload.any() or fleet.extra.any() or not is_zero(assignment.given.penalty)
+    )
+    if not has_more and "<" not in repr(cost):
         is_total_cost |= repr(term) in (repr(total(flow * cost)), repr(total(cost * flow)))
     if not is_total_cost:
         raise Unsupported(f"it has no bound for {term!r}, only for total_cost and welfare")
@@ -161,7 +166,8 @@ def _require_plain_travellers(assignment: Assignment, dependence: Dependence) ->
     given, nothing = assignment.given, operand(0)
     if not assignment.cost.separable:
         raise Unsupported("costs that depend on other links' flows need not be convex")
-    if assignment.system_optimum or (assignment.fleet.pce != 1).any():
+    is_wardrop = isinstance(assignment.choice, Wardrop) and not assignment.system_optimum
+    if not is_wardrop or (assignment.fleet.pce != 1).any():
         raise Unsupported("it is for a user equilibrium in which every pce is 1")
     if len(assignment.dropped) and dependence.names(given.closed):
         raise Unsupported("trips are dropped as unreachable, and a new link could bring them back")
@@ -176,14 +182,15 @@ def _switches(assignment: Assignment, dependence: Dependence, count: int) -> Swi
     if (owner == SEVERAL).any():
         raise Unsupported("whether a link is closed must depend on one value at most")
     when_off, when_on = (dependence.at(closed, np.full(count, end)) == 1 for end in (0.0, 1.0))
-    return Switches(owner, when_off, when_on)
+    arcs = assignment.links
+    return Switches(padded(owner, arcs, NONE), padded(when_off, arcs), padded(when_on, arcs))
 
 
 def _capacities(assignment: Assignment, dependence: Dependence, count: int) -> Capacities:
     given, links = assignment.given, assignment.roads.table
     bound = binding(given.cost, links, given.preload)
-    lines = [k for k, source in enumerate(bound.sources) if dependence.names(source)]
-    divisor = bound.sources[lines[0]]
+    lines = [line for line in bound.lines if dependence.names(line.source)]
+    divisor = lines[0].source
 
     def without_ratio(node: Expression) -> Expression | None:
         if node.op != "/" or not dependence.names(node.args[1]) or node.args[1].varies:
@@ -201,13 +208,19 @@ def _capacities(assignment: Assignment, dependence: Dependence, count: int) -> C
     if not (dependence.least(divisor) > 0).all():
         raise Unsupported(f"on each link, {divisor!r} must stay positive and hold one chosen value")
     fixed, raised = (dependence.at(divisor, np.full(count, end)) for end in (0.0, 1.0))
-    return Capacities(lines[0], dependence.owners(divisor), fixed, raised - fixed)
+    owner, arcs = dependence.owners(divisor), assignment.links
+    return Capacities(
+        lines[0].number,
+        padded(owner, arcs, NONE),
+        padded(fixed, arcs, 1),
+        padded(raised - fixed, arcs),
+    )
 
 
 def _require_convex(assignment: Assignment) -> None:
     bad = ~_has_convex_total(assignment.cost)
     if bad.any() or assignment.domain is not None:
-        links = assignment.roads.table.describe(np.flatnonzero(bad if bad.any() else ~bad))
+        links = assignment.graph.table.describe(np.flatnonzero(bad if bad.any() else ~bad))
         raise Unsupported(f"the cost is not seen to rise, with a convex total, on {links}")
 
 

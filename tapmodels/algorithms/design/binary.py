@@ -19,7 +19,7 @@ from tapmodels.model.arrays import Flags, Floats, Ints
 _ROUGH_GAP = 1e-6
 _MOST_FLIPS = 3
 _CANDIDATES = 20  # of the values that are on, and of those that are off, which moves may flip
-_TRIES = 60  # moves that fail before a search ends
+_TRIES = 200  # moves that fail before a search ends
 _TRIES_WITH_DESCENT = 12
 _LEVELS = (0.2, 0.6, 1.8)  # units, tried for the other values of a link that is switched on
 _GIVEN_UP = 0.2  # of what the rows are exceeded by: how much one round of elimination removes

@@ -57,7 +57,7 @@ def _shifted(design: Bilevel, shift: Floats) -> Bilevel:
     ends = np.cumsum([len(each.rows) for each in design.constraints])
     constraints = []
     for each, own in zip(design.constraints, np.split(shift, ends[:-1]), strict=True):
-        by_link = np.zeros(design.assignment.links)
+        by_link = np.zeros(len(design.assignment.roads.table))
         by_link[each.rows] = -own if each.relation == ">=" else own
         added = operand(by_link[0].item() if each.links is None else by_link)
         constraints.append(replace(each, level=each.level + added) if own.any() else each)

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from tapmodels.algorithms.dsd.settings import DSD
+from tapmodels.algorithms.defaults import usual_method
 from tapmodels.algorithms.feasibility import solve_in_domain
 from tapmodels.algorithms.method import Method
 from tapmodels.algorithms.run import Run
@@ -118,7 +118,7 @@ class Explorer:
             if routes is None and earlier is not None:
                 old = earlier.traffic.assignment
                 routes = carry_over(earlier.solution, old, assignment, may_be_empty=True)
-            found = solve_in_domain(method or DSD(), assignment, inner, routes)
+            found = solve_in_domain(method or usual_method(assignment), assignment, inner, routes)
             traffic = traffic_of(certify_flows(assignment, found, gap, threads=run.threads))
             if inner.stop_reason is StopReason.INFEASIBLE:
                 return Trial(values.copy())

@@ -19,7 +19,7 @@ from tapmodels.model.algebra.expressions import Expression, is_scalar, operand, 
 from tapmodels.model.algebra.functions import TOTALS
 from tapmodels.model.algebra.parameters import Slot, leaf
 from tapmodels.model.design.choices import Bilevel
-from tapmodels.model.links.matching import link_labels
+from tapmodels.model.links.matching import arc_labels
 from tapmodels.results.totals import amount_of, classes_of, vehicle_columns
 from tapmodels.results.welfare import finite_surplus
 
@@ -39,7 +39,7 @@ def mpec(design: Bilevel) -> Mpec:
     model = formulation.lower_level(
         opened.node_arc(commodities), link_function(opened.choice_cost()), demand
     )
-    algebra, labels = _Algebra(model, commodities, chosen, demand), link_labels(assignment.roads)
+    algebra, labels = _Algebra(model, commodities, chosen, demand), arc_labels(assignment.roads)
     rows: dict[Hashable, Any] = {}
     for each in design.constraints:
         excess = algebra.values(each.excess, each.rows.tolist())
@@ -81,21 +81,24 @@ class _Algebra:
 
     def values(self, expression: Expression, links: list[int] | None = None) -> list[Any]:
         assignment, components = self._assignment, dict(self._chosen)
-        every = np.arange(assignment.links)
+        every = np.arange(len(assignment.roads.table))
 
         def replacement(node: Expression) -> Expression | None:
             if node.op not in ("total", "result", *TOTALS):
                 return None
             name = f"<{len(components)}>"
-            components[name] = dict(enumerate(self._inner(node)))
+            components[name] = dict(enumerate(self._inner(node)[: len(every)]))
             return leaf(
                 Slot(name, 0.0) if is_scalar(node) else Slot(name, 0.0 * every, every, every)
             )
 
         plain = substituted(expression, replacement)
-        bound = binding(plain, assignment.roads.table, assignment.given.preload)
+        bound = binding(plain, assignment.graph.table, assignment.given.preload)
         value = link_function(Opened(assignment, components).formula(bound))
-        return [value(link, self._flows) for link in (every.tolist() if links is None else links)]
+        return [
+            value(link, self._flows)
+            for link in (range(assignment.links) if links is None else links)
+        ]
 
     def _inner(self, node: Expression) -> list[Any]:
         """A total's one value, or those of one of the result's columns."""

@@ -14,6 +14,7 @@ from tapmodels.algorithms.background import unless_stopped
 from tapmodels.algorithms.design.explorer import Explorer, Trial
 from tapmodels.algorithms.design.search import DesignMethod
 from tapmodels.algorithms.run import GRACE
+from tapmodels.kernels.choice.wardrop import Wardrop
 from tapmodels.model.algebra.expressions import walk
 from tapmodels.model.arrays import Floats
 from tapmodels.model.assignment import Assignment
@@ -34,6 +35,8 @@ def model_refusal(design: Bilevel, most_variables: int) -> str | None:
     from tapmodels.algorithms.algebraic.pyomo_parameters import structural
 
     assignment, chosen = design.assignment, design.choices.places.keys()
+    if not isinstance(assignment.choice, Wardrop):
+        return f"its model is not that of a {assignment.choice.name}"
     upper = [design.objective, *(each.excess for each in design.constraints)]
     if fixed := chosen & structural(assignment.given, *upper):
         return (

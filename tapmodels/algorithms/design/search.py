@@ -27,7 +27,7 @@ _FAR = (1e2, 1e4, 1e6)  # values, in their units, by which an objective is seen 
 _NEARBY = (1e-1, 1e-2, 1e-3)  # steps, in those units, by which a local optimum is tested
 _WORTHWHILE = 1e-3  # of the gain so far
 _MAX_RESUMPTIONS = 5
-_BINARIES_A_DESCENT = 10
+_BINARIES_A_DESCENT = 5
 _SAMPLE_GAP = 1e-6
 
 

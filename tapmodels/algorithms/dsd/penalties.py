@@ -56,7 +56,7 @@ class Penalties:
         self._first_penalty = 5 * typical_cost / size
         zero = np.zeros(len(limits))
         self.formula = Formula(_SHAPE, np.array([zero, self._first_penalty, self._bound, zero]))
-        self._router = Router(assignment.roads, assignment.pairs, surcharge=assignment.fleet.bans)
+        self._router = Router(assignment.graph, assignment.pairs, surcharge=assignment.fleet.bans)
         self._fewest_trips = assignment.fewest_trips()
         self._stiffening = Stiffening(self._first_penalty, np.maximum(self._bound, size))
 

@@ -69,6 +69,8 @@ class InexactRestoration(DesignMethod):
 
     def design_refusal(self, design: Bilevel) -> str | None:
         assignment, chosen = design.assignment, design.choices.places.keys()
+        if reason := self.choice_refusal(assignment):
+            return reason
         is_scaled = any(demand.wanted.parameters & chosen for demand in assignment.fleet.demands)
         if assignment.demand_curve is not None or is_scaled:
             return "its optimality conditions are those of fixed demand"

@@ -6,6 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
+from tapmodels.algorithms.defaults import response_type
+from tapmodels.algorithms.logit.response import LogitResponse
 from tapmodels.algorithms.ties.response import Change, Response
 from tapmodels.model.algebra.binding import binding
 from tapmodels.model.algebra.chain_rule import Derivatives
@@ -31,7 +33,7 @@ class Gradients:
         self._solution, self._gap, self._threads = solution, gap, threads
 
     @cached_property
-    def _response(self) -> Response:
+    def _response(self) -> Response | LogitResponse:
         kinks, sides = self._assignment.kinks, self._solution.sides
         if (
             kinks is not None
@@ -39,7 +41,8 @@ class Gradients:
             and (kinks.allowed(sides, self._traffic.flow) % 1).any()
         ):
             raise Unsupported("this optimum lies on a kink of its cost, and has no gradient here")
-        return Response(self._assignment, self._solution, self._gap, self._threads, adjoint=True)
+        response = response_type(self._assignment)
+        return response(self._assignment, self._solution, self._gap, self._threads, adjoint=True)
 
     def of(self, total: Expression, weights: Floats | None = None) -> dict[str, Floats]:
         """An array for each parameter that matters. `weights` make a sum over links of it."""
@@ -49,12 +52,13 @@ class Gradients:
             self._through_costs(found, adjoint)
             self._through_demand(found, adjoint)
             self._through_limits(found, adjoint)
+            self._response.through_choice(found, adjoint)
         return found.by_name
 
     def _through_costs(self, found: Derivatives, adjoint: Change) -> None:
         given, fleet = self._assignment.given, self._assignment.fleet
-        links = given.roads.table
-        if given.cost.parameters or given.toll.parameters or given.preload.parameters:
+        links = given.graph.table
+        if any(part.parameters for part in (given.cost, given.toll, given.preload, given.penalty)):
             bound = self._assignment.choice_binding()
             found.add_formula(bound, self._traffic.loaded, adjoint.flows.sum(axis=0))
         for surcharge, weights in zip(surcharges(given, fleet), adjoint.flows, strict=True):
@@ -73,11 +77,11 @@ class Gradients:
             found.add_formula(bound, cost, weights)
 
     def _through_limits(self, found: Derivatives, adjoint: Change) -> None:
-        given, links = self._assignment.given, self._assignment.roads.table
+        given, links = self._assignment.given, self._assignment.graph.table
         for name, limit in given.limits.items():
             if not limit.parameters and not given.preload.parameters:
                 continue
-            bound = binding(excess_of(limit, links), links, given.preload)
+            bound = binding(excess_of(limit, given.roads.table), links, given.preload)
             on_links = self._assignment.limits.on_links
             found.add_formula(bound, self._traffic.loaded, on_links(name, adjoint.multipliers))
             # A parameter that multiplies a flow also changes what the limit charges. The limit is

@@ -21,6 +21,7 @@ import numpy as np
 from scipy import sparse
 
 from tapmodels.algorithms.ties.routes import Ties
+from tapmodels.model.algebra.chain_rule import Derivatives
 from tapmodels.model.arrays import Floats, Ints, diagonal
 from tapmodels.model.assignment import Assignment
 from tapmodels.model.errors import Unsupported
@@ -103,6 +104,9 @@ class Response:
         if pairs.are_elastic:
             flows = flows - pairs.deterred(costs)
         return Change(flows, costs, every)
+
+    def through_choice(self, found: Derivatives, adjoint: Change) -> None:
+        """Wardrop's rule has no parameters of its own."""
 
     def _each_move(self) -> tuple[Ints, Ints]:
         """Where each move's own class is, in an array by move and class."""

@@ -56,12 +56,12 @@ class Ties:
             self.is_binding = solution.multipliers * assignment.limits.weights() > self.tolerance
         is_empty = pool.link_flows() <= 0
         if free_roads:
-            is_empty &= ~_are_two_way(assignment.roads.topology, self.paid == 0)
+            is_empty &= ~_are_two_way(assignment.graph.topology, self.paid == 0)
         router = Router.of(assignment, threads)
         self._bushes = router.bushes(self.paid, pool, is_empty, self.tolerance)
         start, pairs = assignment.pairs.origin_starts, assignment.pairs
         self._origins = Origins(pairs.origin[start[:-1]], start, pairs.destination, self.trips)
-        topology = assignment.roads.topology
+        topology = assignment.graph.topology
         self._graph = topology.tail, topology.head, len(topology.ids)
 
     def detours(self) -> tuple[sparse.csc_array, Ints]:

@@ -12,6 +12,7 @@ from tapmodels.algorithms.algebraic.external import STOP_REASONS, UsesSolver
 from tapmodels.algorithms.algebraic.node_arc import Commodities
 from tapmodels.algorithms.run import GRACE, Run
 from tapmodels.model.arrays import Floats, indicator
+from tapmodels.model.turns.arcs import padded
 from tapmodels.results.outcome import StopReason
 from tapmodels.results.result import Outcome
 
@@ -57,17 +58,18 @@ class TollSet(UsesSolver):
                 return otherwise, answer.status
             return np.where(np.abs(read()) > tiny, read(), 0.0), answer.status
 
-        free = np.full(len(flow), np.inf)
+        # Turns take no tolls.
+        free = padded(np.full(len(assignment.roads.table), np.inf), len(flow))
         tolls, status = best(
             "min-revenue" if objective == "min-booths" else objective, free, marginal
         )
         if (
             objective == "min-max" and status is Status.OPTIMAL
         ):  # of those, the ones that raise least
-            tolls, _ = best("min-revenue", np.full(len(flow), tolls.max() + tiny), tolls)
+            tolls, _ = best("min-revenue", np.minimum(free, tolls.max() + tiny), tolls)
         if objective == "min-booths" and status is Status.OPTIMAL:
             most = max(2 * optimum.traffic.point.shortest.max(), tolls.max())
-            fewer, status = best(objective, np.full(len(flow), most), tolls)
+            fewer, status = best(objective, np.minimum(free, most), tolls)
             booths = fewer > 1e-5 * most  # smaller ones hide in the tolerance of an integer
             if booths.sum() < np.count_nonzero(tolls):
                 polishing = run.inner(run.gap, None, grace=GRACE / 2)
@@ -82,7 +84,7 @@ def _optimum(result: Outcome, commodities: Commodities) -> toll_set.Optimum:
     distance = commodities.distances(point.paid)
     error = data.summation.T @ point.paid + data.arc_cost - data.incidence.T @ distance
     used = commodities.arc_flows(result.solution.paths) > 0
-    topology = assignment.roads.topology
+    topology = assignment.graph.topology
     inner = ~topology.barred[topology.tail] & ~topology.barred[topology.head]
     entering, leaving = (
         indicator(end, len(topology.ids)) for end in (topology.head, topology.tail)

@@ -28,7 +28,7 @@ def ideal_tolls(assignment: Assignment, term: Expression, run: Run) -> Floats | 
 
     With so many tolls a descent soon ends on a kink, and these are at least a far better start.
     """
-    slope = bind(term, assignment.roads.table, assignment.given.preload).derivative()
+    slope = bind(term, assignment.graph.table, assignment.given.preload).derivative()
     if not slope.separable or size(assignment) > _MAX_VARIABLES:
         return None
     if not (slope(np.zeros(assignment.links)) >= 0).all():

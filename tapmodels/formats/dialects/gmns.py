@@ -24,6 +24,7 @@ class Options(NamedTuple):
     speed_unit: str | None
     use: str | None
     zones: bool
+    has_turns: bool  # whether the user has said what to do about them
 
 
 def is_dialect(header: list[str]) -> bool:
@@ -45,6 +46,11 @@ def interpret(links: Links, header: list[str], folder: Folder, options: Options)
     _orient(links)
     _find_centroids(links, folder, tool)
     zones.add_connectors(links, folder, for_all=options.zones)
+    if not options.has_turns and folder.extra("movement", "ib_link_id") is not None:
+        links.assume(
+            "movement.csv is not used: it has turn penalties and bans. To use it, pass turns=True "
+            "(--turns)"
+        )
     _name_what_is_left(links, folder, tool)
 
 
@@ -183,7 +189,6 @@ def _name_what_is_left(links: Links, folder: Folder, tool: str) -> None:
         if (np.nan_to_num(links.numbers(name), nan=neutral) != neutral).any():
             links.assume(f"{name} is not used. To use it, write it into cost= (--cost)")
     for name, key, what in (
-        ("movement", "ib_link_id", "turn penalties and bans; model those as links"),
         ("segment", "link_id", "values for parts of links; set them with network.assign"),
         ("link_tod", "link_id", "values by time of day; set them with network.assign"),
     ):

@@ -102,7 +102,7 @@ class Router:
 
     @classmethod
     def of(cls, assignment: Assignment, threads: int = 1) -> Router:
-        return cls(assignment.roads, assignment.pairs, threads, None, assignment.fleet.surcharge)
+        return cls(assignment.graph, assignment.pairs, threads, None, assignment.fleet.surcharge)
 
     def distances(self, cost: Floats) -> Floats:
         """Each pair's least cost, which is infinite if it has no route."""

@@ -19,6 +19,7 @@ from tapmodels.model.formulas.formula import NUMPY_FUNCTIONS, Formula
 from tapmodels.model.formulas.shapes import Shape, operation
 from tapmodels.model.links.alignment import aligned
 from tapmodels.model.tables import Table
+from tapmodels.model.turns.arcs import Arcs, parts
 
 _OPERATIONS: dict[str, Callable[..., Any]] = {
     **NUMPY_FUNCTIONS,
@@ -46,12 +47,20 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
 }
 
 
+class Line(NamedTuple):
+    """One row of a formula's numbers, and the expression from which some of it was worked out."""
+
+    number: int
+    source: Expression
+    table: Table
+    rows: slice
+
+
 class Binding(NamedTuple):
-    """A formula, with the expression from which each of its rows of numbers was worked out."""
+    """A formula, and where its numbers came from."""
 
     formula: Formula
-    sources: list[Expression]
-    table: Table
+    lines: list[Line]
 
 
 def bind(expression: Expression, table: Table, preload: Expression | None = None) -> Formula:
@@ -65,11 +74,25 @@ def binding(expression: Expression, table: Table, preload: Expression | None = N
     Costs that differ only in their data or their parameters' values then have one shape, and share
     compiled code.
     """
+    if isinstance(table, Arcs):
+        return _binding_on_arcs(expression, table, preload)
     binder = _Binder(table, preload)
     shape = binder.shape(expression)
     numbers = np.array([constant(source, table) for source in binder.sources])
     formula = Formula(shape, numbers.reshape(-1, len(table)), tuple(binder.weights))
-    return Binding(formula, binder.sources, table)
+    lines = [Line(k, source, table, slice(None)) for k, source in enumerate(binder.sources)]
+    return Binding(formula, lines)
+
+
+def _binding_on_arcs(expression: Expression, arcs: Arcs, preload: Expression | None) -> Binding:
+    links, turns = parts(expression, arcs)
+    first = binding(links.expression, links.table, preload)
+    second = binding(turns.expression, turns.table)
+    formula = first.formula.above(second.formula)
+    shift = len(formula.parameters) - len(second.formula.parameters)
+    lines = [line._replace(rows=links.rows) for line in first.lines]
+    lines += [line._replace(number=line.number + shift, rows=turns.rows) for line in second.lines]
+    return Binding(formula, lines)
 
 
 class _Binder:
@@ -143,6 +166,8 @@ def _identity(node: Expression) -> tuple[str, object]:
 
 def constant(node: Expression, table: Table) -> Floats:
     """The value on each row of an expression that does not depend on flow."""
+    if isinstance(table, Arcs):
+        return np.concatenate([constant(own, rows) for own, rows, _ in parts(node, table)])
     if node.op == "number":
         return np.full(len(table), node.data)
     if node.op == "col":
@@ -188,6 +213,9 @@ def require_finite(expression: Expression, table: Table, bad: Flags, what: str) 
     """Raise if any row is `bad`, blaming the data that makes `what` not finite there."""
     if not bad.any():
         return
+    if isinstance(table, Arcs):
+        for part in parts(expression, table):
+            require_finite(part.expression, part.table, bad[part.rows], what)
     for node in walk(expression):
         if node.op == "/" and not node.args[1].varies:
             zero = constant(node.args[1], table) == 0

@@ -18,6 +18,7 @@ from tapmodels.model.arrays import Floats
 from tapmodels.model.formulas.formula import Formula
 from tapmodels.model.formulas.shapes import operation
 from tapmodels.model.tables import Table
+from tapmodels.model.turns.arcs import Arcs, parts
 
 _LEVEL = (*COMPARISONS, *LOGICAL, "derivative")  # of data, their slope is 0 wherever they have one
 
@@ -44,15 +45,23 @@ class Derivatives:
 
     def add_rows(self, binding: Binding, by_row: Callable[[int], Floats]) -> None:
         """Add those of anything whose derivative by the formula's row of numbers k is given."""
-        for k, source in enumerate(binding.sources):
-            if source.parameters:
-                self.add_data(source, binding.table, by_row(k))
+        for line in binding.lines:
+            if line.source.parameters:
+                self.add_data(line.source, line.table, by_row(line.number)[line.rows])
+
+    def add_number(self, node: Expression, table: Table, weight: float) -> None:
+        """Add those of a multiple of an expression that is one number."""
+        if node.parameters:
+            self.add_data(node, table, weight * (np.arange(len(table)) == 0))
 
     def add_data(self, node: Expression, table: Table, weights: Floats) -> None:
         """Add those of weights @ node, for an expression that does not depend on flow."""
         if not node.parameters or node.op in _LEVEL:
             return
-        if node.op == "parameter":
+        if isinstance(table, Arcs):
+            for part in parts(node, table):
+                self.add_data(part.expression, part.table, weights[part.rows])
+        elif node.op == "parameter":
             name = node.data.name
             self.by_name[name] = self.by_name.get(name, 0.0) + node.data.gathered(weights)
         elif node.op == "total":

@@ -58,6 +58,12 @@ def link_labels(roads: Roads) -> list[tuple[Hashable, ...]]:
     return [(nodes[i], nodes[j], *([k + 1] if k else [])) for i, j, k in numbered.tolist()]
 
 
+def arc_labels(roads: Roads) -> list[tuple[Hashable, ...]]:
+    """Those of the links, and then of any other arcs of their graph."""
+    own = link_labels(roads)
+    return own if roads.turns is None else roads.turns.labels(own)
+
+
 def earlier_parallels(roads: Roads) -> Ints:
     """For each link, how many before it join the same nodes."""
     topology = roads.topology

@@ -59,7 +59,8 @@ def with_names_resolved(
             return None
         slot = slots.get(node.data if is_named else node.data.name, node.data)
         if slot.links is not None and table.noun != "link":
-            raise InputError(f"{slot.name} has values for links, so it cannot stand in a demand")
+            where = "a demand" if table.noun == "pair" else "a turn's penalty"
+            raise InputError(f"{slot.name} has values for links, so it cannot stand in {where}")
         return leaf(slot)
 
     return substituted(expression, replacement) if slots else expression

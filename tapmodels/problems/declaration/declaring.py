@@ -25,11 +25,12 @@ from tapmodels.model.links.values import link_data
 from tapmodels.problems.declaration.trips import loaded_pairs, with_trips_set
 
 _LIGHT_FLOW = 1e-6
+_BESIDE_A_COST = ("preload", "closed", "penalty")  # all else that decides the formula of a cost
 
 
 def declare(given: Declaration, earlier: Assignment | None = None) -> Assignment:
     """`earlier` is the same problem at other values. Its unchanged parts are not made again."""
-    links = given.roads.table
+    links = given.graph.table
 
     def is_kept(*parts: str) -> bool:
         if earlier is None:
@@ -41,17 +42,19 @@ def declare(given: Declaration, earlier: Assignment | None = None) -> Assignment
     links.refuse(preload < 0, "the preload is negative")
     fleet = fleet_of(given)
     cost, toll = (
-        getattr(old, name) if is_kept(name, "preload", "closed") else _checked(given, fleet, name)
+        getattr(old, name) if is_kept(name, *_BESIDE_A_COST) else _checked(given, fleet, name)
         for name in ("cost", "toll")
     )
     if given.system_optimum:
         choice_cost = cost.marginal()
     elif not fleet.shares_toll:
         choice_cost = cost
-    elif is_kept("cost", "toll", "preload", "closed"):
+    elif is_kept("cost", "toll", *_BESIDE_A_COST):
         choice_cost = old.choice_cost
     else:
-        choice_cost = _on_open_links(given.cost + given.toll, given, fleet.closed)
+        choice_cost = _on_open_links(
+            given.with_penalties(given.cost + given.toll), given, fleet.closed
+        )
     is_same = is_kept("limits", "preload")
     limits = old.limits if is_same else bind_limits(given.limits, links, given.preload)
 
@@ -73,6 +76,7 @@ def declare(given: Declaration, earlier: Assignment | None = None) -> Assignment
         preload=preload,
         demand_curve=None,
     )
+    given.choice.require_support(assignment)
     return with_trips_set(assignment, free_flow, earlier)
 
 
@@ -97,7 +101,9 @@ def require_parameters(names: Mapping[str, Any], known: Mapping[str, Any]) -> No
 
 def _checked(given: Declaration, fleet: Fleet, name: str) -> Formula:
     """The cost or the toll, which must be finite on an empty link and on a lightly loaded one."""
-    expression, links, what = getattr(given, name), given.roads.table, f"the {name}"
+    expression, links, what = getattr(given, name), given.graph.table, f"the {name}"
+    if name == "cost":
+        expression = given.with_penalties(expression)
     formula = _on_open_links(expression, given, fleet.closed)
     preload = constant(given.preload, links)
     if preload.any() and (domain := Domain.of(bind(expression, links))):
@@ -108,7 +114,7 @@ def _checked(given: Declaration, fleet: Fleet, name: str) -> Formula:
 
 def _on_open_links(expression: Expression, given: Declaration, closed: Flags) -> Formula:
     """A closed link need have no cost, as when its capacity is 0. It is then given a cost of 0."""
-    formula = bind(expression, given.roads.table, given.preload)
+    formula = bind(expression, given.graph.table, given.preload)
     if not closed.any() or not (undefined := closed & ~_is_finite(formula)).any():
         return formula
     numbers = np.vstack([formula.parameters, undefined, np.zeros(len(formula))])

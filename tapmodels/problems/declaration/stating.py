@@ -6,9 +6,11 @@ from collections.abc import Iterable, Mapping
 from dataclasses import fields, replace
 from typing import Any
 
+from tapmodels.kernels.choice.wardrop import Wardrop
 from tapmodels.model.algebra.expressions import Expression, columns_of, operand
 from tapmodels.model.algebra.parameters import leaf
 from tapmodels.model.algebra.parsing import parse
+from tapmodels.model.choice import RouteChoice
 from tapmodels.model.classes import VehicleClass
 from tapmodels.model.declaration import Declaration
 from tapmodels.model.demand import Demand
@@ -19,6 +21,8 @@ from tapmodels.model.links.selection import link_mask
 from tapmodels.model.links.values import link_values
 from tapmodels.model.network import Network, roads_of
 from tapmodels.model.tables import Table
+
+_WARDROP = Wardrop()
 
 
 def stated(
@@ -31,6 +35,8 @@ def stated(
     preload: Any = None,
     closed: Any = None,
     parameters: Any = None,
+    penalty: Expression | None = None,
+    choice: RouteChoice = _WARDROP,
     system_optimum: bool = False,
     drop_unreachable: bool = False,
 ) -> Declaration:
@@ -49,6 +55,8 @@ def stated(
         limits=stated_limits(limits, links, names),
         preload=link_values(links, read(preload), "preload", default=0.0),
         closed=_mask(links, read(closed)),
+        penalty=_penalty(network) if penalty is None else penalty,
+        choice=choice,
         parameters={},
         system_optimum=system_optimum,
         drop_unreachable=drop_unreachable,
@@ -74,6 +82,11 @@ def warn_of_hidden_parameters(given: Declaration) -> None:
             f"the parameter {name} is not used: the column {name} is. To use it, put the Parameter "
             f"itself in the expression, as in tm.bpr(b=b), or give the problem its cost as text"
         )
+
+
+def _penalty(network: Network) -> Expression:
+    turns = roads_of(network).turns
+    return operand(0) if turns is None else turns.penalty
 
 
 def _by_name(parameters: Any) -> dict[str, Expression]:

@@ -27,12 +27,12 @@ def loaded_pairs(given: Declaration, fleet: Fleet, free_flow: Floats) -> tuple[P
     )
     pairs = Pairs.join(list(located))
     linked = np.flatnonzero((pairs.origin >= 0) & (pairs.destination >= 0))
-    router = Router(given.roads, pairs.take(linked), surcharge=fleet.surcharge)
+    router = Router(given.graph, pairs.take(linked), surcharge=fleet.surcharge)
     is_reached = np.zeros(len(pairs), np.bool_)
     is_reached[linked] = np.isfinite(router.distances(free_flow))
     dropped = pairs.take(np.flatnonzero(~is_reached & (pairs.trips > 0)))
     if len(dropped) and not given.drop_unreachable:
-        raise _unreachable(fleet, _counted(fleet, dropped))
+        raise _unreachable(given, fleet, _counted(fleet, dropped))
     return pairs if is_reached.all() else pairs.take(np.flatnonzero(is_reached)), dropped
 
 
@@ -95,7 +95,7 @@ def _demand_curve(fleet: Fleet, pairs: Pairs, free_flow: Floats) -> Formula:
     return stacked(parts)
 
 
-def _unreachable(fleet: Fleet, lost: Pairs) -> InputError:
+def _unreachable(given: Declaration, fleet: Fleet, lost: Pairs) -> InputError:
     tables = [demand.table for demand in fleet.demands]
     trips = lost.trips / fleet.pce[lost.kind]
     names = [f"{kind.name} " * fleet.named for kind in fleet.classes]
@@ -104,6 +104,8 @@ def _unreachable(fleet: Fleet, lost: Pairs) -> InputError:
         for k, row, amount in zip(lost.kind, lost.row, trips, strict=True)
     )
     closures = f" with {fleet.closed.sum():,} link(s) closed" * bool(fleet.closed.any())
+    if given.roads.turns is not None and np.isinf(given.roads.turns.rules.fixed).any():
+        closures += " by the turns that are open"
     return tables[lost.kind[0]].error(
         f"{len(lost):,} pair(s) with {trips.sum():,.6g} trips are unreachable{closures}: "
         f"{some(listed, len(lost), 10)}. To solve without them, pass drop_unreachable=True "

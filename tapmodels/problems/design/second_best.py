@@ -25,6 +25,7 @@ from tapmodels.model.arrays import Floats
 from tapmodels.model.design.choices import Bilevel, Choices
 from tapmodels.model.errors import InputError, some
 from tapmodels.model.links.meanings import with_results
+from tapmodels.model.turns.arcs import padded
 from tapmodels.problems.declaration.declaring import at_slots, declare
 from tapmodels.problems.design.solving import (
     DEFAULT_GAP,
@@ -104,7 +105,7 @@ class SecondBestTolls(TollProblem):
         )
         choices = Choices((slot,), lower, upper, np.zeros(len(names), np.bool_))
         self._design = Bilevel(tolled, at_slots, choices, total, sign)
-        subsidies = matrix @ np.maximum(lower, _LOWEST_TOLL)
+        subsidies = padded(matrix @ np.maximum(lower, _LOWEST_TOLL), tolled.links)
         weights = tolled.fleet.toll_factor / tolled.fleet.value_of_time
         cheapest = tolled.choice_cost(np.zeros(tolled.links)) + np.outer(weights, subsidies)
         if Router.of(tolled).has_negative_cycle(cheapest):
@@ -113,7 +114,8 @@ class SecondBestTolls(TollProblem):
     def _read_objective(self, objective: Any, maximise: bool) -> tuple[str, Expression, float]:
         """Its name, its part on each link, and its sign. Welfare also has the trips' benefit."""
         assignment, given = self._assignment, self._assignment.given
-        is_elastic, own_flow = assignment.demand_curve is not None, flow - assignment.preload
+        preload = constant(given.preload, given.roads.table)
+        is_elastic, own_flow = assignment.demand_curve is not None, flow - preload
         if objective is None and maximise and not is_elastic:
             raise InputError("maximise=True needs an objective, such as 'revenue'")
         objective = ("welfare" if is_elastic else "total-cost") if objective is None else objective
@@ -126,7 +128,7 @@ class SecondBestTolls(TollProblem):
         else:
             term = with_results(objective, {"toll": self._toll}, given)
             term = term.args[0] if term.op == "total" else term
-            values = bind(term, given.roads.table, given.preload)(np.zeros(assignment.links))
+            values = bind(term, given.roads.table, given.preload)(np.zeros(len(preload)))
             require_finite(term, given.roads.table, ~np.isfinite(values), "the objective")
         return name, term, -1.0 if maximise or name in ("welfare", "revenue") else 1.0
 
@@ -136,16 +138,15 @@ class SecondBestTolls(TollProblem):
 
     def identity(self) -> str:
         """The objective is known by its name and its numbers, with the tolls as a row of zeros."""
-        (name,), preload = self._design.choices.places, self._assignment.preload
+        (name,), links = self._design.choices.places, self._assignment.roads.table
+        preload = self._assignment.preload[: len(links)]
 
         def replacement(node: Expression) -> Expression | None:
             if node.op == "flow" and preload.any():
                 return flow + preload
             return flow if node.op == "parameter" and node.data.name == name else None
 
-        numbers = bind(
-            substituted(self._term, replacement), self._assignment.roads.table
-        ).parameters
+        numbers = bind(substituted(self._term, replacement), links).parameters
         sign = 1.0 if self._goal == "welfare" else self._design.sign
         choice = [*self._scheme[1:], self._goal, sign]
         return digest([self._problem.identity(), choice, np.vstack([0 * preload, numbers])])
@@ -192,7 +193,8 @@ class SecondBestTolls(TollProblem):
         """Anybody's tolls, with the equilibrium that they give."""
         matrix, tolls = self._scheme.matrix, link_tolls(self._assignment.roads, answer, "the tolls")
         values, tollable = self._nearest(tolls), matrix.sum(axis=1) > 0
-        allowed = matrix @ values + np.where(tollable, 0, self._assignment.toll(0 * tolls))
+        own = self._assignment.toll(np.zeros(self._assignment.links))[: len(tolls)]
+        allowed = matrix @ values + np.where(tollable, 0, own)
         given = tollable | (tolls != 0)
         if not np.allclose(tolls[given], allowed[given], atol=1e-8):
             raise InputError("the method's tolls break the bounds, the groups or the tollable set")

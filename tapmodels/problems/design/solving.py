@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from tapmodels.algorithms.bounds.settings import Global, cheap_bound
+from tapmodels.algorithms.defaults import usual_method
 from tapmodels.algorithms.design.explorer import Trial
 from tapmodels.algorithms.design.relaxation import model_refusal
 from tapmodels.algorithms.design.restarts import Workers
 from tapmodels.algorithms.design.search import DesignMethod
 from tapmodels.algorithms.design.thinning import is_huge
-from tapmodels.algorithms.dsd.settings import DSD
 from tapmodels.algorithms.feasibility import solve_in_domain
 from tapmodels.algorithms.method import Method
 from tapmodels.algorithms.run import GRACE, Run
@@ -66,7 +66,10 @@ def searched(
 
 def equilibrium(assignment: Assignment, run: Run, start: Solution | None = None) -> Result:
     """Certified at the gap of `run`. It ends soon after that has had to stop."""
-    return solved(assignment, DSD(), run.inner(run.gap, DSD.iteration_limit, grace=GRACE), start)
+    method = usual_method(assignment)
+    return solved(
+        assignment, method, run.inner(run.gap, method.iteration_limit, grace=GRACE), start
+    )
 
 
 def fine_equilibrium(assignment: Assignment, run: Run, start: Solution | None = None) -> Result:
@@ -78,7 +81,8 @@ def fine_equilibrium(assignment: Assignment, run: Run, start: Solution | None = 
     if is_huge(assignment):
         return equilibrium(assignment, run, start)
     finest = run.inner(min(_FINEST_GAP, run.gap), _FINE_ROUNDS, patience=10, grace=GRACE / 2)
-    return equilibrium(assignment, run, solve_in_domain(DSD(), assignment, finest, start))
+    fine = solve_in_domain(usual_method(assignment), assignment, finest, start)
+    return equilibrium(assignment, run, fine)
 
 
 def final_start(best: Trial, run: Run) -> Solution | None:

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from tapmodels.algorithms.algebraic.models import size_refusal
+from tapmodels.algorithms.defaults import response_type
 from tapmodels.algorithms.method import Method
 from tapmodels.algorithms.run import Run
-from tapmodels.algorithms.ties.response import Response
 from tapmodels.algorithms.tolls.first_best import OBJECTIVES, TollSet
 from tapmodels.formats.archive import digest
 from tapmodels.model.algebra.expressions import Expression, operand
@@ -44,7 +44,8 @@ class TollProblem(Problem):
         """The other arguments are those with which `at` makes the same design again."""
         if not isinstance(problem, UserEquilibrium):
             raise InputError(
-                f"tolls are designed for a UserEquilibrium, not {type(problem).__name__}"
+                f"tolls are designed for a UserEquilibrium, not {type(problem).__name__}. "
+                "For any other equilibrium, use tm.Design"
             )
         self._problem, self._assignment = problem, assignment_of(problem)
         self._arguments = arguments, settings
@@ -148,6 +149,7 @@ class FirstBestTolls(TollProblem):
             fleet = self._assignment.fleet
             in_money = fleet.value_of_time[0] / fleet.toll_factor[0]
             tolls = in_money * highs.tolls(outcome_of(optimum), self._objective, run)
+            tolls = outcome_of(optimum).traffic.on_links(tolls)
             account = run.log(f"first-best/{self._objective}")
             return checked(self._judged(tolls, run, account, before, optimum), check)
 
@@ -171,6 +173,8 @@ def first_best_refusal(assignment: Assignment) -> str | None:
     fleet, advice = assignment.fleet, "Search for the best tolls with tm.Design"
     if len(assignment.limits):
         return f"first-best tolls do not take limits, whose multipliers act as tolls. {advice}"
+    if assignment.given.penalty.varies:
+        return f"first-best tolls are on links, and cannot price congested turns. {advice}"
     if (fleet.pce != 1).any():
         return f"first-best tolls need classes with a pce of 1, as a system optimum does. {advice}"
     if np.ptp(fleet.value_of_time) or np.ptp(fleet.toll_factor) or not fleet.toll_factor.all():
@@ -202,7 +206,7 @@ def toll_sensitivity(result: Result, links: Any) -> pd.DataFrame:
         raise InputError("expected the result of a UserEquilibrium")
     assignment, solution = outcome_of(result).assignment, outcome_of(result).solution
     chosen, fleet = link_positions(assignment.roads.table, links), assignment.fleet
-    response = Response(assignment, solution, result.relative_gap)
+    response = response_type(assignment)(assignment, solution, result.relative_gap)
     changes = np.zeros((assignment.links, len(chosen)))
     for column, link in enumerate(chosen):
         paid = np.outer(
@@ -211,4 +215,4 @@ def toll_sensitivity(result: Result, links: Any) -> pd.DataFrame:
         changes[:, column] = response.to(paid).flows.sum(axis=0)
     names = link_labels(assignment.roads)
     columns = pd.Index([names[link] for link in chosen], tupleize_cols=False)
-    return pd.DataFrame(changes, assignment.roads.table.frame.index, columns)
+    return pd.DataFrame(changes[: len(names)], assignment.roads.table.frame.index, columns)

@@ -57,6 +57,7 @@ def plot_map(result: Any, show: str = "flow", *, against: Any = None, ax: Any = 
     size, colour, title, palette = _measure(
         traffic, "difference" if against is not None else show, earlier
     )
+    size, colour = traffic.on_links(size), traffic.on_links(colour)
     places, lines = drawing(roads)
     extent = float(np.ptp(np.vstack(lines), axis=0).max()) or 1.0
     usual = float(np.median([np.linalg.norm(line[-1] - line[0]) for line in lines]))
@@ -110,7 +111,7 @@ def _measure(
     if show != "difference" or against is None:
         raise InputError("show must be flow, congestion or toll; or difference, with against=")
     place = match_links(against.assignment.roads, assignment.roads.table.frame)
-    change = flow - np.where(place >= 0, against.flow[place], 0.0)
+    change = traffic.on_links(flow) - np.where(place >= 0, against.flow[place], 0.0)
     return np.abs(change), change, "change of flow", "coolwarm"
 
 

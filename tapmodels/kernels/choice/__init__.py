@@ -1,0 +1,1 @@
+"""Route choice: by the shortest routes, or by logit without listing any."""

@@ -1,0 +1,1 @@
+"""Penalties and bans at junctions, and the larger graph on which they are ordinary links."""
