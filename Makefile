@@ -33,6 +33,7 @@ bench: .venv/.bench
 	$(BIN)/python benchmarks/scale.py
 	$(BIN)/python benchmarks/tolls.py
 	$(BIN)/python benchmarks/algebraic_master.py
+	$(BIN)/python benchmarks/turns_and_logit.py
 	$(BIN)/python benchmarks/designs.py
 
 .venv/.installed: pyproject.toml

@@ -83,8 +83,11 @@ def aequilibrae(name: str, gap: float, threads: int) -> Timed:
     return run
 
 
-def pytraf(name: str, gap: float, threads: int) -> Timed:
-    """Gradient projection. It too refuses powers below 1. Reading its files is not timed."""
+def pytraf(name: str, gap: float, threads: int, turns: pd.DataFrame | None = None) -> Timed:
+    """Gradient projection. It too refuses powers below 1. Reading its files is not timed.
+
+    With `turns`, which name links by position, it bans U-turns.
+    """
     import pytraf
 
     ours, _ = tm.load(name)
@@ -94,6 +97,9 @@ def pytraf(name: str, gap: float, threads: int) -> Timed:
         tm.write_network(tm.Network(links, ours.no_through), path)
         network = pytraf.Network.from_tntp(str(path))
     demand = pytraf.Demand.from_tntp(network, str(instances.locate(instances.find(name))["trips"]))
+    if turns is not None:
+        from_zero = links.assign(from_node=links["from_node"] - 1, to_node=links["to_node"] - 1)
+        network = pytraf.Network.from_tables(from_zero, turns, is_centroid=network.is_centroid)
     cars = pytraf.TrafficClass(demand, extra_link_cost=fixed_cost(name, links))
     return lambda: network.assign(cars, gap=gap, max_iter=10_000, threads=threads).links.flow
 

@@ -25,6 +25,7 @@ def problems() -> dict[str, Any]:
         "Asymmetric": tm.UserEquilibrium(network, demand, tm.junction_bpr(0.5)),
         "Elastic": tm.UserEquilibrium(network, demand.elastic("trips - od_cost")),
         "Classes": tm.UserEquilibrium(network, classes),
+        "Logit": tm.LogitEquilibrium(network, demand, theta=0.1),
         "Tolls": tm.SecondBestTolls(tm.UserEquilibrium(network, demand), [(5, 6)], (0, 1)),
         "Inequality": tm.load("hphard"),
         "Routes": tm.load("woods-1"),

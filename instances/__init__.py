@@ -6,7 +6,6 @@ It hands out plain tables and paths. Users reach it through `tapmodels.load`.
 from instances.catalogue import CATALOGUE, find
 from instances.entries import Built, Case, CatalogueError, Inequality, Published, Routes
 from instances.store import cache_folder, fetch, is_present, locate
-from instances.synthetic import synthetic_trips
 
 __all__ = [
     "CATALOGUE",
@@ -21,5 +20,4 @@ __all__ = [
     "find",
     "is_present",
     "locate",
-    "synthetic_trips",
 ]

@@ -5,26 +5,33 @@ from __future__ import annotations
 import re
 from difflib import get_close_matches
 
-from instances import woods
-from instances.city import city
 from instances.entries import Built, CatalogueError, Published
-from instances.inequalities import hphard, kojima_shindo
 from instances.published import PUBLISHED
-from instances.textbook import braess, nguyen_dupuis, pigou
 
 _BUILT = (
-    Built("nguyen-dupuis", "19 links with linear costs, 4 pairs", nguyen_dupuis, 85028.071735),
-    Built("braess", "5 links, one of which makes everybody slower", braess, 386.0),
-    Built("pigou", "2 parallel links, with a price of anarchy of 4/3", pigou, 0.5),
-    Built("city", "generated; options zones, seed, pairs, load", city),
-    Built("kojima-shindo", "a variational inequality in 4 variables; option total", kojima_shindo),
-    Built("hphard", "a generated variational inequality; options size, seed", hphard),
-    Built("woods-1", "variable demand on two separate routes", woods.problem_1),
-    Built("woods-2", "variable demand on which the cobweb direction stalls", woods.problem_2),
-    Built("woods-3", "variable demand on two routes that interact", woods.problem_3),
-    Built("woods-unbalanced", "one demand is k times steeper; option k", woods.unbalanced),
-    Built("woods-flat", "cost and demand flatten as k nears 1; option k", woods.flat),
-    Built("routes", "generated nonlinear variable demand; options routes, seed", woods.generated),
+    Built(
+        "nguyen-dupuis",
+        "19 links with linear costs, 4 pairs",
+        "textbook.nguyen_dupuis",
+        85028.071735,
+    ),
+    Built("braess", "5 links, one of which makes everybody slower", "textbook.braess", 386.0),
+    Built("pigou", "2 parallel links, with a price of anarchy of 4/3", "textbook.pigou", 0.5),
+    Built("city", "generated; options zones, seed, pairs, load", "city.city"),
+    Built(
+        "kojima-shindo",
+        "a variational inequality in 4 variables; option total",
+        "inequalities.kojima_shindo",
+    ),
+    Built(
+        "hphard", "a generated variational inequality; options size, seed", "inequalities.hphard"
+    ),
+    Built("woods-1", "variable demand on two separate routes", "woods.problem_1"),
+    Built("woods-2", "variable demand on which the cobweb direction stalls", "woods.problem_2"),
+    Built("woods-3", "variable demand on two routes that interact", "woods.problem_3"),
+    Built("woods-unbalanced", "one demand is k times steeper; option k", "woods.unbalanced"),
+    Built("woods-flat", "cost and demand flatten as k nears 1; option k", "woods.flat"),
+    Built("routes", "generated nonlinear variable demand; options routes, seed", "woods.generated"),
 )
 
 CATALOGUE: dict[str, Built | Published] = {

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from importlib import import_module
 from numbers import Integral
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-import pandas as pd
+if TYPE_CHECKING:
+    import numpy as np
+    import pandas as pd
 
 
 class CatalogueError(Exception):
@@ -52,8 +54,13 @@ class Built:
 
     name: str
     description: str
-    build: Callable[..., Any]
+    builder: str  # as module.function, so that listing the catalogue imports no numerical library
     objective: float | None = None
+
+    @property
+    def build(self) -> Callable[..., Any]:
+        module, function = self.builder.split(".")
+        return getattr(import_module(f"instances.{module}"), function)
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,14 @@ from importlib.util import find_spec
 from pathlib import Path
 
 
-@contextmanager
-def importing() -> Iterator[None]:
-    """Refuse shadowed packages, and pause the collector, which slows large imports."""
+def refuse_shadowed_packages() -> None:
     for name in ("formulations", "instances", "solvers_glue"):
         _require_ours(name)
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """Collecting garbage slows large imports, and finds none."""
     collecting = gc.isenabled()
     gc.disable()
     try:

@@ -5,7 +5,9 @@ import runpy
 import shlex
 from pathlib import Path
 
+import nbformat
 import pytest
+from nbclient import NotebookClient
 
 import tapmodels as tm
 from tapmodels.studies import study_file
@@ -53,6 +55,15 @@ def test_an_example_study_runs(file, request, tmp_path):
     runs = tm.Study.read(file).run(tmp_path)
     assert set(runs["status"]) <= {"converged", "not converged"}
     assert (runs["status"] == "converged").groupby(runs["case"]).any().all()
+
+
+@pytest.mark.parametrize("file", sorted(ROOT.glob("examples/notebooks/*")), ids=lambda p: p.name)
+def test_a_notebook_runs_and_draws(file, tmp_path):
+    notebook = nbformat.read(file, as_version=4)
+    NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert any("image/png" in output.get("data", {}) for output in outputs)
+    assert not [output for output in outputs if "Warning" in output.get("text", "")]
 
 
 def test_the_table_of_methods_is_current():

@@ -12,11 +12,11 @@ import typer
 
 import instances
 import tapmodels
-from tapmodels.cli import bench, catalogue, design, interchange, solve, tolls
-from tapmodels.cli.groups import with_groups
+from tapmodels.cli import bench, catalogue, design, interchange, results, solve, tolls
+from tapmodels.cli.groups import GroupedCommand, with_groups
 from tapmodels.cli.options import OWN_TURNS
-from tapmodels.cli.terminal import BAD_INPUT, INTERRUPTED, compile_note, say
-from tapmodels.model.errors import Error
+from tapmodels.cli.terminal import BAD_INPUT, INTERRUPTED, say
+from tapmodels.model.errors import DataWarning, Error
 
 app = typer.Typer(
     help="Solve and certify traffic equilibria, and design tolls, charges and networks.",
@@ -26,12 +26,15 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 _IMPLIED = {"--no-through": "zones", "--turns": OWN_TURNS}
 _COMMANDS: dict[str, Callable[..., None]] = {
     "solve": solve.solve,
     "check": solve.check,
     "tolls": tolls.tolls,
     "design": design.design,
+    "fit": results.fit,
+    "appraise": results.appraise,
     "bench": bench.bench,
     "compare": interchange.compare,
     "export": interchange.export,
@@ -40,7 +43,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "fetch": catalogue.fetch,
 }
 for _name, _command in _COMMANDS.items():
-    app.command(_name)(with_groups(_command))
+    app.command(_name, cls=GroupedCommand)(with_groups(_command))
 
 
 def _show_version(wanted: bool) -> None:
@@ -69,10 +72,12 @@ def _completed(arguments: list[str]) -> list[str]:
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. A user's mistake is one line on standard error, never a traceback."""
-    gc.freeze()  # collecting among what the libraries imported would cost a fifth of a small solve
+    # To search the libraries' objects for garbage would cost a fifth of a small solve.
+    thresholds = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     try:
-        with warnings.catch_warnings(), compile_note():
-            warnings.simplefilter("default", tapmodels.DataWarning)
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", DataWarning)
             warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
             app(_completed(sys.argv[1:] if arguments is None else arguments), prog_name="tapmodels")
     except (Error, instances.CatalogueError) as error:
@@ -81,4 +86,5 @@ def main(arguments: list[str] | None = None) -> None:
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)
     finally:
-        gc.freeze()
+        gc.set_threshold(*thresholds)
+        gc.freeze()  # and so would the last collection, at exit

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
-from tapmodels.algorithms.processes.worker import Row
 from tapmodels.cli.terminal import INTERRUPTED, print_table, say
-from tapmodels.studies.outputs import comparison
-from tapmodels.studies.study import Study
+
+if TYPE_CHECKING:
+    from tapmodels.algorithms.processes.worker import Row
 
 
 def bench(
@@ -24,6 +24,9 @@ def bench(
     cluster: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler.")] = None,
 ) -> None:
     """Compare methods or scenarios. Run it again to resume a study that was stopped."""
+    from tapmodels.studies.outputs import comparison
+    from tapmodels.studies.study import Study
+
     study = Study.read(file)
     say(repr(study))
     try:

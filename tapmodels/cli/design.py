@@ -9,10 +9,8 @@ from typer import Argument, Option
 
 from tapmodels.cli import options
 from tapmodels.cli.terminal import exit_as, live_progress, show
-from tapmodels.formats.folder import require_writable
 from tapmodels.model.errors import InputError
-from tapmodels.problems.design.solving import DEFAULT_GAP
-from tapmodels.studies.problem_file import read_recipe
+from tapmodels.results.gaps import DESIGN_GAP
 
 
 def design(
@@ -24,7 +22,7 @@ def design(
         float | None, Option(help="For global: how near to its bound the objective must be. 1e-4.")
     ] = None,
     set: options.Settings = None,
-    gap: Annotated[float, Option(help="The relative gap of the equilibria.")] = DEFAULT_GAP,
+    gap: Annotated[float, Option(help="The relative gap of the equilibria.")] = DESIGN_GAP,
     time_limit: Annotated[
         float | None, Option(help="Seconds after which to stop searching.")
     ] = None,
@@ -37,19 +35,23 @@ def design(
         Path | None, Option(metavar="DIR", help="Write values.csv and the usual files here.")
     ] = None,
     save: Annotated[Path | None, Option(metavar="FILE", help="Save the result.")] = None,
-    report: options.ReportFile = None,
+    page: options.Page = options.Page(),
     json: options.Json = False,
 ) -> None:
     """Choose the parameters of a problem file, and check them by solving the equilibrium afresh."""
-    require_writable(out, report and report.parent, save and save.parent)
+    from tapmodels.cli import inputs
+    from tapmodels.formats.folder import require_writable
+    from tapmodels.studies.problem_file import read_recipe
+
+    require_writable(out, page.report and page.report.parent, save and save.parent)
     recipe = read_recipe(file)
     if not recipe.choose:
         command = "tolls" if recipe.is_for_tolls else "solve"
         raise InputError(
             f"there is no table [choose]; for this file, use tapmodels {command}", file
         )
-    with options.blaming(file):
-        problem: Any = recipe(**options.numbers_by_name(set))
+    with inputs.blaming(file):
+        problem: Any = recipe(**inputs.numbers_by_name(set))
     with live_progress() as progress:
         result = problem.solve(
             method,
@@ -63,7 +65,8 @@ def design(
             optimality=optimality,
         )
     show(result, json)
-    for path, write in ((out, result.write), (save, result.save), (report, result.report)):
+    for path, write in ((out, result.write), (save, result.save)):
         if path is not None:
             write(path)
+    page.write(result)
     exit_as(result)

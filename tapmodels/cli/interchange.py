@@ -7,25 +7,10 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from solvers_glue import adapter
-from solvers_glue.cvxpy_solver import installed
-from solvers_glue.probe import probe
 from tapmodels.cli import options
 from tapmodels.cli.terminal import exit_as, live_progress, print_table, say, show
-from tapmodels.formats.folder import require_writable, write_folder
-from tapmodels.formats.readers import read_listed_flows
-from tapmodels.model.errors import InputError
-from tapmodels.model.network import roads_of
-from tapmodels.problems import judging
-from tapmodels.problems.answers import flows_in_link_order
 
 Files = Annotated[list[Path], Argument(metavar="[DEMAND] FILE")]
-
-
-def _demand_and_file(files: list[Path], what: str) -> tuple[Path | None, Path]:
-    if len(files) > 2:
-        raise InputError(f"expected a network, perhaps its demand, and {what}; got more files")
-    return files[0] if len(files) == 2 else None, files[-1]
 
 
 def export(
@@ -35,8 +20,10 @@ def export(
     declaration: options.Declaration = options.Declaration(),
 ) -> None:
     """Write the whole model to FILE, as .gms, .nl, .lp or .mps by its ending."""
-    demand, path = _demand_and_file(files, "the file to write")
-    declaration.problem(network, demand).export(path, formulation)
+    from tapmodels.cli import inputs
+
+    demand, path = options.demand_and_file(files, "the file to write")
+    inputs.problem(declaration, network, demand).export(path, formulation)
     say(f"wrote {path}")
 
 
@@ -54,13 +41,20 @@ def compare(
     json: options.Json = False,
 ) -> None:
     """Solve, and set the answer beside the flows in FILE: TNTP, CSV or a GAMS listing."""
-    demand, path = _demand_and_file(files, "the flows")
+    from tapmodels.cli import inputs
+    from tapmodels.formats.folder import require_writable, write_folder
+    from tapmodels.formats.readers import read_listed_flows
+    from tapmodels.model.network import roads_of
+    from tapmodels.problems import judging
+    from tapmodels.problems.answers import flows_in_link_order
+
+    demand, path = options.demand_and_file(files, "the flows")
     require_writable(out)
-    problem = declaration.problem(network, demand)
+    problem = inputs.problem(declaration, network, demand)
     theirs = read_listed_flows(path, variable, roads_of(problem.network), declaration.decimal)
     flows_in_link_order(roads_of(problem.network), theirs)  # fail before the solve
     with live_progress() as progress:
-        result = solving.solve(problem, progress)
+        result = inputs.solve(solving, problem, progress)
     comparison = judging.compare(result, theirs, gap=solving.gap)
     show(comparison, json)
     if out is not None:
@@ -70,6 +64,10 @@ def compare(
 
 def solvers() -> None:
     """Show which solvers work here, each found by a tiny solve, and how to get the others."""
+    from solvers_glue import adapter
+    from solvers_glue.cvxpy_solver import installed
+    from solvers_glue.probe import probe
+
     rows = [("SOLVER", "METHODS", "STATUS")]
     for name in ("ipopt-cyipopt", "ipopt-casadi"):
         rows.append((name, "nlp/ mcp/ dsd/", probe(adapter(name, "pyomo")) or "works"))

@@ -6,21 +6,16 @@ import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Exit, Option
 
 from tapmodels.cli import options
 from tapmodels.cli.terminal import BAD_INPUT, exit_as, live_progress, show
-from tapmodels.formats.atomic import replacing, write_text
-from tapmodels.formats.folder import require_writable, write_csv
-from tapmodels.formats.gis.writing import require_drawable
-from tapmodels.formats.tabular.matrices import write_matrix
-from tapmodels.formats.tntp_writer import write_flows
 from tapmodels.model.errors import InputError, warn
-from tapmodels.model.network import roads_of
-from tapmodels.problems import health
-from tapmodels.problems.result import Result
+
+if TYPE_CHECKING:
+    from tapmodels.problems.result import Result
 
 
 def solve(
@@ -31,7 +26,7 @@ def solve(
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Write links.csv, od.csv and summary.json here.")
     ] = None,
-    report: options.ReportFile = None,
+    page: options.Page = options.Page(),
     save: Annotated[
         Path | None, Option(metavar="FILE", help="Save the result, for --start.")
     ] = None,
@@ -39,9 +34,7 @@ def solve(
         Path | None, Option(metavar="FILE", help="Least costs, as .csv or .omx.")
     ] = None,
     flows: Annotated[Path | None, Option(metavar="FILE", help="Write a TNTP flow file.")] = None,
-    geojson: Annotated[
-        Path | None, Option(metavar="FILE", help="A map layer: .geojson, .gpkg or .shp.")
-    ] = None,
+    geojson: options.LayerFile = None,
     listing: Annotated[
         Path | None, Option(metavar="FILE", help="Write a report in the style of GAMS.")
     ] = None,
@@ -56,17 +49,29 @@ def solve(
     Exit status: 0 converged, 2 bad input, 3 not converged, 130 interrupted. Files are written in
     the last two cases too.
     """
+    from tapmodels.cli import inputs
+    from tapmodels.formats.atomic import write_text
+    from tapmodels.formats.folder import require_writable
+    from tapmodels.formats.gis.writing import require_drawable
+    from tapmodels.formats.tabular.matrices import write_matrix
+    from tapmodels.formats.tntp_writer import write_flows
+    from tapmodels.model.network import roads_of
+
     require_writable(
         out,
-        *(file and file.parent for file in (report, save, skim, flows, geojson, listing, paths)),
+        *(
+            file and file.parent
+            for file in (page.report, save, skim, flows, geojson, listing, paths)
+        ),
     )
     if skim is not None and skim.suffix.lower() not in (".csv", ".omx"):
         raise InputError("the name of a skim must end in .csv or .omx", skim)
-    problem = declaration.problem(network, demand)
+    inputs.method_of(solving)  # a mistake here should not have to wait for the files to be read
+    problem = inputs.problem(declaration, network, demand)
     if geojson is not None:
         require_drawable(roads_of(problem.network), geojson)
     with live_progress() as progress:
-        result = solving.solve(problem, progress)
+        result = inputs.solve(solving, problem, progress)
     if proportional and result.converged:
         result = _proportional(result, solving.threads)
     show(result, json)
@@ -74,7 +79,6 @@ def solve(
         (out, result.write),
         (save, result.save),
         (listing, lambda path: write_text(path, result.listing())),
-        (report, result.report),
         (skim, lambda path: write_matrix({"cost": result.skim()}, path)),
         (flows, partial(write_flows, result)),
         (geojson, result.write_geojson),
@@ -83,6 +87,7 @@ def solve(
     for path, write in writers:
         if path is not None:
             write(path)
+    page.write(result)
     exit_as(result)
 
 
@@ -96,6 +101,9 @@ def _proportional(result: Result, threads: int | None) -> Result:
 
 
 def _write_paths(result: Result, path: Path) -> None:
+    from tapmodels.formats.atomic import replacing
+    from tapmodels.formats.folder import write_csv
+
     table = result.paths
     joined = {name: [";".join(map(str, row)) for row in table[name]] for name in ("nodes", "links")}
     with replacing(path) as (draft,):
@@ -109,8 +117,11 @@ def check(
     reading: options.Reading = options.Reading(),
 ) -> None:
     """Report on a network's health without solving it. Exit status 2 if it could not be solved."""
+    from tapmodels.cli import inputs
+    from tapmodels.problems import health
+
     with warnings.catch_warnings(record=True) as caught:
-        roads, trips = reading.inputs(network, demand)
+        roads, trips = inputs.network_and_demand(reading, network, demand)
     findings = health.check(roads, trips, cost)
     print(roads, trips or "<no demand>")
     for level, finding in findings.itertuples(index=False):

@@ -6,15 +6,13 @@ import os
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import typer
-from numba.core import event
 
-from tapmodels.algorithms.run import Progress
-from tapmodels.formats.folder import as_json
-from tapmodels.results.outcome import StopReason
-from tapmodels.results.report import Report
+if TYPE_CHECKING:
+    from tapmodels.algorithms.run import Progress
+    from tapmodels.results.report import Report
 
 BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 2, 3, 130
 
@@ -24,6 +22,8 @@ def say(message: str) -> None:
 
 
 def show(result: Any, as_data: bool) -> None:
+    from tapmodels.formats.folder import as_json
+
     print(as_json(result.to_dict()) if as_data else result.summary())
 
 
@@ -49,6 +49,8 @@ def output_to_errors() -> Iterator[None]:
 
 def exit_as(result: Report) -> None:
     """End with the status that the result deserves."""
+    from tapmodels.results.outcome import StopReason
+
     if result.stop_reason is StopReason.INTERRUPTED:
         raise typer.Exit(INTERRUPTED)
     if not result.converged:
@@ -75,21 +77,3 @@ def live_progress() -> Iterator[Progress | None]:
             )
 
         yield update
-
-
-class _FirstCompile(event.Listener):
-    said = False
-
-    def on_start(self, compiling: Any) -> None:
-        function = compiling.data["dispatcher"].py_func
-        if not self.said and function.__module__.startswith("tapmodels."):
-            self.said = True
-            say("Compiling the kernels. This takes some seconds, the first time only.")
-
-    def on_end(self, compiling: Any) -> None:
-        pass
-
-
-def compile_note() -> Any:
-    """A context that explains the wait if a kernel is not in the cache."""
-    return event.install_listener("numba:compile", _FirstCompile())

@@ -7,17 +7,10 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from tapmodels.algorithms.tolls.first_best import OBJECTIVES
 from tapmodels.cli import options
 from tapmodels.cli.terminal import exit_as, live_progress, show
-from tapmodels.formats.folder import require_writable
-from tapmodels.formats.readers import read_tollable
 from tapmodels.model.errors import InputError
-from tapmodels.problems.design.second_best import SecondBestTolls
-from tapmodels.problems.design.solving import DEFAULT_GAP
-from tapmodels.problems.design.tolls import FirstBestTolls
-from tapmodels.problems.own_methods import call
-from tapmodels.studies.problem_file import is_problem_file, read_recipe
+from tapmodels.results.gaps import DESIGN_GAP
 
 
 def tolls(
@@ -34,8 +27,9 @@ def tolls(
     objective: Annotated[
         str | None,
         Option(
-            help=f"First-best: {', '.join(OBJECTIVES)}. Second-best: total-cost, welfare, revenue, "
-            "or an expression of flow and toll to minimise."
+            help="First-best: marginal, min-revenue, min-max, min-booths or zero-revenue. "
+            "Second-best: total-cost, welfare, revenue, or an expression of "
+            "flow and toll to minimise."
         ),
     ] = None,
     bounds: Annotated[
@@ -45,7 +39,7 @@ def tolls(
         str | None, Option(help="sensitivity, global, relaxation or inexact-restoration.")
     ] = None,
     declaration: options.Declaration = options.Declaration(),
-    gap: Annotated[float, Option(help="The relative gap of the equilibria.")] = DEFAULT_GAP,
+    gap: Annotated[float, Option(help="The relative gap of the equilibria.")] = DESIGN_GAP,
     time_limit: Annotated[
         float | None, Option(help="Seconds after which to stop searching.")
     ] = None,
@@ -53,25 +47,33 @@ def tolls(
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Write tolls.csv and the usual files here.")
     ] = None,
-    report: options.ReportFile = None,
+    page: options.Page = options.Page(),
     json: options.Json = False,
 ) -> None:
     """Design tolls, and check them by solving the equilibrium afresh."""
-    require_writable(out, report and report.parent)
+    from tapmodels.cli import inputs
+    from tapmodels.formats.folder import require_writable
+    from tapmodels.formats.readers import read_tollable
+    from tapmodels.problems.design.second_best import SecondBestTolls
+    from tapmodels.problems.design.tolls import FirstBestTolls
+    from tapmodels.problems.own_methods import call
+    from tapmodels.studies.problem_file import is_problem_file, read_recipe
+
+    require_writable(out, page.report and page.report.parent)
     if is_problem_file(network) and read_recipe(network).is_for_tolls:
         if tollable or objective or bounds:
             raise InputError(
                 "the file says what is tollable, its bounds and the objective", network
             )
-        design = declaration.whole_file(Path(network), demand)
+        design = inputs.whole_file(declaration, Path(network), demand)
     elif tollable is not None:
         links = read_tollable(tollable, declaration.decimal)
-        problem: Any = declaration.problem(network, demand)
+        problem: Any = inputs.problem(declaration, network, demand)
         design = SecondBestTolls(problem, links, bounds or (0, None), objective=objective)
     elif bounds or method:
         raise InputError("--bounds and --method are for second-best tolls, which need --tollable")
     else:
-        problem = declaration.problem(network, demand)
+        problem = inputs.problem(declaration, network, demand)
         design = FirstBestTolls(problem, objective or "marginal")
     with live_progress() as progress:
         offered = {"method": method} if method else {}
@@ -92,6 +94,5 @@ def tolls(
         )
     if out is not None:
         result.write(out)
-    if report is not None:
-        result.report(report)
+    page.write(result)
     exit_as(result)

@@ -23,6 +23,7 @@ from tapmodels.formats.files import File, file_for, member
 from tapmodels.formats.gis import layers
 from tapmodels.formats.tabular import columns as schemas
 from tapmodels.formats.tabular import omx
+from tapmodels.formats.tabular.frames import Layer
 from tapmodels.formats.tabular.spreadsheet import NoHeader, Schema
 from tapmodels.formats.text import FilePath
 from tapmodels.model.demand import Demand, trips_of
@@ -232,12 +233,32 @@ def read_listed_flows(
 
 def read_tollable(path: FilePath, decimal: str | None = None) -> Listed:
     """Links by their nodes or by link_id, with any of the columns lower, upper and group."""
-    file = File(path, None, decimal)
+    return _by_nodes_or_id(File(path, None, decimal), schemas.TOLLABLE)
+
+
+def read_counts(
+    given: FilePath | pd.DataFrame, column: str | None, decimal: str | None = None
+) -> Table:
+    """Links by their nodes or by link_id, with a column `count`."""
+    if isinstance(given, pd.DataFrame):
+        page: File | Layer = layers.of_table(given, "the counts")
+    else:
+        file = File(given, None, decimal)
+        page = layers.read(file, "Line") if layers.ending_of(file.content) else file
+    frame, source = _by_nodes_or_id(page, schemas.COUNTS, {"count": column} if column else None)
+    ends = ["from_node", "to_node"] if {"from_node", "to_node"} <= set(frame) else ["link_id"] * 2
+    return Table(frame, "count", ends, source)
+
+
+def _by_nodes_or_id(
+    page: File | Layer, schema: Schema, renamed: Mapping[str, str] | None = None
+) -> Listed:
     try:
-        return Listed(*file.table(schemas.TOLLABLE))
+        return Listed(*page.table(schema, renamed))
     except NoHeader as error:
         try:
-            return Listed(*file.table(replace(schemas.TOLLABLE, required=("link_id",))))
+            by_id = replace(schema, required=("link_id", *schema.required[2:]))
+            return Listed(*page.table(by_id, renamed))
         except NoHeader:
             raise error from None
 

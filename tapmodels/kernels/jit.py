@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import _thread
+import sys
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cache
@@ -11,6 +12,7 @@ from typing import Any, TypeVar
 
 import numba
 import numpy as np
+from numba.core import event
 
 from tapmodels.model.formulas.build import build_name
 
@@ -19,6 +21,26 @@ _Item = TypeVar("_Item")
 _Value = TypeVar("_Value")
 
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+class _FirstCompile(event.Listener):
+    """Explains the wait, once, if a kernel is not in the cache."""
+
+    has_spoken = False
+
+    def on_start(self, compiling: Any) -> None:
+        function = compiling.data["dispatcher"].py_func
+        is_ours = (function.__module__ or "").startswith("tapmodels.")
+        if is_ours and not self.has_spoken and sys.stderr is not None:
+            self.has_spoken = True
+            note = "Compiling the kernels. This takes some seconds, the first time only."
+            print(note, file=sys.stderr, flush=True)
+
+    def on_end(self, compiling: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _FirstCompile())
 
 
 def kernel(function: _Function, **extra: bool) -> _Function:

@@ -7,6 +7,7 @@ from inspect import signature
 from typing import Any
 
 import instances
+from instances.synthetic import synthetic_trips
 from tapmodels.formats.readers import read_demand, read_network
 from tapmodels.formats.tntp import generalised_cost
 from tapmodels.model.algebra.junctions import priority_junctions
@@ -65,7 +66,7 @@ def _published(entry: instances.Published, options: dict[str, Any]) -> tuple[Net
     if trips is None and flows is None:
         trips = _SYNTHETIC_TRIPS
     zones = len(network.no_through)
-    return network, Demand(instances.synthetic_trips(network.links, zones, flows, trips, seed))
+    return network, Demand(synthetic_trips(network.links, zones, flows, trips, seed))
 
 
 def _require_options(name: str, options: dict[str, Any], known: list[str]) -> None:

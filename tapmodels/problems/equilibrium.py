@@ -46,7 +46,8 @@ from tapmodels.problems.loading import read_result
 from tapmodels.problems.methods import require_support, resolve
 from tapmodels.problems.own_methods import OwnMethod, follow
 from tapmodels.problems.result import Result
-from tapmodels.results.certificate import DEFAULT_GAP, certify_flows
+from tapmodels.results.certificate import certify_flows
+from tapmodels.results.gaps import DEFAULT_GAP
 from tapmodels.results.outcome import Log, Solution
 from tapmodels.results.report import checked
 from tapmodels.results.result import outcome_of, what_is_minimised

@@ -17,7 +17,7 @@ from tapmodels.model.sets import FeasibleSet, mapped, vector
 from tapmodels.problems.interface import Problem
 from tapmodels.problems.methods import of_kind
 from tapmodels.problems.own_methods import OwnMethod, follow
-from tapmodels.results.certificate import DEFAULT_GAP
+from tapmodels.results.gaps import DEFAULT_GAP
 from tapmodels.results.inequality import InequalityResult, natural_residual
 from tapmodels.results.outcome import Log
 from tapmodels.results.report import checked

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Self
 import pandas as pd
 
 from tapmodels.problems.declaration.declaring import require_parameters
-from tapmodels.results.certificate import DEFAULT_GAP
+from tapmodels.results.gaps import DEFAULT_GAP
 from tapmodels.results.report import Report
 
 

@@ -14,8 +14,9 @@ from tapmodels.model.tables import labels
 from tapmodels.problems.answers import loading_of
 from tapmodels.problems.equilibrium import Equilibrium, assignment_of
 from tapmodels.problems.result import Result
-from tapmodels.results.certificate import DEFAULT_GAP, Certificate, certify_flows
-from tapmodels.results.comparison import Comparison
+from tapmodels.results.analyses.comparison import Comparison
+from tapmodels.results.certificate import Certificate, certify_flows
+from tapmodels.results.gaps import DEFAULT_GAP
 from tapmodels.results.result import outcome_of
 
 

@@ -49,6 +49,7 @@ SHORTHANDS: dict[str, Method] = {
         *(Sensitivity(), Relaxation(), InexactRestoration(), Global()),
     )
 }
+_USUAL = "dsd, frank-wolfe, nlp/ipopt and conic/clarabel; and for a design, sensitivity and global"
 
 
 def resolve(method: str | Method) -> Method:
@@ -65,7 +66,7 @@ def resolve(method: str | Method) -> Method:
         return other
     close = misspelt or get_close_matches(name, SHORTHANDS, n=1, cutoff=0.4)
     hint = f" Did you mean {close[0]!r}?" if close else ""
-    raise InputError(f"unknown method {method!r}.{hint} For the list, run: tapmodels solvers")
+    raise InputError(f"unknown method {method!r}.{hint} The usual ones are {_USUAL}")
 
 
 def of_kind(method: str | Method, kind: Any, problem: str) -> Any:

@@ -20,7 +20,7 @@ from tapmodels.problems.inequality import VariationalInequality, beginning
 from tapmodels.problems.interface import Problem
 from tapmodels.problems.methods import of_kind
 from tapmodels.problems.own_methods import OwnMethod, follow
-from tapmodels.results.certificate import DEFAULT_GAP
+from tapmodels.results.gaps import DEFAULT_GAP
 from tapmodels.results.inequality import RouteResult, Trajectory
 from tapmodels.results.outcome import Log
 from tapmodels.results.report import checked

@@ -16,7 +16,6 @@ from tapmodels.model.paths import Paths
 from tapmodels.results.outcome import Solution
 from tapmodels.results.traffic import Point, Traffic
 
-DEFAULT_GAP = 1e-8
 GAPS = ("relative_gap", "complementarity_error", "demand_residual")
 ERRORS = ("conservation_error", "demand_error", "negative_flow", "limit_error")
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
 from typing import Any, NamedTuple
 
@@ -12,10 +13,13 @@ from tapmodels.formats.archive import write_archive
 from tapmodels.formats.atomic import write_text
 from tapmodels.formats.folder import write_folder
 from tapmodels.formats.text import FilePath
+from tapmodels.model.algebra.expressions import Expression
 from tapmodels.model.errors import some
 from tapmodels.model.tables import set_aside
 from tapmodels.results import tables
-from tapmodels.results.display.page import page
+from tapmodels.results.analyses.appraisal import Appraisal
+from tapmodels.results.display import reports
+from tapmodels.results.display.figures import Units
 from tapmodels.results.outcome import Log, StopReason
 from tapmodels.results.report import Report
 from tapmodels.results.result import Solved, outcome_of
@@ -23,6 +27,7 @@ from tapmodels.results.storing import as_content
 
 FINISHED = (StopReason.GAP_REACHED, StopReason.SOLVER_FINISHED, StopReason.LOCAL_OPTIMUM)
 _LISTED = 8
+_MOST_ROWS = 20  # of a report's tables; beyond that, only the rows that matter are shown
 
 
 class Proof(NamedTuple):
@@ -82,6 +87,21 @@ class Change(Report):
     def bound(self) -> float | None:
         """A proven bound on the best objective that any allowed values give, or None."""
         return self._proof.bound
+
+    def appraise(
+        self,
+        before: Solved | None = None,
+        *,
+        time: Expression | str | None = None,
+        distance: Expression | str | None = None,
+    ) -> Appraisal:
+        """Who gains and who loses: `equilibrium.appraise`, by default from `before`."""
+        earlier = self.before if before is None else before
+        return self.equilibrium.appraise(earlier, time=time, distance=distance)
+
+    def _report_figures(self) -> dict[str, float]:
+        bound = {} if self.bound is None else {"Bound: none can be better than": self.bound}
+        return {"Objective": self.objective, **bound}
 
     def _bound_figures(self) -> dict[str, Any]:
         left = None if self.bound is None else abs(self.objective - self.bound)
@@ -170,10 +190,30 @@ class DesignResult(Change):
         """Write links.csv, od.csv, values.csv, constraints.csv and summary.json."""
         self._write(folder, values=self._value_table(), constraints=self.constraints)
 
-    def report(self, path: FilePath) -> None:
-        """Write one HTML page with the model, the values, the constraints and maps."""
-        more = {"Chosen values": self._value_table(), "Constraints": self.constraints}
-        write_text(path, page(self, self.equilibrium, self._decision.task, more))
+    def report(
+        self, path: FilePath, *, title: str | None = None, units: Mapping[str, str] | None = None
+    ) -> None:
+        """Write one HTML page: the choice and its bound, who gains, maps, and the model.
+
+        Args:
+            path: The file to write.
+            title: Its heading.
+            units: Names for any of "time", "distance", "money" and "flow".
+        """
+        decision, rows = self._decision, self.constraints
+        on_links = rows["from_node"].notna()
+        if on_links.sum() > _MOST_ROWS:  # those nearest to their bounds, or furthest past them
+            room = (rows["bound"] - rows["level"]).abs().where(rows["holds"], -1.0)
+            rows = pd.concat(
+                [rows[~on_links], rows.loc[room[on_links].nsmallest(_MOST_ROWS).index]]
+            )
+        values = self._value_table()
+        values = values if len(values) <= _MOST_ROWS else values[values["value"] != 0]
+        tables = {"Chosen values": values, "Constraints": rows}
+        figures = {"Objective before": decision.objective_before, **self._report_figures()}
+        write_text(
+            path, reports.of_design(self, decision.task, figures, tables, title, Units.of(units))
+        )
 
     def _value_table(self) -> pd.DataFrame:
         parts = [

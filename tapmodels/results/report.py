@@ -14,6 +14,8 @@ import pandas as pd
 from tapmodels.model.errors import NotConverged
 from tapmodels.results.outcome import Log, StopReason
 
+_BRIEF = ("relative_gap", "total_cost", "revenue", "welfare")
+
 
 class Report(ABC):
     """The base of all results: how the run went, apart from how good its answer is."""
@@ -108,9 +110,14 @@ class Report(ABC):
         return "\n".join(lines)
 
     def _repr_html_(self) -> str:
+        return self._verdict_html(brief=False)
+
+    def _verdict_html(self, *, brief: bool) -> str:
         figures = {**self._figures(), **self._more_figures(), **self.details}
+        if brief:
+            figures = {name: figures[name] for name in _BRIEF if figures.get(name)}
         rows = "".join(
-            f"<tr><th>{escape(name.replace('_', ' '))}</th><td>{escape(_shown(value))}</td></tr>"
+            f"<tr><th>{escape(_label(name))}</th><td>{escape(_shown(value))}</td></tr>"
             for name, value in figures.items()
             if value is not None
         )
@@ -143,6 +150,11 @@ def log_of(result: Report) -> Log:
     return result._log  # noqa: SLF001
 
 
+def verdict_html(result: Report, *, brief: bool = False) -> str:
+    """The summary as a table; if `brief`, with the main figures alone."""
+    return result._verdict_html(brief=brief)  # noqa: SLF001
+
+
 def with_log(result: _Result, log: Log) -> _Result:
     """The same answer, as found by another run."""
     changed = copy.copy(result)
@@ -161,9 +173,14 @@ def _account(result: Report) -> str:
 
 def aligned_lines(rows: Sequence[tuple[Any, ...]]) -> list[str]:
     """Rows of a name and some values, as indented columns."""
-    cells = [(name.replace("_", " "), *map(_shown, values)) for name, *values in rows]
+    cells = [(_label(name), *map(_shown, values)) for name, *values in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
+
+
+def _label(name: str) -> str:
+    """One of our names, in words. A name with a space has a user's own in it, which stays."""
+    return name if " " in name else name.replace("_", " ")
 
 
 def _shown(value: Any) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -20,16 +21,21 @@ from tapmodels.model.arrays import Floats
 from tapmodels.model.assignment import Assignment
 from tapmodels.model.errors import InputError, some
 from tapmodels.model.paths import Paths
-from tapmodels.results import analysis, tables
+from tapmodels.results import tables
+from tapmodels.results.analyses import routes
+from tapmodels.results.analyses.appraisal import Appraisal
+from tapmodels.results.analyses.fit import Fit
+from tapmodels.results.analyses.gains import Measures, Scenario
+from tapmodels.results.analyses.listing import listing
+from tapmodels.results.analyses.turns import turn_table
 from tapmodels.results.certificate import Certificate, traffic_of
-from tapmodels.results.display.page import page
-from tapmodels.results.listing import listing
+from tapmodels.results.display import reports
+from tapmodels.results.display.figures import Units
 from tapmodels.results.outcome import Log, Solution, StopReason
 from tapmodels.results.report import Report, log_of
 from tapmodels.results.storing import as_content
 from tapmodels.results.totals import Evaluator, in_problem
 from tapmodels.results.traffic import Traffic
-from tapmodels.results.turns import turn_table
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,25 +168,103 @@ class Solved(Report):
         """
         is_by_logit = bool(self._assignment.choice.thetas(self._assignment))
         paths = Paths.empty() if along is None or is_by_logit else self._solution.paths
-        return analysis.skim(self._traffic, paths, along, zones, vehicle_class)
+        return routes.skim(self._traffic, paths, along, zones, vehicle_class)
 
-    def select_link(self, links: Any) -> analysis.SelectLink:
+    def select_link(self, links: Any) -> routes.SelectLink:
         """The traffic that uses any of these links, named by node pairs, ids or a mask."""
-        return analysis.select_link(self._traffic, self._solution.paths, links)
+        return routes.select_link(self._traffic, self._solution.paths, links)
 
     def difference(self, before: Solved) -> pd.DataFrame:
         """Flow, cost and toll, before and now, on the links of either scenario."""
         if not isinstance(before, Solved):
             raise InputError(f"expected a result, not {type(before).__name__}")
-        return analysis.difference(self._traffic, traffic_of(before.certificate))
+        return routes.difference(self._traffic, traffic_of(before.certificate))
+
+    def appraise(
+        self,
+        before: Solved,
+        *,
+        time: Expression | str | None = None,
+        distance: Expression | str | None = None,
+    ) -> Appraisal:
+        """Who gains and who loses, from an earlier result to this one.
+
+        Args:
+            before: A result with the same vehicle classes. Its network may differ.
+            time: Each link's time, if that is not its cost. It changes only the column `time`.
+            distance: Each link's length; by default the column `length`.
+
+        Raises:
+            InputError: If the classes or their values of time differ, or a result has no paths.
+
+        Example:
+            >>> import tapmodels as tm
+            >>> before = tm.UserEquilibrium(*tm.load("pigou")).solve()
+            >>> after = tm.UserEquilibrium(*tm.load("pigou"), tolls=[0, 0.5]).solve()
+            >>> round(float(after.appraise(before).total["welfare"]), 6)
+            0.25
+        """
+        before = getattr(before, "equilibrium", before)
+        if not isinstance(before, Solved):
+            raise InputError(f"expected the earlier result, not {type(before).__name__}")
+        measures = Measures(time, distance)
+        new, old = (
+            Scenario(own.traffic, own.solution, measures) for own in map(outcome_of, (self, before))
+        )
+        return Appraisal(self, before, new, old)
+
+    def fit(
+        self,
+        counts: FilePath | pd.DataFrame | pd.Series | Mapping[Any, float] | Sequence[float],
+        *,
+        column: str | None = None,
+        modelled: Expression | str | None = None,
+    ) -> Fit:
+        """Set the flows beside counts on some links.
+
+        Args:
+            counts: A table or a file, with from_node and to_node or link_id, and `count`. Or a
+                mapping from node pairs, a value for each link, or the name of a column of the
+                links. Blanks are links without a count.
+            column: The table's column of counts, if it has another name.
+            modelled: What was counted, such as "vehicles_lorry". By default all vehicles, without
+                any preload.
+
+        Raises:
+            InputError: If a count is not a number from 0 up, or is for no link of the network.
+
+        Example:
+            >>> import tapmodels as tm
+            >>> result = tm.UserEquilibrium(*tm.load("pigou")).solve()
+            >>> round(result.fit([0.3, 0.7]).rmse, 3)
+            0.3
+        """
+        vehicles = self._traffic.vehicles.sum(axis=0)
+        flows = vehicles if modelled is None else self.evaluate(modelled)
+        if not np.ndim(flows):
+            raise InputError(
+                f"modelled needs a value for each link, and {modelled!r} has one in all"
+            )
+        return Fit(self._assignment.roads.table, np.asarray(flows), counts, column)
 
     def save(self, path: FilePath) -> None:
         """Store everything, paths included, for `read_result` or `start=`."""
         write_archive(as_content(self._solution, self._certificate, self._log), path)
 
-    def report(self, path: FilePath) -> None:
-        """Write one HTML page with the model, the certificate, a map and the busiest links."""
-        write_text(path, page(self, self))
+    def report(
+        self, path: FilePath, *, title: str | None = None, units: Mapping[str, str] | None = None
+    ) -> None:
+        """Write one HTML page: the main figures, a map, and then the model and the certificate.
+
+        Args:
+            path: The file to write.
+            title: Its heading.
+            units: Names for any of "time", "distance", "money" and "flow".
+        """
+        write_text(path, reports.of_result(self, title, Units.of(units)))
+
+    def _repr_html_(self) -> str:
+        return reports.in_notebook(self)
 
     def write_geojson(self, path: FilePath) -> None:
         """Write the link table as a map layer: GeoJSON, or .gpkg or .shp if `path` ends so."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
@@ -12,7 +13,8 @@ from tapmodels.formats.atomic import write_text
 from tapmodels.formats.text import FilePath
 from tapmodels.model.algebra.functions import welfare
 from tapmodels.results.design import FINISHED, NO_PROOF, Change, Proof
-from tapmodels.results.display.page import page
+from tapmodels.results.display import reports
+from tapmodels.results.display.figures import Units
 from tapmodels.results.outcome import Log, StopReason
 from tapmodels.results.result import Solved
 
@@ -75,9 +77,18 @@ class TollResult(Change):
         tolled = links[links["toll"] != 0].filter(["from_node", "to_node", "toll", "link_id"])
         self._write(folder, tolls=tolled)
 
-    def report(self, path: FilePath) -> None:
-        """Write one HTML page with the model, the figures, and maps of the tolls."""
-        write_text(path, page(self, self.equilibrium, self._task))
+    def report(
+        self, path: FilePath, *, title: str | None = None, units: Mapping[str, str] | None = None
+    ) -> None:
+        """Write one HTML page: the tolls and their bound, who gains, maps, and the model.
+
+        Args:
+            path: The file to write.
+            title: Its heading.
+            units: Names for any of "time", "distance", "money" and "flow".
+        """
+        figures = {**self._report_figures(), "Tolled links": self.booths}
+        write_text(path, reports.of_design(self, self._task, figures, {}, title, Units.of(units)))
 
     def _figures(self) -> dict[str, Any]:
         return {

@@ -62,19 +62,25 @@ def _lines(roads: Roads) -> list[Floats]:
 
 
 def write_links(roads: Roads, links: pd.DataFrame, path: FilePath) -> None:
-    lines = require_drawable(roads, path)
+    write_lines(require_drawable(roads, path), roads.crs, links, path)
+
+
+def write_lines(lines: list[Floats], crs: str | None, links: pd.DataFrame, path: FilePath) -> None:
     columns = links.drop(columns="geometry", errors="ignore").rename(columns=str)
     if Path(path).suffix.lower() in DRIVERS:
-        _write_by_gdal(as_geodataframe(roads, columns), Path(path))
+        _write_by_gdal(_layer(lines, crs, columns), Path(path))
     else:
-        _write_geojson(columns, _in_degrees(lines, roads.crs), path)
+        _write_geojson(columns, _in_degrees(lines, crs), path)
 
 
 def as_geodataframe(roads: Roads, links: pd.DataFrame) -> Any:
+    optional("geopandas", shapes.GIS)  # its absence is the first thing to say
+    return _layer(_lines(roads), roads.crs, links.drop(columns="geometry", errors="ignore"))
+
+
+def _layer(lines: list[Floats], crs: str | None, columns: pd.DataFrame) -> Any:
     geopandas, shapely = optional("geopandas", shapes.GIS), optional("shapely", shapes.GIS)
-    lines = list(map(shapely.LineString, _lines(roads)))
-    columns = links.drop(columns="geometry", errors="ignore")
-    return geopandas.GeoDataFrame(columns, geometry=lines, crs=roads.crs)
+    return geopandas.GeoDataFrame(columns, geometry=list(map(shapely.LineString, lines)), crs=crs)
 
 
 def _in_degrees(lines: list[Floats], crs: str | None) -> list[Floats]:

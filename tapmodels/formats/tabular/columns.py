@@ -86,3 +86,13 @@ TOLLABLE = Schema(
         "group": "cordon",
     },
 )
+COUNTS = Schema(
+    (*_ENDS, "count"),
+    _IDS,
+    {
+        **_ENDS,
+        "link_id": "link id",
+        "count": "counts counted observed obs observed_flow obs_volume volume flow aadt vehicles",
+    },
+    rare=LINKS.rare,
+)

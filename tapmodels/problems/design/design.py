@@ -20,7 +20,6 @@ from tapmodels.model.arrays import Floats
 from tapmodels.model.errors import InputError, some
 from tapmodels.model.limits import by_name
 from tapmodels.problems.design.solving import (
-    DEFAULT_GAP,
     design_method,
     equilibrium,
     final_start,
@@ -35,6 +34,7 @@ from tapmodels.problems.interface import Problem
 from tapmodels.problems.own_methods import OwnMethod, follow
 from tapmodels.problems.result import Result
 from tapmodels.results.design import NO_PROOF, Decision, DesignResult, Proof
+from tapmodels.results.gaps import DESIGN_GAP
 from tapmodels.results.levels import Levels
 from tapmodels.results.outcome import Log
 from tapmodels.results.report import checked
@@ -112,7 +112,7 @@ class Design(Problem):
         self,
         method: str | Method | OwnMethod = "sensitivity",
         *,
-        gap: float = DEFAULT_GAP,
+        gap: float = DESIGN_GAP,
         time_limit: float | None = None,
         max_iterations: int | None = None,
         threads: int | None = None,
@@ -148,7 +148,7 @@ class Design(Problem):
             return checked(self._judged(best, proof, run, log, before), check)
 
     def certify(
-        self, answer: Any, *, gap: float = DEFAULT_GAP, tolerance: float | None = None
+        self, answer: Any, *, gap: float = DESIGN_GAP, tolerance: float | None = None
     ) -> DesignResult:
         """Anybody's values by name, with their equilibrium and each constraint's level."""
         values, run = as_vector(self._design, answer, "the answer"), Run(gap, tolerance=tolerance)

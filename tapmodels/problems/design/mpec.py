@@ -22,7 +22,7 @@ from tapmodels.model.sets import Box, FeasibleSet, lowest_and_highest, mapped, v
 from tapmodels.problems.interface import Problem
 from tapmodels.problems.methods import of_kind
 from tapmodels.problems.own_methods import OwnMethod, follow
-from tapmodels.results.certificate import DEFAULT_GAP
+from tapmodels.results.gaps import DEFAULT_GAP
 from tapmodels.results.inequality import MPECResult, natural_residual
 from tapmodels.results.outcome import Log, StopReason
 from tapmodels.results.report import checked

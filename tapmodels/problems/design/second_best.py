@@ -28,7 +28,6 @@ from tapmodels.model.links.meanings import with_results
 from tapmodels.model.turns.arcs import padded
 from tapmodels.problems.declaration.declaring import at_slots, declare
 from tapmodels.problems.design.solving import (
-    DEFAULT_GAP,
     design_method,
     equilibrium,
     final_start,
@@ -42,6 +41,7 @@ from tapmodels.problems.exporting import export_model
 from tapmodels.problems.own_methods import OwnMethod, follow
 from tapmodels.problems.result import Result
 from tapmodels.results.design import NO_PROOF, Proof
+from tapmodels.results.gaps import DESIGN_GAP
 from tapmodels.results.levels import Levels
 from tapmodels.results.outcome import Log, StopReason
 from tapmodels.results.report import checked
@@ -155,7 +155,7 @@ class SecondBestTolls(TollProblem):
         self,
         method: str | Method | OwnMethod = "sensitivity",
         *,
-        gap: float = DEFAULT_GAP,
+        gap: float = DESIGN_GAP,
         time_limit: float | None = None,
         max_iterations: int | None = None,
         threads: int | None = None,
@@ -188,7 +188,7 @@ class SecondBestTolls(TollProblem):
             )
 
     def certify(
-        self, answer: Any, *, gap: float = DEFAULT_GAP, tolerance: float | None = None
+        self, answer: Any, *, gap: float = DESIGN_GAP, tolerance: float | None = None
     ) -> TollResult:
         """Anybody's tolls, with the equilibrium that they give."""
         matrix, tolls = self._scheme.matrix, link_tolls(self._assignment.roads, answer, "the tolls")

@@ -29,7 +29,6 @@ from tapmodels.problems.result import Result
 from tapmodels.results.design import Proof
 from tapmodels.results.outcome import Solution
 
-DEFAULT_GAP = 1e-10
 _FINEST_GAP = 1e-13
 _FINE_ROUNDS = 60
 

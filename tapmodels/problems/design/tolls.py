@@ -25,12 +25,13 @@ from tapmodels.model.links.selection import link_positions
 from tapmodels.model.links.values import link_data, link_values
 from tapmodels.model.roads import Roads
 from tapmodels.problems.declaration.declaring import declare
-from tapmodels.problems.design.solving import DEFAULT_GAP, equilibrium, fine_equilibrium
+from tapmodels.problems.design.solving import equilibrium, fine_equilibrium
 from tapmodels.problems.equilibrium import UserEquilibrium, assignment_of
 from tapmodels.problems.interface import Problem
 from tapmodels.problems.methods import resolve
 from tapmodels.problems.own_methods import OwnMethod, follow
 from tapmodels.problems.result import Result
+from tapmodels.results.gaps import DESIGN_GAP
 from tapmodels.results.outcome import Log, Solution, StopReason
 from tapmodels.results.report import checked
 from tapmodels.results.result import outcome_of
@@ -113,7 +114,7 @@ class FirstBestTolls(TollProblem):
         return digest([self._problem.identity(), self._objective])
 
     def certify(
-        self, answer: Any, *, gap: float = DEFAULT_GAP, tolerance: float | None = None
+        self, answer: Any, *, gap: float = DESIGN_GAP, tolerance: float | None = None
     ) -> TollResult:
         """Anybody's tolls, with the equilibrium that they give."""
         tolls = link_tolls(self._assignment.roads, answer, "the tolls")
@@ -127,7 +128,7 @@ class FirstBestTolls(TollProblem):
         self,
         method: Method | OwnMethod | None = None,
         *,
-        gap: float = DEFAULT_GAP,
+        gap: float = DESIGN_GAP,
         time_limit: float | None = None,
         threads: int | None = None,
         check: bool = True,

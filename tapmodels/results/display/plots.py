@@ -3,19 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from tapmodels.model.arrays import Floats
 from tapmodels.model.errors import InputError
-from tapmodels.model.links.matching import earlier_parallels, match_links
+from tapmodels.model.links.matching import earlier_parallels
 from tapmodels.results.certificate import traffic_of
+from tapmodels.results.display import diagram
 from tapmodels.results.display.layout import drawing
+from tapmodels.results.display.measures import Measure, measure
 from tapmodels.results.report import log_of
 from tapmodels.results.traffic import Traffic
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from tapmodels.results.design import Change
+    from tapmodels.results.result import Solved
+
+_WIDTH_TO_LENGTH = 0.45  # of the widest band, to a usual link
+_WIDEST = (0.004, 0.018)  # the least and the most that this width may be, as shares of the map
+_THINNEST = 0.12  # of the widest band
 _LABELLED = 60  # the most nodes that get their ids drawn
 _FAINT = "#c8ccd2"
 
@@ -32,58 +43,87 @@ def _require(results: Sequence[Any], member: str, what: str) -> None:
         raise InputError(f"this plot takes {what}, one to an argument; got {given}")
 
 
-def plot_map(result: Any, show: str = "flow", *, against: Any = None, ax: Any = None) -> Any:
-    """Links as bands to the right of their direction.
+def is_small(traffic: Traffic) -> bool:
+    """Whether a network is drawn with arrows and labels."""
+    return len(traffic.assignment.roads.table) <= diagram.MOST_LINKS
+
+
+def plot_map(
+    result: Solved | Change,
+    show: str = "flow",
+    *,
+    against: Solved | Change | None = None,
+    ax: Axes | None = None,
+    style: str | None = None,
+) -> Axes:
+    """Draw a result on its network.
 
     Args:
-        result: Of an equilibrium or of a toll design.
+        result: Of an equilibrium or of a design.
         show: "flow", "congestion" (cost over free-flow cost), "toll", or "difference" in flow.
-        against: The earlier result, for a difference. A toll design has its own.
+        against: The earlier result, for a difference. A design has its own.
+        ax: Where to draw. By default on a new figure.
+        style: "arrows", with flows and costs as labels; or "bands", to the right of each link's
+            direction. By default the first for up to 40 links.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: If `result` is not that of a network, or `show` or `style` is unknown.
+
+    Example:
+        >>> import tapmodels as tm
+        >>> result = tm.UserEquilibrium(*tm.load("braess")).solve()
+        >>> tm.plot_map(result).figure.savefig("braess.png")
     """
-    from matplotlib import colormaps
+    if style not in (None, "arrows", "bands"):
+        raise InputError(f"style must be 'arrows' or 'bands', not {style!r}")
+    if against is None and show == "difference":
+        against = getattr(result, "before", None)
+    given: list[Any] = [
+        getattr(each, "equilibrium", each) for each in (result, against) if each is not None
+    ]
+    _require(given, "certificate", "the results of networks")
+    traffic, *earlier = (traffic_of(each.certificate) for each in given)
+    show = "difference" if earlier else show
+    shown, ax = measure(traffic, show, *earlier), ax or new_axes((8, 7))
+    if style == "arrows" or (style is None and is_small(traffic)):
+        diagram.draw(ax, traffic, shown, show)
+    else:
+        _draw_bands(ax, traffic, shown)
+    ax.autoscale_view()
+    ax.set_aspect("equal")
+    ax.set_axis_off()
+    return ax
+
+
+def _draw_bands(ax: Any, traffic: Traffic, shown: Measure) -> None:
     from matplotlib.collections import LineCollection, PolyCollection
     from matplotlib.colors import ListedColormap
 
-    against = (
-        getattr(result, "before", None) if against is None and show == "difference" else against
-    )
-    result, against = (getattr(each, "equilibrium", each) for each in (result, against))
-    _require(
-        [result] if against is None else [result, against], "certificate", "the results of networks"
-    )
-    traffic = traffic_of(result.certificate)
-    earlier = None if against is None else traffic_of(against.certificate)
-    roads, ax = traffic.assignment.roads, ax or new_axes((8, 7))
-    size, colour, title, palette = _measure(
-        traffic, "difference" if against is not None else show, earlier
-    )
-    size, colour = traffic.on_links(size), traffic.on_links(colour)
+    roads, size = traffic.assignment.roads, shown.width
     places, lines = drawing(roads)
     extent = float(np.ptp(np.vstack(lines), axis=0).max()) or 1.0
-    usual = float(np.median([np.linalg.norm(line[-1] - line[0]) for line in lines]))
-    widest = min(0.018 * extent, max(0.45 * usual, 0.004 * extent))
-    width = widest * (0.12 + 0.88 * size / (size.max() or 1))
-    gap = (0.06 + 1.2 * earlier_parallels(roads)) * widest
-    drawn = np.argsort(np.abs(colour))
+    usual_length = float(np.median([np.linalg.norm(line[-1] - line[0]) for line in lines]))
+    widest = np.clip(_WIDTH_TO_LENGTH * usual_length, *(extent * np.array(_WIDEST)))
+    width = widest * (_THINNEST + (1 - _THINNEST) * size / (size.max() or 1))
+    gap = (0.06 + 1.2 * earlier_parallels(roads)) * widest  # parallel links lie side by side
+    drawn = np.argsort(np.abs(shown.colour))  # the strongest colours on top
     drawn = drawn[size[drawn] > 1e-9 * size.max()]
     shapes = [_band(lines[link], gap[link], width[link]) for link in drawn]
-    palest = 0.0 if palette == "coolwarm" else 0.13  # the first shades would vanish on white
-    colours = ListedColormap(colormaps[palette](np.linspace(palest, 1, 256)))
-    bands = PolyCollection(shapes, array=colour[drawn], cmap=colours, linewidths=0, zorder=2)
-    bands.set_clim(*_range(colour[drawn], title))
+    colours = ListedColormap(shown.colours(256))
+    bands = PolyCollection(shapes, array=shown.colour[drawn], cmap=colours, linewidths=0, zorder=2)
+    bands.set_clim(shown.low, shown.high)
     ax.add_collection(LineCollection(lines, colors=_FAINT, linewidths=0.5, zorder=1))
     ax.add_collection(bands)
-    ax.figure.colorbar(bands, ax=ax, label=title, shrink=0.6)
+    ax.figure.colorbar(bands, ax=ax, label=shown.title, shrink=0.6)
     if len(places) <= _LABELLED:
         box = {"boxstyle": "round,pad=0.25", "facecolor": "white", "edgecolor": "#555"}
         for node, (x, y) in zip(roads.topology.ids, places, strict=True):
             ax.text(
                 x, y, str(node)[:20], ha="center", va="center", size=8, bbox=box, parse_math=False
             )
-    ax.autoscale_view()
-    ax.set_aspect("equal")
-    ax.set_axis_off()
-    return ax
 
 
 def _band(line: Floats, gap: float, width: float) -> Floats:
@@ -94,32 +134,20 @@ def _band(line: Floats, gap: float, width: float) -> Floats:
     return np.vstack([line + gap * right, (line + (gap + width) * right)[::-1]])
 
 
-def _measure(
-    traffic: Traffic, show: str, against: Traffic | None
-) -> tuple[Floats, Floats, str, str]:
-    """Each link's width and colour, with the legend's title and palette."""
-    assignment, flow = traffic.assignment, traffic.flow
-    if show == "flow":
-        return flow, flow, "flow", "viridis_r"
-    if show == "toll":
-        toll = assignment.toll(flow)
-        return np.abs(toll), toll, "toll", "coolwarm" if toll.min() < 0 else "plasma_r"
-    if show == "congestion":
-        free = assignment.cost(0 * flow)
-        ratio = np.divide(assignment.cost(flow), free, out=np.ones(len(flow)), where=free > 0)
-        return flow, ratio, "cost / free-flow cost (width: flow)", "plasma_r"
-    if show != "difference" or against is None:
-        raise InputError("show must be flow, congestion or toll; or difference, with against=")
-    place = match_links(against.assignment.roads, assignment.roads.table.frame)
-    change = traffic.on_links(flow) - np.where(place >= 0, against.flow[place], 0.0)
-    return np.abs(change), change, "change of flow", "coolwarm"
-
-
-def _range(colour: Floats, title: str) -> tuple[float, float]:
-    most = float(np.abs(colour).max(initial=0)) or 1.0
-    if title.startswith("cost"):
-        return 1.0, max(float(np.quantile(np.append(colour, 1), 0.99)), 1.01)
-    return (-most if colour.min(initial=0) < 0 or title.startswith("change") else 0.0), most
+def plot_counts(links: pd.DataFrame, geh: float, ax: Axes | None) -> Axes:
+    """Flows against counts, with the band in which their GEH is under a limit."""
+    ax = ax or new_axes((5.5, 5.5))
+    count = np.linspace(0, 1.05 * links[["count", "flow"]].to_numpy().max() or 1.0, 200)
+    # The roots in the flow of 2 (flow - count)^2 = geh^2 (flow + count).
+    middle, spread = count + geh**2 / 4, geh * np.sqrt(count + geh**2 / 16)
+    band = {"color": "#dfe8f3", "label": f"GEH under {geh:g}"}
+    ax.fill_between(count, np.maximum(middle - spread, 0), middle + spread, **band)
+    ax.plot(count, count, color="#555", linewidth=1, label="flow = count")
+    colours = np.where(links["geh"] < geh, "#1f5fa8", "#c0261c")
+    ax.scatter(links["count"], links["flow"], s=16, c=colours, zorder=3, clip_on=False)
+    ax.set(xlabel="count", ylabel="modelled flow", xlim=(0, count[-1]), ylim=(0, count[-1]))
+    ax.set_aspect("equal")
+    return finished(ax)
 
 
 def plot_convergence(*results: Any, x: str = "iteration", ax: Any = None) -> Any:

@@ -85,3 +85,16 @@ finally:
 def test_a_shadowing_file_is_named(tmp_path):
     (tmp_path / "instances.py").touch()
     assert "instances.py shadows" in python("import tapmodels", tmp_path).stderr
+
+
+@pytest.mark.parametrize("arguments", [["--help"], ["--version"], ["list"], ["solve", "--help"]])
+def test_help_does_not_import_the_numerical_libraries(arguments):
+    command = [sys.executable, "-X", "importtime", "-m", "tapmodels", *arguments]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "typer" in imported and not imported & {"numpy", "pandas", "numba", "scipy"}
+
+
+def test_help_groups_the_flags(cli):
+    after_heading = cli("solve", "--help")[1].partition("How to solve it:")[2]
+    assert after_heading.split()[0] == "--gap"

@@ -60,8 +60,10 @@ def test_notebooks_get_mathematics_and_a_verdict(odd):
 def test_a_map_colours_the_links_by_their_values(nguyen_dupuis):
     result, best = nguyen_dupuis.solve(), tm.FirstBestTolls(nguyen_dupuis).solve()
     flow = result.links["flow"]
-    assert sorted(tm.plot_map(result).collections[1].get_array()) == sorted(flow[flow > 1e-6])
-    change = tm.plot_map(best, "difference").collections[1].get_array()
+    assert sorted(tm.plot_map(result, style="bands").collections[1].get_array()) == sorted(
+        flow[flow > 1e-6]
+    )
+    change = tm.plot_map(best, "difference", style="bands").collections[1].get_array()
     assert change.max() == pytest.approx((best.equilibrium.links["flow"] - flow).max(), abs=1e-2)
     with pytest.raises(tm.InputError, match="against="):
         tm.plot_map(result, "difference")
@@ -110,3 +112,46 @@ def test_a_broken_write_leaves_the_earlier_file(nguyen_dupuis, tmp_path, monkeyp
     with pytest.raises((tm.InputError, KeyboardInterrupt)):
         WRITERS[name](result, tmp_path / name)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
+
+
+def test_a_report_opens_with_rounded_figures_and_ends_with_its_grounds(city, tmp_path):
+    named = city.network.assign(name="</script><b>")
+    result = tm.UserEquilibrium(named, city.demand).solve()
+    result.report(tmp_path / "page.html", title="<i>Today</i>", units={"cost": "minutes"})
+    page = Page(html := (tmp_path / "page.html").read_text("utf-8"))
+    assert re.findall("<h2>(.*?)</h2>", html) == ["Map", "Busiest links", "Model", "Certificate"]
+    assert {"<i>Today</i>", "minutes", f"{float(f'{result.total_cost:.4g}'):,.0f}"} <= set(
+        page.text
+    )
+    assert page.tags.count("script") == 2 and "http" not in html.partition("<img")[0]
+    data = json.loads(re.search('"application/json">(.*?)</script>', html)[1])
+    assert data["names"][0].endswith("</script><b>")
+    flows = [float(text.replace(",", "")) for text in data["facts"][0]["values"]]
+    assert flows == pytest.approx(result.links["flow"].tolist(), rel=1e-3, abs=1e-3)
+    with pytest.raises(tm.InputError, match="not of 'speed'"):
+        result.report(tmp_path / "page.html", units={"speed": "mph"})
+
+
+def test_a_designs_report_has_its_choice_and_its_bound(tmp_path):
+    price = tm.Parameter("price", links=[1])
+    problem = tm.UserEquilibrium(*tm.load("pigou"), tolls=price)
+    cap = {"cap": tm.total(price) <= 0.2}
+    design = tm.Design(problem, {"price": (0, 1)}, minimise=tm.total_cost, subject_to=cap)
+    design.solve(tm.Sensitivity(restarts=0)).report(tmp_path / "page.html")
+    opening = Page((tmp_path / "page.html").read_text("utf-8").partition("<h2>Maps")[0]).text
+    assert {"0.84", "0.75", "price", "cap", "0.2", "+0.16"} <= set(opening)
+
+
+def test_a_small_network_has_arrows_and_labels():
+    ax = tm.plot_map(tm.UserEquilibrium(*tm.load("braess")).solve())
+    assert len(ax.patches) == 5
+    labels = sorted(text.get_text() for text in ax.texts if "flow" in text.get_text())
+    assert labels == ["flow 2\ncost 12", *["flow 2\ncost 52"] * 2, *["flow 4\ncost 40"] * 2]
+    parallel = tm.plot_map(tm.SystemOptimum(*tm.load("pigou")).solve())
+    heights = [text.get_position()[1] for text in parallel.texts if "flow" in text.get_text()]
+    assert heights[0] * heights[1] < 0
+
+
+def test_in_a_notebook_a_result_shows_its_flows(nguyen_dupuis):
+    page = Page(nguyen_dupuis.solve()._repr_html_())
+    assert "img" in page.tags and "675.1" in page.text

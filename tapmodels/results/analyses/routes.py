@@ -104,11 +104,18 @@ def select_link(traffic: Traffic, paths: Paths, links: Any) -> SelectLink:
     )
 
 
+def places_of_earlier_links(after: Traffic, before: Traffic) -> Ints:
+    """Among the later links; or after them, in order, for those that are gone."""
+    roads = after.assignment.roads
+    place = match_links(roads, before.assignment.roads.table.frame)
+    place[place < 0] = len(roads.table) + np.arange((place < 0).sum())
+    return place
+
+
 def difference(after: Traffic, before: Traffic) -> pd.DataFrame:
     shown = ["flow", "cost", "toll"]
     new, old = map(_named_results, (after, before))
-    place = match_links(after.assignment.roads, before.assignment.roads.table.frame)
-    place[place < 0] = len(new) + np.arange((place < 0).sum())
+    place = places_of_earlier_links(after, before)
     old = old.set_axis(place)
     table = pd.concat([new, old[place >= len(new)]])
     shown += ["shadow_toll"] * ("shadow_toll" in new or "shadow_toll" in old)

@@ -1,0 +1,1 @@
+"""What can be read from results: routes, turns, comparisons, appraisals and fits."""

@@ -1,0 +1,217 @@
+"""Who gains and who loses between two results."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from tapmodels.formats.atomic import write_text
+from tapmodels.formats.folder import write_folder
+from tapmodels.formats.gis import writing
+from tapmodels.formats.text import FilePath
+from tapmodels.model.errors import InputError
+from tapmodels.model.tables import set_aside
+from tapmodels.results.analyses import routes
+from tapmodels.results.analyses.gains import Scenario, pair_changes
+from tapmodels.results.display import reports
+from tapmodels.results.display.figures import Units, rounded, signed
+from tapmodels.results.report import aligned_lines
+
+if TYPE_CHECKING:
+    from tapmodels.results.result import Solved
+
+ON_TURNS = "(turns)"
+OF_TRIPS = "(worth of the trips)"
+_NEGLIGIBLE = 1e-9  # of the sizes of the links' parts
+
+
+class Appraisal:
+    """The changes from one result to another, as `after.appraise(before)` gives them.
+
+    Every table has the columns trips, time, distance (if links have a length), tolls, surplus and
+    welfare, and its rows add up to `total`. The last three are in money: welfare is the travellers'
+    surplus plus the tolls that they pay.
+
+    Attributes:
+        after: The later result.
+        before: The earlier one.
+        notes: What a reader should know of how the figures were found.
+    """
+
+    def __init__(self, after: Solved, before: Solved, new: Scenario, old: Scenario) -> None:
+        self.after, self.before = after, before
+        self._new, self._old = new, old
+        self._pairs, self._levels, notes = pair_changes(new, old)
+        self._measures = list(self._pairs.columns[3:])
+        for name, result in (("earlier", before), ("later", after)):
+            if not result.converged:
+                notes.insert(0, f"the {name} result has not converged: {result.shortfall}")
+        self.notes: list[str] = notes
+
+    @property
+    def total(self) -> pd.Series:
+        """The change of each measure, in all."""
+        return self._pairs[self._measures].sum()
+
+    @property
+    def levels(self) -> pd.DataFrame:
+        """A row for each measure: before, after and change. Surplus and welfare have no level."""
+        before, change = self._levels.reindex(self._measures), self.total
+        return pd.DataFrame({"before": before, "after": before + change, "change": change})
+
+    @property
+    def by_class(self) -> pd.DataFrame:
+        """A row for each vehicle class."""
+        return self._pairs.groupby("class", sort=False)[self._measures].sum()
+
+    @property
+    def by_origin(self) -> pd.DataFrame:
+        """A row for each zone, for the trips that start there."""
+        return self._pairs.groupby("origin", sort=False)[self._measures].sum()
+
+    @property
+    def od(self) -> pd.DataFrame:
+        """A row for each class, origin and destination."""
+        return self._pairs.copy()
+
+    @property
+    def links(self) -> pd.DataFrame:
+        """A row for each link of either result: its `difference`, its changes, and its columns."""
+        table = routes.difference(self._new.traffic, self._old.traffic)
+        changes = self._on_links().add_suffix("_change")
+        own = self._link_columns().drop(
+            columns=["from_node", "to_node", "link_id"], errors="ignore"
+        )
+        return pd.concat([table, changes, set_aside(own, [*table, *changes])], axis=1)
+
+    def by(self, column: str) -> pd.DataFrame:
+        """A row for each value of a column of the links, such as a road's type or its district.
+
+        Time, distance and tolls are where they arise. Surplus and welfare on a link are what these
+        cost there. Two further rows, where needed, have the penalties of turns, and the worth of
+        the trips that are gained or lost.
+
+        Raises:
+            InputError: If the links have no such column.
+        """
+        given = self._link_columns()
+        if column not in given:
+            self._new.assignment.roads.table.column(column)
+        on_links = self._on_links()
+        table = on_links.groupby(given[column], dropna=False, sort=False).sum()
+        on_turns = self._changes(*(self._arcs(side)[1].sum() for side in (self._new, self._old)))
+        rest = self.total - table.sum().add(on_turns).reindex(self._measures, fill_value=0.0)
+        rest = rest.where(rest.index.isin(["trips", "surplus", "welfare"]), 0.0)
+        others = pd.DataFrame({ON_TURNS: on_turns, OF_TRIPS: rest}).T.fillna(0.0)
+        size = _NEGLIGIBLE * max(on_links.abs().to_numpy().sum(), self._levels["time"])
+        others = others[(others.abs() > size).any(axis=1)]
+        table = pd.concat([table, others]) if len(others) else table
+        return table.reindex(columns=self._measures).fillna(0.0).rename_axis(column)
+
+    def _arcs(self, side: Scenario) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The amounts on its links, and on its turns."""
+        amounts, links = side.by_arc(), len(side.assignment.roads.table)
+        return amounts.iloc[:links], amounts.iloc[links:]
+
+    def _changes(self, new: Any, old: Any) -> Any:
+        change = new - old
+        change["surplus"] = -change["spent"] - change["tolls"]
+        change["welfare"] = -change["spent"]
+        return change[self._measures[1:]]
+
+    def _on_links(self) -> pd.DataFrame:
+        place = routes.places_of_earlier_links(self._new.traffic, self._old.traffic)
+        new, old = self._arcs(self._new)[0], self._arcs(self._old)[0].set_axis(place)
+        every = range(max(len(new), place.max() + 1))
+        return self._changes(*(side.reindex(every, fill_value=0.0) for side in (new, old)))
+
+    def _lost_links(self) -> np.ndarray:
+        """The positions of the earlier links that the later network does not have."""
+        place = routes.places_of_earlier_links(self._new.traffic, self._old.traffic)
+        return np.flatnonzero(place >= len(self._new.assignment.roads.table))
+
+    def _link_columns(self) -> pd.DataFrame:
+        new, old = (side.assignment.roads.table.frame for side in (self._new, self._old))
+        lost = self._lost_links()
+        return pd.concat([new, old.iloc[lost]] if len(lost) else [new], ignore_index=True)
+
+    def write(self, folder: FilePath, *, by: str | Iterable[str] = ()) -> None:
+        """Write total.csv, by_class.csv, by_origin.csv, links.csv and summary.json.
+
+        Args:
+            folder: It is made if need be.
+            by: Columns of the links. They go one under the other in by_links.csv.
+        """
+        groups = {name: self.by(name).rename_axis("value") for name in _listed(by)}
+        tables = {
+            "total": self.levels.rename_axis("measure").reset_index(),
+            "by_class": self.by_class.reset_index(),
+            "by_origin": self.by_origin.reset_index(),
+            "by_links": pd.concat(groups, names=["column"]).reset_index() if groups else None,
+            "links": self.links,
+        }
+        write_folder(folder, tables, self.to_dict())
+
+    def write_geojson(self, path: FilePath) -> None:
+        """Write `links` as a map layer at `path`: GeoJSON, or .gpkg or .shp if it ends so."""
+        new, old = self._new.assignment.roads, self._old.assignment.roads
+        lines, lost = writing.require_drawable(new, path), self._lost_links()
+        if len(lost):
+            earlier = writing.require_drawable(old, path)
+            lines += [earlier[link] for link in lost]
+        writing.write_lines(lines, new.crs, self.links, path)
+
+    def report(
+        self,
+        path: FilePath,
+        *,
+        title: str | None = None,
+        units: Mapping[str, str] | None = None,
+        by: str | Iterable[str] = (),
+    ) -> None:
+        """Write one HTML page: what changed and who gains, the maps, and then both models.
+
+        Args:
+            path: The file to write.
+            title: Its heading.
+            units: Names for any of "time", "distance", "money" and "flow".
+            by: Columns of the links, for each of which the page gets a table.
+        """
+        write_text(path, reports.of_appraisal(self, title, Units.of(units), _listed(by)))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The totals, and those of each class, as plain data."""
+        return {
+            "change": self.total.to_dict(),
+            "before": self._levels.to_dict(),
+            "by_class": self.by_class.to_dict("index"),
+            "notes": list(self.notes),
+        }
+
+    def summary(self) -> str:
+        """The changes in all and by class, as rounded text."""
+        columns = {"in all": self.total}
+        if self._new.assignment.fleet.named:
+            columns |= dict(self.by_class.iterrows())
+        rows = [
+            (name, rounded(level), *(signed(own[name]) for own in columns.values()))
+            for name, level in self.levels["before"].items()
+        ]
+        header = ("", "before", "change", *list(columns)[1:])
+        notes = (f"Note: {note}" for note in self.notes)
+        return "\n".join(["Appraisal", *aligned_lines([header, *rows]), *notes])
+
+    def _repr_html_(self) -> str:
+        return "".join(reports.what_changed(self, Units()).values())
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+
+def _listed(columns: str | Iterable[str]) -> list[str]:
+    if not isinstance(columns, Iterable):
+        raise InputError(f"by takes the names of columns of the links, not {columns!r}")
+    return [columns] if isinstance(columns, str) else list(columns)
