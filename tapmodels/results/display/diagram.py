@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -21,6 +21,7 @@ MOST_LINKS = 40  # beyond this, the labels would cover each other
 _BEND = 0.42  # between two links that join the same nodes, as a share of their length
 _CLEARANCE = 0.06  # of a link's length: it bends round a node that is nearer than this
 _LABEL_PLACES = (0.5, 0.4, 0.6, 0.32, 0.68)  # along a link, the preferred one first
+_LEVEL = 0.3  # the greatest rise, over its length, of a link that counts as level
 _LOOP = 0.12  # the size of a loop, as a share of the picture
 _NO_FLOW = 1e-7  # of the largest: less is drawn as none
 _INK, _FAINT = "#1d2330", "#9aa1ad"
@@ -28,6 +29,8 @@ _INK, _FAINT = "#1d2330", "#9aa1ad"
 
 def draw(ax: Axes, traffic: Traffic, shown: Measure, show: str) -> None:
     """Points are complex numbers here, so that to turn right is to multiply by -1j."""
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.colors import ListedColormap, Normalize
     from matplotlib.patches import FancyArrowPatch
     from matplotlib.path import Path
 
@@ -53,7 +56,8 @@ def draw(ax: Axes, traffic: Traffic, shown: Measure, show: str) -> None:
         start, control, end = points
         if start == end:
             side = 0.7j * (control - start)
-            loop = [start + side / 4, control + side, control, control - side, start - side / 4]
+            rim = start + (control - start) / 3
+            loop = [rim + side / 4, control + side, control, control - side, rim - side / 4]
             arrow = FancyArrowPatch(path=Path(_xy(loop), [*codes, *codes[1:]]), **style)
             label_place = control
         else:
@@ -63,12 +67,31 @@ def draw(ax: Axes, traffic: Traffic, shown: Measure, show: str) -> None:
         ax.add_patch(arrow)
         taken.append(label_place)
         box = {"boxstyle": "round,pad=0.2", "facecolor": "white", "edgecolor": "none"}
-        x, y = label_place.real, label_place.imag
-        ax.text(
-            x, y, labels[link], ha="center", va="center", size=8, color=_INK, bbox=box, zorder=3
+        ax.annotate(
+            labels[link],
+            (label_place.real, label_place.imag),
+            ha="center",
+            size=8,
+            color=_INK,
+            bbox=box,
+            textcoords="offset points",
+            annotation_clip=False,
+            **_beside(points),
         )
+    if show in ("congestion", "toll"):
+        scale = ScalarMappable(Normalize(shown.low, shown.high), ListedColormap(shown.colours(256)))
+        ax.figure.colorbar(scale, ax=ax, label=shown.title, shrink=0.6)
     ax.update_datalim(_xy(taken))
     ax.margins(0.1)
+
+
+def _beside(points: np.ndarray) -> dict[str, Any]:
+    """A label would hide most of a short, level arrow, so there it goes above or below."""
+    start, control, end = points
+    if abs((end - start).imag) > _LEVEL * abs(end - start):
+        return {"xytext": (0, 0), "va": "center"}
+    is_below = (control - (start + end) / 2).imag < -_CLEARANCE * abs(end - start)
+    return {"xytext": (0, -6), "va": "top"} if is_below else {"xytext": (0, 6), "va": "bottom"}
 
 
 def _xy(points: list[complex]) -> Floats:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from tapmodels.formats.gis import shapes
 from tapmodels.model.arrays import Floats
 from tapmodels.model.links.matching import earlier_parallels
 from tapmodels.results.display.figures import Units, rounded, signed
@@ -19,6 +20,8 @@ from tapmodels.results.traffic import Traffic
 _GRID = 500_000  # whole steps across the map, in which its points are stored
 _SHADES = 25
 _WIDTHS = 12
+_HELP = "Scroll to zoom, drag to move, and point at a link for its figures."
+_NO_PLACES = " The network has no coordinates, so this layout is not its true shape."
 
 
 def zoomable_map(
@@ -36,6 +39,7 @@ def zoomable_map(
         "facts": _facts(traffic, units, against),
         "layers": [_layer(own) for own in layers.values()],
     }
+    is_laid_out = shapes.lines(roads, roads.coordinates()) is None
     buttons = "".join(f"<button data-layer>{escape(name)}</button>" for name in layers)
     # No text of a user's can end the script, since it has no "<" left.
     stored = json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")
@@ -47,7 +51,7 @@ def zoomable_map(
         "<button data-reset>Whole map</button></div>"
         '<canvas role="img" aria-label="Map of the links"></canvas>'
         '<div class="tip" hidden></div><div class="legend"></div>'
-        '<p class="aside">Scroll to zoom, drag to move, and point at a link for its figures.</p>'
+        f'<p class="aside">{_HELP}{_NO_PLACES * is_laid_out}</p>'
         f'<script type="application/json">{stored}</script><script>{script}</script></div>'
     )
 

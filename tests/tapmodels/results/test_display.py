@@ -148,7 +148,7 @@ def test_a_small_network_has_arrows_and_labels():
     labels = sorted(text.get_text() for text in ax.texts if "flow" in text.get_text())
     assert labels == ["flow 2\ncost 12", *["flow 2\ncost 52"] * 2, *["flow 4\ncost 40"] * 2]
     parallel = tm.plot_map(tm.SystemOptimum(*tm.load("pigou")).solve())
-    heights = [text.get_position()[1] for text in parallel.texts if "flow" in text.get_text()]
+    heights = [text.xy[1] for text in parallel.texts if "flow" in text.get_text()]
     assert heights[0] * heights[1] < 0
 
 
