@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test bounds lowest lint bench
+.PHONY: demo test bounds lowest lint docs bench
 
 demo: .venv/.installed
 	$(BIN)/tapmodels solve nguyen-dupuis
@@ -28,6 +28,10 @@ lint: .venv/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# The manual and the reference, as a site: open site/index.html.
+docs: .venv/.docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning docs site
+
 bench: .venv/.bench
 	$(BIN)/python benchmarks/peers.py
 	$(BIN)/python benchmarks/scale.py
@@ -41,6 +45,6 @@ bench: .venv/.bench
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-.venv/.dev .venv/.bench: .venv/.%: .venv/.installed
+.venv/.dev .venv/.docs .venv/.bench: .venv/.%: .venv/.installed
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
 	touch $@

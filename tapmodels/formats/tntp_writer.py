@@ -34,7 +34,7 @@ def write_network(network: Network, path: FilePath, *, nodes: FilePath | None = 
     A name that ends in .geojson, .gpkg or .shp gets a map layer instead.
     """
     if roads_of(network).turns is not None:
-        warn(f"{path} has no place for turns; write them with network.turns.to_csv")
+        warn(f"{path} has no place for turns: neither their table, nor the rules for other turns")
     if writing.is_layer(path):
         _write_layer(network, path, nodes)
         return

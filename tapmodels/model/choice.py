@@ -34,6 +34,10 @@ class RouteChoice(ABC):
     def sums_along(self, assignment: Assignment, paid: Floats, amounts: Floats) -> Floats:
         """Each pair's sum of an amount on each link, along the routes that it would take."""
 
+    @abstractmethod
+    def notes(self, assignment: Assignment, paid: Floats, pair_costs: Floats) -> list[str]:
+        """What a reader of a result at these costs should know."""
+
     def variety(self, assignment: Assignment, flows: Floats, paid: Floats, spent: Floats) -> Floats:
         """What each class gains from a choice of routes, if each pair's trips cost `spent`."""
         return np.zeros(len(flows))

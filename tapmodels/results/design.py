@@ -68,7 +68,8 @@ class Change(Report):
 
     def link_table(self) -> pd.DataFrame:
         table = set_aside(self.equilibrium.link_table(), ["flow_before"])
-        table.insert(3, "flow_before", outcome_of(self.before).flow.copy())
+        earlier = outcome_of(self.before).traffic
+        table.insert(3, "flow_before", earlier.on_links(earlier.flow).copy())
         return table
 
     @property

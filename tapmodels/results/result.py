@@ -326,6 +326,8 @@ class Solved(Report):
             tables.append(assignment.roads.turns.table)
         read = [text for table in tables if table.source for text in table.source.notes]
         about = [assignment.lack_of_trips(), what_is_minimised(assignment)]
+        point = self._traffic.point
+        about += assignment.choice.notes(assignment, point.paid, point.shortest)
         unused = assignment.given.unused_columns().values()
         return [*self._doubts(), *filter(None, about), *unused, *dict.fromkeys(read)]
 

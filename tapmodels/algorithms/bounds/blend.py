@@ -175,6 +175,14 @@ class Blender:
         weights = fleet.toll_factor / fleet.value_of_time
         return weights[:, None] * constant(toll, self._base.graph.table)
 
+    def tolls_change_with(self, box: Box) -> Flags:
+        """The values whose range changes some toll. The level of a booth that is off does not."""
+        changes = np.zeros(len(box.point), np.bool_)
+        for k in np.flatnonzero(self.structure.is_toll & box.is_free):
+            lowered = np.where(np.arange(len(changes)) == k, box.lower, box.upper)
+            changes[k] = not np.array_equal(self._tolls_at(lowered), self._tolls_at(box.upper))
+        return changes
+
     def distances(self, blend: Blend, closed: Flags) -> Floats:
         """Each pair's least cost at a blend's prices, with more links closed."""
         return blend.router.distances(blend.paid + self._charge * closed)

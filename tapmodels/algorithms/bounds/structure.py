@@ -166,9 +166,10 @@ def _require_plain_travellers(assignment: Assignment, dependence: Dependence) ->
     given, nothing = assignment.given, operand(0)
     if not assignment.cost.separable:
         raise Unsupported("costs that depend on other links' flows need not be convex")
-    is_wardrop = isinstance(assignment.choice, Wardrop) and not assignment.system_optimum
-    if not is_wardrop or (assignment.fleet.pce != 1).any():
-        raise Unsupported("it is for a user equilibrium in which every pce is 1")
+    if not isinstance(assignment.choice, Wardrop) or assignment.system_optimum:
+        raise Unsupported("it is for a UserEquilibrium, and not for logit or a system optimum")
+    if (assignment.fleet.pce != 1).any():
+        raise Unsupported("it is for classes in which every pce is 1")
     if len(assignment.dropped) and dependence.names(given.closed):
         raise Unsupported("trips are dropped as unreachable, and a new link could bring them back")
     others = replace(given, cost=nothing, toll=nothing, closed=nothing, limits={}).expressions()

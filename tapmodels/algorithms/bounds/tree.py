@@ -148,7 +148,8 @@ class Tree:
             return int(np.where(free & structure.is_switch, looseness, -np.inf).argmax())
         width = np.where(free, box.upper - box.lower, 0.0)
         share = width / np.where(free, choices.upper - choices.lower, 1.0)
-        widest = int(share.argmax())
+        matters = ~structure.is_toll | self._bounds.blender.tolls_change_with(box)
+        widest = int((share * matters if (share * matters).any() else share).argmax())
         if (free & choices.is_binary).any():
             return int((free & choices.is_binary).argmax())
         if (

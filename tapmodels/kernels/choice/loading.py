@@ -39,6 +39,11 @@ class LogitLoading:
         self.pair_costs = np.full(len(assignment.pairs), np.inf)
         self._shares = in_parallel(self._split, roots, self._threads)
         self.trips = assignment.wanted(self.pair_costs)
+        if assignment.demand_curve is not None and not np.isfinite(self.trips).all():
+            raise InputError(
+                "the expected least cost of some pairs is 0 or less, where their demand is "
+                "infinite. Raise theta, or use another demand curve"
+            )
         self._passing: list[Floats] = [np.empty(0)] * len(roots)
         self.flows = self._summed(self._load)
 

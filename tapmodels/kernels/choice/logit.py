@@ -12,6 +12,7 @@ import numpy as np
 
 from tapmodels.kernels.choice.loading import LogitLoading
 from tapmodels.kernels.choice.subnetworks import Root, find_roots
+from tapmodels.kernels.choice.wardrop import Wardrop
 from tapmodels.kernels.costs import CEILING
 from tapmodels.model.algebra.binding import bind, constant
 from tapmodels.model.algebra.expressions import Expression, is_scalar, operand
@@ -24,6 +25,7 @@ from tapmodels.model.roads import Topology
 from tapmodels.model.turns.rules import Movements
 
 ROUTES = ("efficient", "all")
+_MUCH_CHEAPER = 0.2  # of a pair's expected cost: a route that is left out and saves this is noted
 
 # The last roots found on each network, with a digest of all that decided them.
 _known: WeakKeyDictionary[Topology, tuple[bytes, list[Root]]] = WeakKeyDictionary()
@@ -105,6 +107,23 @@ class Logit(RouteChoice):
 
     def turning_flows(self, assignment: Assignment, paid: Floats, movements: Movements) -> Floats:
         return self.loader(assignment)(paid).turning_flows(movements)
+
+    def notes(self, assignment: Assignment, paid: Floats, pair_costs: Floats) -> list[str]:
+        notes, pairs = [], assignment.pairs
+        below_zero = (pair_costs < 0) & assignment.fleet.is_elastic[pairs.kind]
+        if below_zero.any():
+            notes.append(
+                f"the expected least cost of {below_zero.sum():,} elastic pair(s) is below 0. "
+                "Demand is level there, so they make the trips that they would at a cost of 0"
+            )
+        if self.routes == "efficient":
+            shortest = Wardrop().reaction(assignment, paid).pair_costs
+            if count := (pair_costs - shortest > _MUCH_CHEAPER * np.abs(pair_costs)).sum():
+                notes.append(
+                    f"{count:,} pair(s) have a route that is now over {_MUCH_CHEAPER:.0%} cheaper, "
+                    "and unused because it is not efficient at free flow; routes='all' would use it"
+                )
+        return notes
 
     def variety(self, assignment: Assignment, flows: Floats, paid: Floats, spent: Floats) -> Floats:
         """What is paid above the expected least costs: the entropy of the routes, over theta."""

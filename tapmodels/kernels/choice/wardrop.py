@@ -25,3 +25,8 @@ class Wardrop(RouteChoice):
 
     def sums_along(self, assignment: Assignment, paid: Floats, amounts: Floats) -> Floats:
         return Router.of(assignment).shortest_paths(paid).sums(amounts)
+
+    def notes(self, assignment: Assignment, paid: Floats, pair_costs: Floats) -> list[str]:
+        if all(kind.theta is None for kind in assignment.fleet.classes):
+            return []
+        return ["the classes' theta is not used: it is for a LogitEquilibrium"]

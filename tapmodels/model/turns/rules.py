@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import re
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Real
@@ -15,7 +17,7 @@ from tapmodels.model.algebra.binding import constant
 from tapmodels.model.algebra.expressions import Expression, columns_of, walk
 from tapmodels.model.algebra.functions import col
 from tapmodels.model.arrays import Flags, Floats, Ints, offsets
-from tapmodels.model.errors import InputError
+from tapmodels.model.errors import InputError, warn
 from tapmodels.model.links.formulas import listed_formulas
 from tapmodels.model.links.values import link_values
 from tapmodels.model.roads import Topology
@@ -23,6 +25,8 @@ from tapmodels.model.tables import Source, Table, as_frame, find_labels, labels
 from tapmodels.model.turns.arcs import LINK_KEYS, NODE_KEYS, TurnTable
 
 _WORDS = {"allow": 0.0, "ban": math.inf}
+_BANS = ("inf", "ban", "banned", "prohibited", "forbidden")
+_OF_BANS = re.compile(r"(?i)(is_?)?(ban|banned|prohibit\w*|forbidden|allow\w*|restrict\w*)")
 _OTHER_FLOWS = ("opposite_flow", "junction_flow", "weighted_flow")
 
 
@@ -83,6 +87,9 @@ class Rules:
             turns=None if stated.turns is None else self.table.frame,
             turn_cost=None if stated.turn_cost is None else self.penalty,
         )
+        if stated.turn_cost is None:
+            for doubt in _doubts(self.table, self.penalty):
+                warn(doubt)
         is_banned = np.append(_bans(self.table), False)[self.row]
         self.fixed = np.where(is_banned, np.inf, self._of_unlisted(topology))
 
@@ -119,7 +126,13 @@ def _amount(name: str, given: Any) -> float:
 def _table(turns: Any, source: Source | None) -> TurnTable:
     if isinstance(turns, str | bool) or hasattr(turns, "__fspath__"):
         raise InputError("turns takes a table here; to read a file, use read_network(turns=)")
+    if isinstance(turns, Mapping) and all(
+        isinstance(key, tuple) and len(key) == 3 for key in turns
+    ):
+        turns = [dict(zip(NODE_KEYS, key, strict=True), penalty=own) for key, own in turns.items()]
     frame = as_frame([] if turns is None else turns, "turns")
+    if "ib_link_id" in frame:
+        raise InputError("these are GMNS' movements; read them with read_network(turns=FILE)")
     if not len(frame):
         frame = pd.DataFrame(columns=[*NODE_KEYS, "penalty"])
     for keys in (NODE_KEYS, LINK_KEYS):
@@ -146,10 +159,10 @@ def _matching_rows(table: Table, links: Table, topology: Topology, movements: Mo
     theirs = pd.DataFrame({key: find_labels(known[key][0], table.frame[key]) for key in keys})
     for key in keys:
         table.refuse(theirs[key].to_numpy() < 0, f"{table.their_name(key)} is not in the network")
-    table.refuse(theirs.duplicated().to_numpy(), "an earlier row has the same turn")
+    table.refuse(theirs.duplicated().to_numpy(), "there is more than one row")
     ours = pd.MultiIndex.from_arrays([known[key][1] for key in keys])
     row = pd.MultiIndex.from_frame(theirs).get_indexer(ours) if len(table) else 0 * first - 1
-    table.refuse(~np.isin(np.arange(len(table)), row), "the network has no links that meet so")
+    table.refuse(~np.isin(np.arange(len(table)), row), "no two links of the network meet")
     return row
 
 
@@ -163,7 +176,9 @@ def _penalty(table: Table, stated: Stated) -> Expression:
         given = 0
     elif given is None:
         column = table.frame["penalty"]
-        table.refuse(column.isna().to_numpy(), "the penalty is missing; write 0, or inf for a ban,")
+        table.refuse(column.isna().to_numpy(), "the penalty is missing (write 0, or inf for a ban)")
+        if pd.api.types.infer_dtype(column) == "boolean":
+            raise InputError("a penalty is a number, and not true or false; for a ban, write inf")
         given = column.mask(_bans(table), 0).tolist() if listed_formulas(column) else col("penalty")
     penalty = link_values(table, given, "penalty")
     if any(node.op in _OTHER_FLOWS for node in walk(penalty)):
@@ -177,4 +192,20 @@ def _bans(table: Table) -> Flags:
     column = table.frame["penalty"]
     if pd.api.types.is_numeric_dtype(column):
         return table.numbers("penalty") == np.inf
-    return np.array([str(cell).strip().lower() in ("inf", "ban") for cell in column], np.bool_)
+    return np.array([str(cell).strip().lower() in _BANS for cell in column], np.bool_)
+
+
+def _doubts(table: Table, penalty: Expression) -> Iterator[str]:
+    """What another tool would have read differently."""
+    used = columns_of(penalty)
+    for name in table.frame.columns:
+        if _OF_BANS.fullmatch(str(name)) and name not in used:
+            yield f"the turns' column {name} is not used. A turn is banned by a penalty of inf"
+    if re.search(r"(?i)[\W_](s|secs?|seconds)\W*$", header := table.their_name("penalty")):
+        yield (
+            f"{header!r} is added to the links' costs as it is. If those are in minutes, pass "
+            "turn_cost='penalty / 60' (--turn-cost)"
+        )
+    is_plain = penalty.op == "col" and penalty.data == "penalty"
+    if is_plain and (rows := np.flatnonzero(table.numbers("penalty") < 0)).size:
+        yield f"a penalty below 0 is a reward, on {table.describe(rows)}. For a ban, write inf"

@@ -105,7 +105,7 @@ def _unreachable(given: Declaration, fleet: Fleet, lost: Pairs) -> InputError:
     )
     closures = f" with {fleet.closed.sum():,} link(s) closed" * bool(fleet.closed.any())
     if given.roads.turns is not None and np.isinf(given.roads.turns.rules.fixed).any():
-        closures += " by the turns that are open"
+        closures += ", given the banned turns"
     return tables[lost.kind[0]].error(
         f"{len(lost):,} pair(s) with {trips.sum():,.6g} trips are unreachable{closures}: "
         f"{some(listed, len(lost), 10)}. To solve without them, pass drop_unreachable=True "

@@ -27,7 +27,7 @@ from tapmodels.problems.exporting import MAX_VARIABLES
 from tapmodels.problems.methods import SHORTHANDS, of_kind
 from tapmodels.problems.result import Result
 from tapmodels.results.design import Proof
-from tapmodels.results.outcome import Solution
+from tapmodels.results.outcome import Solution, StopReason
 
 _FINEST_GAP = 1e-13
 _FINE_ROUNDS = 60
@@ -58,7 +58,8 @@ def searched(
     if isinstance(method, Global):
         best = method.search(design, run, start, guesses, workers)
         bound = run.details.pop("bound")
-        return best, Proof(bound if np.isfinite(bound) else None, method.optimality)
+        has_bound = np.isfinite(bound) and run.stop_reason is not StopReason.INFEASIBLE
+        return best, Proof(bound if has_bound else None, method.optimality)
     bound = cheap_bound(design, run)  # first, since a search that is stopped leaves no time for it
     return method.search(design, run, start, guesses, workers), Proof(bound)
 

@@ -10,8 +10,10 @@ import numpy as np
 import pandas as pd
 
 from tapmodels.kernels.paths.flat import link_flows, path_sums
+from tapmodels.model.algebra.expressions import Expression, operand, substituted
+from tapmodels.model.algebra.parsing import parse
 from tapmodels.model.arrays import Floats, Ints
-from tapmodels.model.errors import InputError, some
+from tapmodels.model.errors import InputError, some, warn
 from tapmodels.model.links.matching import find_nodes, match_links
 from tapmodels.model.links.selection import link_positions
 from tapmodels.model.pairs import Pairs
@@ -55,10 +57,36 @@ def skim(
 
 
 def _amounts(traffic: Traffic, along: Any) -> Floats:
-    """The cost along a route has its turns' penalties in it."""
-    expression, given = in_problem(along, traffic.assignment), traffic.assignment.given
-    is_cost = repr(expression) == repr(given.cost)
-    return Evaluator(traffic).values(given.with_penalties(expression) if is_cost else expression)
+    """Wherever `cost` is added up along a route, so are the penalties of its turns."""
+    assignment, evaluator = traffic.assignment, Evaluator(traffic)
+    expression, given = in_problem(along, assignment), assignment.given
+    if assignment.roads.turns is None:
+        return evaluator.values(expression)
+    return evaluator.values(given.with_penalties(expression, _multiple_of_cost(traffic, along)))
+
+
+def _multiple_of_cost(traffic: Traffic, along: Any) -> float:
+    """How much of `cost` an expression has in it, if that is the same on every link."""
+    assignment, cost = traffic.assignment, traffic.assignment.given.cost
+    stated = parse(along) if isinstance(along, str) else along
+    if not isinstance(stated, Expression):
+        return 0.0
+
+    def with_cost_of(number: float) -> Floats:
+        def replacement(node: Expression) -> Expression | None:
+            is_cost = node is cost or (node.op == "col" and node.data == "cost")
+            return operand(number) if is_cost else None
+
+        plain = in_problem(substituted(stated, replacement), assignment)
+        return traffic.on_links(Evaluator(traffic).values(plain))
+
+    rises = np.diff([with_cost_of(number) for number in (1, 2, 3)], axis=0)
+    if np.allclose(rises, rises[0, 0]):
+        return float(rises[0, 0])
+    warn(
+        f"{stated!r} is not a multiple of cost plus other terms, so it leaves out turns' penalties"
+    )
+    return 0.0
 
 
 def _zones(traffic: Traffic, zones: Any) -> Ints:

@@ -248,3 +248,18 @@ def test_it_works_from_the_command_line_and_in_a_study(cli):
     Path("p.toml").write_text('network = "nguyen-dupuis"\ntheta = 5\nroutes = "all"')
     runs = tm.Study(["p.toml"], parameters={"theta": [0.1, 1]}, gap=1e-9).run("runs")
     assert runs["total_cost"].tolist() == pytest.approx(known)
+
+
+def test_the_summary_says_what_the_model_leaves_out():
+    roads = network([(1, 2), (1, 3), (2, 4), (3, 4)], t=[5, 5.1, 0, 0], s=[0.1, 0.1, 0, 0])
+    trips = demand((1, 4, 1000))
+    assert "not efficient" in str(
+        tm.LogitEquilibrium(roads, trips, "t + s * flow", theta=1).solve()
+    )
+    elastic = ND[1].elastic(tm.exponential_demand(0.02, 40))
+    assert "below 0" in str(tm.LogitEquilibrium(ND[0], elastic, theta=0.02).solve())
+    classes = [tm.VehicleClass("car", ND[1], theta=1)]
+    assert "theta is not used" in str(tm.UserEquilibrium(ND[0], classes).solve())
+    with pytest.raises(tm.InputError, match="demand is infinite"):
+        infinite = ND[1].elastic(tm.constant_elasticity_demand(0.5, 40))
+        tm.LogitEquilibrium(ND[0], infinite, theta=0.02).solve()

@@ -106,7 +106,7 @@ def test_a_route_may_pass_a_node_twice(tmp_path):
         assert each.paths["nodes"].tolist() == [(1, 2, 3, 4, 2, 5)]
         assert each.skim().loc[1, 5] == 5
         assert each.select_link([(3, 4)]).links["selected_flow"].tolist() == [7] * 5
-    free = tm.UserEquilibrium(round_the_block()[0].with_turns(), demand((1, 5, 7)), "t")
+    free = tm.UserEquilibrium(round_the_block()[0].with_turns([]), demand((1, 5, 7)), "t")
     with pytest.raises(tm.InputError, match="no path"):
         free.solve(start=result)
 
@@ -135,7 +135,10 @@ def test_a_penalty_may_depend_on_the_turns_own_flow(tmp_path):
     assert (result.total_cost, result.evaluate(tm.total_cost)) == pytest.approx((360, 360))
     assert result.evaluate("flow * t").tolist() == pytest.approx([10, 10, 120, 120])
     assert result.skim("cost").loc[1, 4] == pytest.approx(12)
-    assert result.skim("t * 1").loc[1, 4] == pytest.approx(260 / 30)
+    assert result.skim("cost / 60 + toll").loc[1, 4] == pytest.approx(12 / 60)
+    with pytest.warns(tm.DataWarning, match="leaves out turns"):
+        result.skim("cost ** 2")
+    assert result.skim("t").loc[1, 4] == pytest.approx(260 / 30)
     result.write(tmp_path)
     result.report(tmp_path / "page.html")
     assert len(pd.read_csv(tmp_path / "turns.csv")) == 2
@@ -160,12 +163,14 @@ def test_a_penalty_may_hold_a_parameter(tmp_path):
 
 
 @pytest.mark.parametrize("method", ["sensitivity", "relaxation", "inexact-restoration", "global"])
-def test_a_design_sees_the_penalties(method):
+def test_a_design_sees_the_penalties(method, tmp_path):
     """At a toll of 5, half as many take the turn, which is the optimum: 5 x 7 + 25 x 12."""
     priced = busy_turn(tolls=tm.Parameter("price", 0, links=[(1, 2)]))
     best = tm.Design(priced, {"price": (0, 9)}, minimise=tm.total_cost).solve(method)
     assert best.objective == pytest.approx(335)
     assert best.bound == pytest.approx(335, rel=1e-4)
+    assert best.links["flow_before"].tolist() == pytest.approx([10, 10, 20, 20])
+    best.report(tmp_path / "page.html")
     short = tm.SecondBestTolls(busy_turn(), [(1, 2)], (0, 9)).solve(method)
     assert short.tolls.tolist() == pytest.approx([5, 0, 0, 0], abs=1e-2)
 
@@ -223,6 +228,8 @@ def test_turns_survive_changes_to_the_network(tmp_path):
         roads.assign(length=1),
         roads.assign(link_id=[5, 6, 7, 8]),
         roads.add_links(more),
+        roads.with_turns(u_turns="ban"),
+        roads.with_turns({(1, 2, 4): "banned"}),
         tm.Network.from_networkx(roads.to_networkx()),
     ):
         assert tm.UserEquilibrium(changed, trips, "t").solve().total_cost == 360
@@ -240,9 +247,9 @@ def test_a_ban_on_unlisted_turns_holds_only_at_listed_junctions():
 @pytest.mark.parametrize(
     ("rules", "cause"),
     [
-        ({"turns": turns((1, 2, 3, 1))}, "no links that meet so on turn 1 -> 2 -> 3"),
+        ({"turns": turns((1, 2, 3, 1))}, "no two links of the network meet on turn 1 -> 2 -> 3"),
         ({"turns": turns((1, 7, 4, 1))}, "via_node is not in the network"),
-        ({"turns": turns((1, 2, 4, 1), (1, 2, 4, 2))}, "same turn"),
+        ({"turns": turns((1, 2, 4, 1), (1, 2, 4, 2))}, "more than one row"),
         ({"turns": turns((1, 2, 4, np.nan))}, "penalty is missing"),
         ({"turns": turns((1, 2, 4))}, "no column 'penalty'"),
         ({"turns": turns((1, 2, 4, "opposite_flow"))}, "own flow only"),
@@ -251,12 +258,25 @@ def test_a_ban_on_unlisted_turns_holds_only_at_listed_junctions():
         ({"turns": "turns.csv"}, "read_network"),
         ({"u_turns": "no"}, "'allow', 'ban' or a penalty"),
         ({"unlisted_turns": "ban"}, "there is none"),
-        ({"turns": turns((1, 2, 4, np.inf), (1, 3, 4, np.inf))}, "by the turns that are open"),
+        ({"turns": turns((1, 2, 4, np.inf), (1, 3, 4, np.inf))}, "given the banned turns"),
     ],
 )
 def test_bad_turns_are_refused(rules, cause):
     with pytest.raises(tm.InputError, match=cause):
         tm.UserEquilibrium(*fork(**rules), "t")
+
+
+@pytest.mark.parametrize(
+    ("text", "doubt"),
+    [
+        ("penalty (s)\n5,6,7,30", "penalty / 60"),
+        ("penalty,banned\n5,6,7,0,yes", "column banned is not used"),
+        ("penalty\n5,6,7,-1", "reward"),
+    ],
+)
+def test_what_another_tool_would_read_differently_is_warned_of(cli, text, doubt):
+    Path("turns.csv").write_text(f"from_node,via_node,to_node,{text}\n")
+    assert doubt in cli("solve", "nguyen-dupuis", "--turns", "turns.csv")[2]
 
 
 def write_gmns(movements):
