@@ -5,7 +5,6 @@ from __future__ import annotations
 import warnings
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,6 +17,7 @@ from tapmodels.model.arrays import Floats
 from tapmodels.model.errors import DataWarning, InputError
 from tapmodels.model.matrices import trip_table
 from tapmodels.model.tables import Source, Table, labels
+from tapmodels.model.types import OperandOrText, TableLike
 
 _COLUMNS = ("origin", "destination", "trips")
 _ONE = operand(1)
@@ -69,9 +69,19 @@ class Demand:
         trips: A table with `origin`, `destination`, `trips` and any other columns. Rows that
             repeat a pair are added together, with a warning. Or a mapping from (origin,
             destination), or a square table with origins down its side.
+
+    Raises:
+        InputError: If a column or a node is missing, or some trips are negative or not finite.
+
+    Example:
+        >>> import tapmodels as tm
+        >>> tm.Demand({"origin": [1, 1], "destination": [2, 3], "trips": [400, 800]})
+        <Demand: 1,200 trips in 2 pairs>
+        >>> tm.Demand({(1, 2): 400, (1, 3): 800}).total
+        1200.0
     """
 
-    def __init__(self, trips: Any, *, _source: Source | None = None) -> None:
+    def __init__(self, trips: TableLike | pd.Series, *, _source: Source | None = None) -> None:
         table = Table(trip_table(trips), "pair", _COLUMNS, _source)
         count = table.numbers("trips")
         theirs = table.their_name("trips")
@@ -95,9 +105,20 @@ class Demand:
     def scaled(self, factor: float | Expression | str) -> Demand:
         """This demand with every pair's trips multiplied by `factor`, at every cost.
 
-        The factor may be an expression of parameters and of the demand's columns.
+        Args:
+            factor: A number from 0 up, or an expression of parameters and of the demand's columns.
+
+        Raises:
+            InputError: If the factor is negative, is not finite, or depends on flows or costs.
+
+        Example:
+            >>> import tapmodels as tm
+            >>> tm.Demand({(1, 2): 400}).scaled(1.5).total
+            600.0
         """
-        table, curve, scale = self._trips.table, self._trips.curve, self._trips.scale
+        table = self._trips.table
+        curve = self._trips.curve
+        scale = self._trips.scale
         if isinstance(factor, str) and (named := parse(factor)).op != "number":
             factor = named
         if isinstance(factor, Expression) and not factor.varies:
@@ -112,20 +133,37 @@ class Demand:
         scale = operand(factor) if self._trips.is_as_given else scale * factor
         return with_trips(Trips(table, None if curve is None else factor * curve, scale))
 
-    def elastic(self, trips: Any) -> Demand:
-        """This demand with `trips`, an expression of `od_cost` and its columns. Below 0 means 0."""
-        table, scale = self._trips.table, self._trips.scale
+    def elastic(self, trips: OperandOrText) -> Demand:
+        """This demand, with trips that depend on what they cost.
+
+        Args:
+            trips: Each pair's trips, as an expression of `od_cost` and the demand's columns, such
+                as `linear_demand` gives. A value below 0 means 0.
+
+        Raises:
+            InputError: If the expression cannot be read, or uses link flows.
+
+        Example:
+            >>> import tapmodels as tm
+            >>> tm.Demand({(1, 2): 400}).elastic("trips - 2 * od_cost")
+            <Demand: trips - 2 * od_cost trips in 1 pairs>
+        """
+        table = self._trips.table
+        scale = self._trips.scale
+        # A name that is not a column may be that of a parameter, whose value is not known yet.
         is_open = scale.parameters or not columns_of(scale) <= {*table.frame}
         if not is_open and (constant(scale, table) != 1).any():
             return Demand(self.trips, _source=table.source).elastic(trips)
         curve = in_row_order(as_expression(trips), table)
-        if curve.op == "maximum":  # a floor of zero is understood, and solvers prefer it unsaid
+        if curve.op == "maximum":  # the floor of zero is implied, and solvers do better without it
             kept = [arg for arg in curve.args if not (arg.op == "number" and arg.data == 0)]
             curve = kept[0] if len(kept) == 1 else curve
         _require_meaning(curve, table)
         if is_open:
             curve = rewritten(curve, col("trips"), scale * col("trips"))
-        return with_trips(Trips(table, curve if curve.varies else curve + 0 * od_cost, scale))
+        if not curve.varies:
+            curve = curve + 0 * od_cost  # the inner layers expect a function of the cost
+        return with_trips(Trips(table, curve, scale))
 
     def __repr__(self) -> str:
         curve = self._trips.curve

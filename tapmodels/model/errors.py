@@ -16,7 +16,13 @@ class Error(Exception):
 
 
 class InputError(Error, ValueError):
-    """Bad input. `cause` says what is wrong; `file` and `line` say where, when known."""
+    """Bad input. `cause` says what is wrong; `file` and `line` say where, when known.
+
+    Attributes:
+        cause: What is wrong, without the place.
+        file: The path of the file that holds the mistake, or None.
+        line: Its line in that file, from 1, or None.
+    """
 
     def __init__(
         self, cause: str, file: str | PathLike[str] | None = None, line: int | None = None
@@ -34,7 +40,12 @@ class InputError(Error, ValueError):
 
 
 class Unsupported(Error):
-    """A method cannot take a problem. `reason` says why, and `alternatives` which methods can."""
+    """A method cannot take a problem. `reason` says why, and `alternatives` which methods can.
+
+    Attributes:
+        reason: What the method cannot do.
+        alternatives: The names of the methods that can take the problem. It may be empty.
+    """
 
     def __init__(self, reason: str, alternatives: Iterable[str] = ()) -> None:
         self.reason = reason
@@ -48,7 +59,12 @@ class Unsupported(Error):
 
 
 class NotConverged(Error):
-    """A run missed its gap. `result` holds the best flows found, with their certificate."""
+    """A run missed its gap. `result` holds the best flows found, with their certificate.
+
+    Attributes:
+        result: What the solve would have returned. Its class depends on the problem: a `Result`
+            for an equilibrium, a `DesignResult` for a design, and so on.
+    """
 
     def __init__(self, message: str, result: Any) -> None:
         super().__init__(message, result)
@@ -67,7 +83,8 @@ def warn(message: str, category: type[Warning] = DataWarning) -> None:
     frame: FrameType | None = inspect.currentframe()
     level = 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith("tapmodels."):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     warnings.warn(message, category, stacklevel=level)
 
 

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from copy import deepcopy
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -23,9 +23,14 @@ from tapmodels.model.roads import Roads, crs_name, node_table, topology_of
 from tapmodels.model.tables import Source, Table, labels, set_aside
 from tapmodels.model.turns.expansion import stated_turns, with_turn_rules
 from tapmodels.model.turns.rules import Stated
+from tapmodels.model.types import LinkValues, OperandOrText, TableLike
 
 if TYPE_CHECKING:
     import networkx as nx
+    import pyproj
+
+# What `assign` takes for a column: one value, one for each link, or a function of the link table.
+Column: TypeAlias = Expression | Hashable | Iterable[Any] | Callable[[pd.DataFrame], Any]
 
 _ENDS = ("from_node", "to_node")
 _TURNS = "tapmodels_turns"  # the attribute of a NetworkX graph that carries them
@@ -58,16 +63,16 @@ class Network:
 
     def __init__(
         self,
-        links: Any,
+        links: TableLike,
         no_through: Iterable[Hashable] | None = None,
         *,
-        nodes: Any = None,
-        cost: Any = None,
-        crs: Any = None,
-        turns: Any = None,
+        nodes: TableLike | None = None,
+        cost: LinkValues | None = None,
+        crs: str | int | pyproj.CRS | None = None,
+        turns: TableLike | None = None,
         unlisted_turns: str | float = "allow",
         u_turns: str | float | None = None,
-        turn_cost: Any = None,
+        turn_cost: OperandOrText | None = None,
         _source: Source | None = None,
     ) -> None:
         table = Table(links, "link", _ENDS, _source)
@@ -75,7 +80,8 @@ class Network:
             raise InputError("the network has no links", _source and _source.file)
         node_data = None if nodes is None else node_table(nodes)
         if crs is None:
-            crs = getattr(getattr(table.frame.get("geometry"), "array", None), "crs", None)
+            geometry = getattr(table.frame.get("geometry"), "array", None)
+            crs = getattr(geometry, "crs", None)
         roads = Roads(
             table,
             topology_of(table.frame, node_data, no_through),
@@ -118,27 +124,56 @@ class Network:
 
     def with_turns(
         self,
-        turns: Any = None,
+        turns: TableLike | None = None,
         *,
         unlisted_turns: str | float = "allow",
         u_turns: str | float | None = None,
-        turn_cost: Any = None,
+        turn_cost: OperandOrText | None = None,
     ) -> Network:
-        """This network with these turns in place of any that it has. See the class for each."""
+        """This network with these turns in place of any that it has.
+
+        Args:
+            turns: A table of `from_node`, `via_node` and `to_node`, or of `from_link` and
+                `to_link`, with a `penalty`: a number, a formula, or `inf` for a ban.
+            unlisted_turns: "allow", "ban" or a penalty, for the other turns at those junctions.
+            u_turns: The same, for the U-turns that `turns` does not list, at every node.
+            turn_cost: An expression of a turn's own flow and columns, in place of its `penalty`.
+
+        Raises:
+            InputError: If a column is missing, or a turn is not in the network.
+
+        Example:
+            >>> import tapmodels as tm
+            >>> network, _ = tm.load("braess")
+            >>> network.with_turns([{"from_node": 1, "via_node": 3, "to_node": 4, "penalty": 5}])
+            <Network: 4 nodes, 5 links, with turns>
+        """
         stated = Stated(turns, unlisted_turns, u_turns, turn_cost)
         return with_roads(with_turn_rules(self._roads, stated))
 
-    def assign(self, **columns: Any) -> Network:
+    def assign(self, **columns: Column) -> Network:
         """A network with link columns added or replaced, as by `DataFrame.assign`.
 
-        A column may also be an expression of other columns: `capacity=900 * tm.col("lanes")`.
-        A mapping from node pairs changes just those links: `capacity={(5, 6): 800}`.
+        Args:
+            **columns: The values of each column, by its name. They may also be an expression of
+                other columns: `capacity=900 * tm.col("lanes")`. A mapping from node pairs changes
+                just those links: `capacity={(5, 6): 800}`.
+
+        Raises:
+            InputError: If the values do not fit the links, or depend on flow or on a parameter.
+
+        Example:
+            >>> import tapmodels as tm
+            >>> network, _ = tm.load("braess")
+            >>> network.assign(slope={(3, 4): 7}).links["slope"].tolist()
+            [10.0, 1.0, 1.0, 7.0, 10.0]
         """
         try:
             links = self.links.assign(**{k: self._labelled(k, v) for k, v in columns.items()})
         except ValueError as error:
             raise InputError(f"cannot assign {', '.join(columns)}: {error}") from None
-        keys = [*_ENDS, *["link_id"] * (self._roads.turns is not None)]
+        # If a column that names nodes or turns changes, the graph must be built again.
+        keys = _ENDS if self._roads.turns is None else (*_ENDS, "link_id")
         if not columns.keys().isdisjoint(keys):
             return Network(
                 links,
@@ -150,13 +185,23 @@ class Network:
             )
         return with_roads(replace(self._roads, table=Table(links, "link", _ENDS)))
 
-    def add_links(self, links: Any, *, nodes: Any = None) -> Network:
+    def add_links(self, links: TableLike, *, nodes: TableLike | None = None) -> Network:
         """A network with more links after these, and the same barred nodes, coordinates and cost.
 
         Args:
             links: A table like the network's own. A column of numbers that only it has is 0 on the
                 old links.
             nodes: Rows for the node table, if the links bring new nodes.
+
+        Raises:
+            InputError: If a `link_id` is taken or missing, or the network's cost holds an array
+                for just the old links.
+
+        Example:
+            >>> import tapmodels as tm
+            >>> network, _ = tm.load("braess")
+            >>> network.add_links({"from_node": 1, "to_node": 2, "free_flow_time": 80, "slope": 1})
+            <Network: 4 nodes, 6 links>
         """
         roads = self._roads
         if isinstance(links, Mapping) and not any(map(np.ndim, links.values())):
@@ -200,10 +245,19 @@ class Network:
         return given if old is None else old.astype(object).mask(place >= 0, given).infer_objects()
 
     def to_networkx(self) -> nx.MultiDiGraph:
-        """A multigraph whose edge keys are link positions, and whose attributes are the columns."""
+        """A multigraph whose edge keys are link positions, and whose attributes are the columns.
+
+        Example:
+            >>> import tapmodels as tm
+            >>> network, _ = tm.load("pigou")
+            >>> list(network.to_networkx().edges(data="slope"))
+            [(1, 2, 0), (1, 2, 1)]
+        """
         import networkx as nx
 
-        graph = nx.MultiDiGraph(**({} if self._roads.crs is None else {"crs": self._roads.crs}))
+        graph = nx.MultiDiGraph()
+        if self._roads.crs is not None:
+            graph.graph["crs"] = self._roads.crs
         if self._roads.turns is not None:
             graph.graph[_TURNS] = deepcopy(stated_turns(self._roads)._asdict())
         nodes = set_aside(self.nodes, ["no_through"]).to_dict("records")
@@ -216,11 +270,24 @@ class Network:
         return graph
 
     @classmethod
-    def from_networkx(cls, graph: nx.Graph, *, cost: Any = None) -> Network:
+    def from_networkx(cls, graph: nx.Graph, *, cost: LinkValues | None = None) -> Network:
         """A network from any NetworkX graph. An undirected edge becomes two links.
 
         Nodes whose `no_through` attribute is true bar through traffic. Edge keys that number the
         links, as those of `to_networkx` do, give their order.
+
+        Args:
+            graph: The graph. The attributes of its edges and nodes become columns.
+            cost: The cost that problems use unless they are given another. BPR by default.
+
+        Raises:
+            InputError: If it is not a NetworkX graph, or has no edges.
+
+        Example:
+            >>> import tapmodels as tm
+            >>> import networkx as nx
+            >>> tm.Network.from_networkx(nx.path_graph(3), cost="1 + flow")
+            <Network: 3 nodes, 4 links>
         """
         import networkx as nx
 
@@ -229,9 +296,11 @@ class Network:
         edges = list(nx.MultiDiGraph(graph).edges(keys=True, data=True))
         if {key for _, _, key, _ in edges} == set(range(len(edges))):
             edges.sort(key=lambda edge: edge[2])
-        links = pd.DataFrame(
-            {"from_node": labels(e[0] for e in edges), "to_node": labels(e[1] for e in edges)}
-        ).join(set_aside(pd.DataFrame([e[3] for e in edges]), _ENDS))
+        tails = labels(tail for tail, _, _, _ in edges)
+        heads = labels(head for _, head, _, _ in edges)
+        attributes = pd.DataFrame([data for _, _, _, data in edges])
+        links = pd.DataFrame({"from_node": tails, "to_node": heads})
+        links = links.join(set_aside(attributes, _ENDS))
         nodes = pd.DataFrame([data for _, data in graph.nodes(data=True)])
         nodes = set_aside(nodes.drop(columns="no_through", errors="ignore"), ["node"])
         nodes = nodes.assign(node=labels(graph))

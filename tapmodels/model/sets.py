@@ -8,12 +8,21 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
+from tapmodels.model.algebra.functions import Matrix
 from tapmodels.model.arrays import Floats, frozen, indicator
 from tapmodels.model.errors import InputError, warn
 
 Description = tuple[Floats, Floats, Floats, Floats]  # rows x <= bounds, equations x = levels
+
+_RANK_TOLERANCE = 1e-12  # a smaller singular value means that an equation repeats others
+_FEASIBILITY_TOLERANCE = 1e-8  # of the largest right-hand side: a larger violation means no point
+_PROJECTION_PASSES = 2  # the second removes the rounding error that a long first move leaves
+_MOST_SLACK = 1e8  # in worst violations; far rows are clipped, to keep least squares well scaled
+_STEPS_PER_ROW = 100  # allowed to least squares, whose own limit is only 3
+_LEAST_RESIDUAL = 1e-14  # a smaller one means that the rows have no common point
 
 
 class FeasibleSet(ABC):
@@ -23,11 +32,16 @@ class FeasibleSet(ABC):
 
     @abstractmethod
     def project(self, x: Floats) -> Floats:
-        """The nearest point of the set."""
+        """The point of the set that is nearest to `x`."""
 
     @abstractmethod
     def as_polytope(self, near: Floats, radius: float) -> Description:
-        """The set, cut off at `radius` from a point wherever it might have no bound."""
+        """The set, cut off at `radius` from the point `near` wherever it might have no bound.
+
+        Returns:
+            (rows, bounds, equations, levels), for `rows @ x <= bounds` and
+            `equations @ x == levels`.
+        """
 
     def faces(self) -> Description:
         """The set itself, in rows and equations whose count does not depend on its numbers."""
@@ -35,7 +49,7 @@ class FeasibleSet(ABC):
         return rows[np.isfinite(bounds)], bounds[np.isfinite(bounds)], equations, levels
 
     def reduced(self, normal: Floats, x: Floats) -> Floats:
-        """A normal that cuts the set the same way, and is as small as may be where x is free."""
+        """A vector that cuts the set as `normal` does, and is small where `x` is off its bounds."""
         return normal
 
     def __repr__(self) -> str:
@@ -43,10 +57,24 @@ class FeasibleSet(ABC):
 
 
 class Box(FeasibleSet):
-    """lower <= x <= upper. Bounds may be infinite, and one of the two may be a single number."""
+    """The set `lower <= x <= upper`, for a `VariationalInequality`.
 
-    def __init__(self, lower: Any, upper: Any) -> None:
-        lower, upper = vector("lower", lower, finite=False), vector("upper", upper, finite=False)
+    Args:
+        lower: The lower bound of each variable, which may be `-inf`. One number serves for all.
+        upper: The upper bound of each variable, which may be `inf`. One number serves for all.
+
+    Raises:
+        InputError: If the lengths differ, or the box is empty.
+
+    Example:
+        >>> import tapmodels as tm
+        >>> tm.Box(0, [1, 2]).project([-1, 5]).tolist()
+        [0.0, 2.0]
+    """
+
+    def __init__(self, lower: ArrayLike, upper: ArrayLike) -> None:
+        lower = vector("lower", lower, finite=False)
+        upper = vector("upper", upper, finite=False)
         if len(lower) != len(upper) and 1 not in (len(lower), len(upper)):
             raise InputError(f"there are {len(lower)} lower bounds and {len(upper)} upper ones")
         self._lower, self._upper = np.broadcast_arrays(lower, upper)
@@ -60,44 +88,77 @@ class Box(FeasibleSet):
     def as_polytope(self, near: Floats, radius: float) -> Description:
         lower = np.where(np.isinf(self._lower), near - radius, self._lower)
         upper = np.where(np.isinf(self._upper), near + radius, self._upper)
-        eye, free = np.eye(self.size), lower < upper
-        rows, bounds = np.vstack([-eye, eye]), np.append(~free - lower, upper + ~free)
-        return rows, bounds, eye[~free], lower[~free]
+        eye = np.eye(self.size)
+        # A fixed variable becomes an equation. Its two rows are moved out by 1, to leave room.
+        is_fixed = ~(lower < upper)
+        bounds = np.append(is_fixed - lower, upper + is_fixed)
+        return np.vstack([-eye, eye]), bounds, eye[is_fixed], lower[is_fixed]
 
     def faces(self) -> Description:
-        eye, bounds = np.eye(self.size), np.append(-self._lower, self._upper)
+        eye = np.eye(self.size)
+        bounds = np.append(-self._lower, self._upper)
         is_finite = np.isfinite(bounds)
         return np.vstack([-eye, eye])[is_finite], bounds[is_finite], eye[:0], bounds[:0]
 
 
 class Orthant(Box):
-    """x >= 0, which makes the inequality a complementarity problem."""
+    """The set `x >= 0`, which makes a `VariationalInequality` a complementarity problem.
+
+    Args:
+        size: The number of variables.
+
+    Raises:
+        InputError: If `size` is not a whole number from 1 up.
+
+    Example:
+        >>> import tapmodels as tm
+        >>> tm.Orthant(2).project([-1, 5]).tolist()
+        [0.0, 5.0]
+    """
 
     def __init__(self, size: int) -> None:
         super().__init__(np.zeros(_dimension(size)), np.inf)
 
 
 class Simplices(FeasibleSet):
-    """x >= 0 in consecutive groups of these `sizes`, each of which adds up to its total."""
+    """The set `x >= 0` in consecutive groups, each of which adds up to its total.
 
-    def __init__(self, sizes: Any, totals: Any = 1.0) -> None:
-        counts, totals = vector("sizes", sizes), vector("totals", totals)
+    Args:
+        sizes: The number of variables in each group.
+        totals: The positive sum of each group. One number serves for all.
+
+    Raises:
+        InputError: If a size or a total is not positive, or their counts differ.
+
+    Example:
+        >>> import tapmodels as tm
+        >>> tm.Simplices([2, 1], totals=[4, 1]).project([3, 3, 3]).tolist()
+        [2.0, 2.0, 1.0]
+    """
+
+    def __init__(self, sizes: ArrayLike, totals: ArrayLike = 1.0) -> None:
+        counts = vector("sizes", sizes)
+        totals = vector("totals", totals)
         if (counts < 1).any() or (counts % 1).any() or (totals <= 0).any():
             raise InputError("sizes must be whole numbers from 1 up, and totals must be positive")
         if len(totals) not in (1, len(counts)):
             raise InputError(f"there are {len(counts)} sizes and {len(totals)} totals")
         self._group = np.repeat(np.arange(len(counts)), counts.astype(int))
         self._first = np.searchsorted(self._group, np.arange(len(counts)))
-        self._totals, self.size = np.broadcast_to(totals, len(counts)), len(self._group)
+        self._totals = np.broadcast_to(totals, len(counts))
+        self.size = len(self._group)
 
     def project(self, x: Floats) -> Floats:
-        """Michelot's method: lower each group evenly, leaving out entries once they reach zero."""
+        """The point of the set that is nearest to `x`."""
+        # Michelot's method: lower each group evenly, leaving out entries once they reach zero.
         x = x - np.maximum.reduceat(x, self._first)[self._group]
         used = np.ones(self.size, dtype=np.bool_)
         while True:
-            held, count = np.add.reduceat(x * used, self._first), np.add.reduceat(used, self._first)
-            lowered = x - ((held - self._totals) / count)[self._group]
-            if not (emptied := used & (lowered < 0)).any():
+            sums = np.add.reduceat(x * used, self._first)
+            count = np.add.reduceat(used, self._first)
+            lowered = x - ((sums - self._totals) / count)[self._group]
+            emptied = used & (lowered < 0)
+            if not emptied.any():
                 return np.where(used, lowered, 0.0)
             used &= ~emptied
 
@@ -110,48 +171,89 @@ class Simplices(FeasibleSet):
 
 
 class Simplex(Simplices):
-    """x >= 0, adding up to `total`."""
+    """The set `x >= 0` whose entries add up to a total, for a `VariationalInequality`.
+
+    Args:
+        size: The number of variables.
+        total: Their sum.
+
+    Raises:
+        InputError: If `size` is not a whole number from 1 up, or `total` is not positive.
+
+    Example:
+        >>> import tapmodels as tm
+        >>> tm.Simplex(2, total=4).project([5, 3]).tolist()
+        [3.0, 1.0]
+    """
 
     def __init__(self, size: int, total: float = 1.0) -> None:
         super().__init__([_dimension(size)], [total])
 
 
 class Polyhedron(FeasibleSet):
-    """matrix @ x <= bound, and equations @ x == levels if those are given."""
+    """The set `matrix @ x <= bound`, with `equations @ x == levels` if those are given.
 
-    def __init__(self, matrix: Any, bound: Any, equations: Any = None, levels: Any = None) -> None:
+    Args:
+        matrix: A dense or sparse matrix, with a row for each inequality.
+        bound: The right-hand side of each inequality.
+        equations: A matrix with a row for each equation.
+        levels: The right-hand side of each equation.
+
+    Raises:
+        InputError: If the shapes do not agree, or the set is empty.
+
+    Example:
+        >>> import tapmodels as tm
+        >>> tm.Polyhedron([[1, 1]], [2]).project([3, 3]).round(6).tolist()
+        [1.0, 1.0]
+    """
+
+    def __init__(
+        self,
+        matrix: Matrix,
+        bound: ArrayLike,
+        equations: Matrix | None = None,
+        levels: ArrayLike | None = None,
+    ) -> None:
         self._rows, self._bounds = _system("matrix", matrix, "bound", bound)
         self.size = self._rows.shape[1]
-        self._equations, self._levels = np.zeros((0, self.size)), np.zeros(0)
+        self._equations = np.zeros((0, self.size))
+        self._levels = np.zeros(0)
         if equations is not None or levels is not None:
             self._equations, self._levels = _system("equations", equations, "levels", levels)
         if self._equations.shape[1] != self.size:
             raise InputError("matrix and equations must have the same number of columns")
         # In the coordinates u of x = origin + basis u, only the inequalities remain.
         left, values, right = np.linalg.svd(self._equations)
-        rank = int((values > 1e-12).sum())
-        self._normals, self._basis = right[:rank], right[rank:].T
+        rank = int((values > _RANK_TOLERANCE).sum())
+        self._normals = right[:rank]
+        self._basis = right[rank:].T
         self._origin = self._normals.T @ (left[:, :rank].T @ self._levels / values[:rank])
         point = self.project(self._origin)
         misses = np.append(
             self._rows @ point - self._bounds, abs(self._equations @ point - self._levels)
         )
-        if not misses.max() <= 1e-8 * (1 + np.abs(np.append(self._bounds, self._levels)).max()):
+        largest = np.abs(np.append(self._bounds, self._levels)).max()
+        if not misses.max() <= _FEASIBILITY_TOLERANCE * (1 + largest):
             raise InputError("the polyhedron is empty")
 
     def project(self, x: Floats) -> Floats:
-        """A least-distance problem, whose dual is non-negative least squares."""
+        """The point of the set that is nearest to `x`."""
         from scipy.optimize import nnls
 
-        for _ in range(2):  # the second pass removes the rounding of a long way
+        # This is a least-distance problem, whose dual is non-negative least squares.
+        for _ in range(_PROJECTION_PASSES):
             x = self._origin + self._basis @ (self._basis.T @ (x - self._origin))
             excess = self._rows @ x - self._bounds
-            if not 0 < (scale := excess.max()) < np.inf:
+            scale = excess.max()
+            if not 0 < scale < np.inf:
                 break
-            dual = np.vstack([(self._rows @ self._basis).T, np.maximum(excess / scale, -1e8)])
+            scaled_excess = np.maximum(excess / scale, -_MOST_SLACK)
+            dual = np.vstack([(self._rows @ self._basis).T, scaled_excess])
             target = np.eye(len(dual))[-1]
-            residual = dual @ nnls(dual, target, maxiter=100 * len(excess))[0] - target
-            if residual[-1] < -1e-14:
+            multipliers, _norm = nnls(dual, target, maxiter=_STEPS_PER_ROW * len(excess))
+            residual = dual @ multipliers - target
+            if residual[-1] < -_LEAST_RESIDUAL:
                 x = x + scale * self._basis @ residual[:-1] / residual[-1]
         return x
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from numbers import Real
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -17,8 +17,11 @@ from tapmodels.model.errors import InputError
 from tapmodels.model.links.alignment import KEYS
 from tapmodels.model.tables import labels
 
-MAX_DEPTH = 100
-MAX_SIZE = 2_000
+if TYPE_CHECKING:
+    from tapmodels.model.types import Operand, OperandOrText
+
+MAX_DEPTH = 100  # levels of nesting; trees are walked by recursion, which Python limits
+MAX_SIZE = 2_000  # terms and operations; larger trees take too long to differentiate and compile
 
 ONLY_DATA = (
     "a condition may use link data only, not flows; use maximum() for a kink, "
@@ -26,9 +29,20 @@ ONLY_DATA = (
 )
 
 
-def _binary(op: str, *, reflected: bool = False) -> Callable[[Expression, Any], Expression]:
-    def method(self: Expression, other: Any) -> Expression:
-        return apply(op, other, self) if reflected else apply(op, self, other)
+def _binary(op: str) -> Callable[[Expression, OperandOrText], Expression]:
+    """The method for `expression op other`. Text is only for comparing with a column."""
+
+    def method(self: Expression, other: OperandOrText) -> Expression:
+        return apply(op, self, other)
+
+    return method
+
+
+def _reflected(op: str) -> Callable[[Expression, Operand], Expression]:
+    """The method for `other op expression`."""
+
+    def method(self: Expression, other: Operand) -> Expression:
+        return apply(op, other, self)
 
     return method
 
@@ -37,12 +51,24 @@ def _binary(op: str, *, reflected: bool = False) -> Callable[[Expression, Any], 
 class Expression:
     """A value for every link, made of `flow`, `col`, numbers, arrays, operators and functions.
 
+    Do not call the class. Start from `flow`, `col` or `Parameter`, and combine them with
+    arithmetic, comparisons, the logical operators `&`, `|` and `~`, and functions such as `exp`.
+    An expression never changes, and prints as the text that would give it.
+
     Attributes:
         op: The outermost operation, or the kind of leaf.
         args: Its operands.
         data: What a leaf holds, such as a number or the name of a column.
         varies: Whether it depends on the flows.
         parameters: The names of the parameters in it.
+        depth: How many levels deep it is nested.
+        terms: How many leaves and operations it has.
+
+    Example:
+        >>> import tapmodels as tm
+        >>> cost = tm.col("free_flow_time") + 2 * tm.flow
+        >>> cost, cost.varies
+        (free_flow_time + 2 * flow, True)
     """
 
     op: str
@@ -72,14 +98,26 @@ class Expression:
             parameters=frozenset(own_name).union(*(arg.parameters for arg in args)),
         )
 
-    __add__, __radd__ = _binary("+"), _binary("+", reflected=True)
-    __sub__, __rsub__ = _binary("-"), _binary("-", reflected=True)
-    __mul__, __rmul__ = _binary("*"), _binary("*", reflected=True)
-    __truediv__, __rtruediv__ = _binary("/"), _binary("/", reflected=True)
-    __pow__, __rpow__ = _binary("**"), _binary("**", reflected=True)
-    __and__, __rand__ = _binary("&"), _binary("&", reflected=True)
-    __or__, __ror__ = _binary("|"), _binary("|", reflected=True)
-    __lt__, __le__, __gt__, __ge__ = _binary("<"), _binary("<="), _binary(">"), _binary(">=")
+    __add__ = _binary("+")
+    __sub__ = _binary("-")
+    __mul__ = _binary("*")
+    __truediv__ = _binary("/")
+    __pow__ = _binary("**")
+    __and__ = _binary("&")
+    __or__ = _binary("|")
+
+    __radd__ = _reflected("+")
+    __rsub__ = _reflected("-")
+    __rmul__ = _reflected("*")
+    __rtruediv__ = _reflected("/")
+    __rpow__ = _reflected("**")
+    __rand__ = _reflected("&")
+    __ror__ = _reflected("|")
+
+    __lt__ = _binary("<")
+    __le__ = _binary("<=")
+    __gt__ = _binary(">")
+    __ge__ = _binary(">=")
     __eq__ = _binary("==")  # type: ignore[assignment]
     __ne__ = _binary("!=")  # type: ignore[assignment]
     __hash__ = object.__hash__
@@ -165,8 +203,9 @@ def as_series(mapping: Mapping[Any, Any]) -> pd.Series:
 def apply(op: str, *values: Any) -> Expression:
     """An operation on anything that `operand` takes."""
     args = tuple(operand(value) for value in values)
-    conditions = args[:1] if op == "where" else args if op in LOGICAL else ()
-    if any(arg.varies for arg in conditions):
+    if op == "where" and args[0].varies:
+        raise InputError(ONLY_DATA)
+    if op in LOGICAL and any(arg.varies for arg in args):
         raise InputError(ONLY_DATA)
     for arg in args:
         if arg.op == "text" and op not in ("==", "!="):

@@ -15,6 +15,7 @@ from tapmodels.model.algebra.expressions import Expression, operand, substituted
 from tapmodels.model.algebra.printing import is_bare_name
 from tapmodels.model.arrays import Floats, Ints
 from tapmodels.model.errors import InputError, some
+from tapmodels.model.types import LinkSet, Numbers
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +53,7 @@ class Slot:
             raise InputError(
                 f"{self.name} has a value for each of some links, and cannot stand here"
             )
-        return np.append(self.value, 0.0)[self.entry]
+        return np.append(self.value, 0.0)[self.entry]  # the entry -1 takes the appended zero
 
     def gathered(self, by_row: Floats) -> Floats:
         """Derivatives by the value on each row, added up to those by each of its own values."""
@@ -78,6 +79,10 @@ class Parameter(Expression):
             their order, and is 0 on the other links. By default, those that a mapping or a Series
             given as `value` names.
 
+    Raises:
+        InputError: If the name is not a plain word, or is that of a variable such as `flow`; or if
+            there are no links and the value is not one finite number.
+
     Example:
         >>> import tapmodels as tm
         >>> added = tm.Parameter("added", 0.0, links=[(6, 8), (8, 6)])
@@ -85,7 +90,9 @@ class Parameter(Expression):
         free_flow_time * (1 + 0.15 * (flow / (capacity + added)) ** 4)
     """
 
-    def __init__(self, name: str, value: Any = 0.0, links: Any = None) -> None:
+    def __init__(
+        self, name: str, value: Numbers | Mapping[Any, Any] = 0.0, links: LinkSet | None = None
+    ) -> None:
         if not isinstance(name, str) or not is_bare_name(name):
             raise InputError(
                 f"the name of a parameter must be a word such as per_km, and not one of Python's "
@@ -101,10 +108,11 @@ class Parameter(Expression):
 
     @property
     def name(self) -> str:
+        """The word by which text and `problem.at` refer to it."""
         return self.data.name
 
     @property
-    def value(self) -> Any:
+    def value(self) -> Numbers | Mapping[Any, Any]:
         """The value that it was made with. A problem's own are in `problem.parameters`."""
         return deepcopy(self.data.value)
 
@@ -113,7 +121,7 @@ def one_number(name: str, value: Any) -> float:
     is_number = isinstance(value, Real | np.bool_) or getattr(value, "shape", None) == ()
     if is_number and np.isfinite(float(value)):
         return float(value)
-    hint = "; for one on each of some links, make it with links=" * np.iterable(value)
+    hint = "; for one on each of some links, make it with links=" if np.iterable(value) else ""
     raise InputError(f"the parameter {name} takes one finite number, not {value!r}{hint}")
 
 
