@@ -15,7 +15,11 @@ from instances.gravity import gravity_trips
 BLOCK = 0.5  # km between junctions
 _SPEED = np.array([30.0, 50.0, 90.0, 20.0])  # km/h on streets, arterials, expressways, connectors
 _CAPACITY = np.array([600.0, 1800.0, 5400.0, 1e5])
-_CONNECTOR = 3
+_CONNECTOR = 3  # its place in those two arrays
+_JITTER = 0.3  # blocks by which a junction may be off the grid; under 0.5, so none change places
+_STREETS_KEPT = 0.6  # the share of the streets that stay, of those not needed to connect the city
+_DECAY_LENGTH = 5  # km over which the wish to travel falls by a factor of e
+_ZONE_VARIATION = 0.5  # the standard deviation of the logarithm of a zone's homes and jobs
 
 
 def city(zones: int = 50, seed: int = 0, pairs: int | None = None, load: float = 0.3) -> Case:
@@ -33,7 +37,8 @@ def city(zones: int = 50, seed: int = 0, pairs: int | None = None, load: float =
     random = np.random.default_rng(seed)
     side = math.ceil(3 * math.sqrt(zones))
     grid = np.column_stack(np.divmod(np.arange(side * side), side))
-    junctions = BLOCK * (grid + random.uniform(-0.3, 0.3, grid.shape))
+    junctions = BLOCK * (grid + random.uniform(-_JITTER, _JITTER, grid.shape))
+    # Each zone is in the middle of a block, and is joined to two opposite corners of it.
     corner = random.choice(np.flatnonzero((grid < side - 1).all(axis=1)), zones, replace=False)
     places = np.vstack([(junctions[corner] + junctions[corner + side + 1]) / 2, junctions])
 
@@ -59,8 +64,8 @@ def city(zones: int = 50, seed: int = 0, pairs: int | None = None, load: float =
     centres = places[:zones]
     apart = sum(np.abs(axis[:, None] - axis) for axis in centres.T)
     downtown = np.exp(-np.linalg.norm(centres - centres.mean(axis=0), axis=1) / (BLOCK * side / 2))
-    homes, jobs = random.lognormal(0, 0.5, (2, zones))
-    trips = gravity_trips(homes, jobs * downtown, np.exp(-apart / 5), pairs, random)
+    homes, jobs = random.lognormal(0, _ZONE_VARIATION, (2, zones))
+    trips = gravity_trips(homes, jobs * downtown, np.exp(-apart / _DECAY_LENGTH), pairs, random)
     road_space = (_CAPACITY[kind] * length)[kind != _CONNECTOR].sum()
     travelled = (trips["trips"] * apart[trips["origin"] - 1, trips["destination"] - 1]).sum()
     trips["trips"] *= load * road_space / travelled
@@ -69,15 +74,16 @@ def city(zones: int = 50, seed: int = 0, pairs: int | None = None, load: float =
 
 
 def _roads(side: int, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Both ends and the kind of each two-way road. Some streets are missing, but none that cut."""
+    """Both ends and the kind of each two-way road. Some streets go, but all stays connected."""
     from scipy.sparse.csgraph import minimum_spanning_tree
 
     number = np.arange(side * side).reshape(side, side)
     first = np.append(number[:, :-1], number.T[:, :-1])
     second = np.append(number[:, 1:], number.T[:, 1:])
     line = np.tile(np.repeat(np.arange(side), side - 1), 2)
+    # Every fourth line of the grid is an arterial, and every fourth of those an expressway.
     kind = (line % 4 == 2).astype(int) + (line % 16 == 10)
     weight = random.uniform(1, 2, len(first))
     tree = minimum_spanning_tree(sparse.csr_matrix((weight, (first, second)), (side**2, side**2)))
-    kept = (kind > 0) | np.isin(weight, tree.data) | (random.random(len(first)) < 0.6)
+    kept = (kind > 0) | np.isin(weight, tree.data) | (random.random(len(first)) < _STREETS_KEPT)
     return first[kept], second[kept], kind[kept]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-_BALANCING_ROUNDS = 30
+_BALANCING_ROUNDS = 30  # of Furness's method; made-up trips need not meet their ends exactly
 
 
 def gravity_trips(
@@ -17,7 +17,7 @@ def gravity_trips(
 ) -> pd.DataFrame:
     """Trips between zones numbered from 1, balanced to the trip ends.
 
-    If `pairs` is given, that many are drawn, the busier being the likelier, and share all trips.
+    If `pairs` is given, that many pairs share all trips. Busier ones are more likely to be drawn.
     """
     weight = deterrence * np.outer(productions, attractions)
     np.fill_diagonal(weight, 0.0)

@@ -30,12 +30,12 @@ def hphard(size: int = 20, seed: int = 0) -> Inequality:
     """A random, strongly monotone affine map on the simplex that adds up to `size`."""
     require_whole(size=(size, 1), seed=(seed, 0))
     random = np.random.default_rng(seed)
-    factor, upper = (
-        random.uniform(-5, 5, (size, size)),
-        np.triu(random.uniform(-5, 5, (size, size)), 1),
-    )
+    factor = random.uniform(-5, 5, (size, size))
+    upper = np.triu(random.uniform(-5, 5, (size, size)), 1)
+    # A positive semidefinite part, a skew-symmetric part and a positive diagonal.
     matrix = factor @ factor.T + upper - upper.T + np.diag(random.uniform(0, 0.3, size))
-    return Inequality(partial(affine, matrix, random.uniform(-500, 0, size)), np.ones(size), size)
+    offset = random.uniform(-500, 0, size)
+    return Inequality(partial(affine, matrix, offset), np.ones(size), size)
 
 
 def affine(matrix: np.ndarray, offset: np.ndarray, x: np.ndarray) -> np.ndarray:

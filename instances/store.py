@@ -11,7 +11,7 @@ from pathlib import Path
 from instances.entries import CatalogueError, File, Published
 
 _TIMEOUT = 30  # seconds
-_MAX_BYTES = 256 * 1024**2
+_MAX_BYTES = 256 * 1024**2  # of a download, so that a faulty server cannot fill the memory
 
 
 def cache_folder() -> Path:
@@ -43,12 +43,12 @@ def is_present(entry: Published) -> bool:
 
 
 def fetch(entry: Published) -> list[Path]:
-    """Download the entry's files into the cache, sparing those that are there and whole."""
+    """Download the entry's files into the cache, except those that are there and intact."""
     paths = []
     for file in entry.files.values():
         path = cache_folder() / "tntp" / file.path
         try:
-            if not (path.is_file() and _is_whole(path.read_bytes(), file)):
+            if not (path.is_file() and _is_intact(path.read_bytes(), file)):
                 _store(_download(entry, file), path)
         except OSError as error:
             raise CatalogueError(f"cannot write {path}: {error.strerror}") from None
@@ -77,12 +77,12 @@ def _download(entry: Published, file: File) -> bytes:
             content = response.read(_MAX_BYTES)
     except (OSError, HTTPException, ValueError) as error:
         raise CatalogueError(f"cannot download {url}: {error}") from None
-    if not _is_whole(content, file):
+    if not _is_intact(content, file):
         raise CatalogueError(f"{url} does not have the expected checksum, so it was not kept")
     return content
 
 
-def _is_whole(content: bytes, file: File) -> bool:
+def _is_intact(content: bytes, file: File) -> bool:
     if file.git_blob is not None:
         header = f"blob {len(content)}\0".encode()
         return hashlib.sha1(header + content).hexdigest() == file.git_blob

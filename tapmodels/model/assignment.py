@@ -19,7 +19,8 @@ from tapmodels.model.limits import Limits
 from tapmodels.model.pairs import Pairs
 from tapmodels.model.roads import Roads
 
-_PROHIBITIVE = 1e50  # a cost
+_PROHIBITIVE = 1e50  # stands for an infinite cost, which would make some demand functions NaN
+_HALVINGS = 80  # of a bisection: full precision, even for an answer far below the upper end
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +81,8 @@ class Assignment:
 
     def choice_binding(self) -> Binding:
         """The choice cost, with the expressions from which its first rows of numbers came."""
-        given, paid = self.given, self.given.cost
+        given = self.given
+        paid = given.cost
         if self.fleet.shares_toll and not self.system_optimum:
             paid = paid + given.toll
         bound = binding(given.with_penalties(paid), self.graph.table, given.preload)
@@ -94,11 +96,12 @@ class Assignment:
         """Why nothing is loaded, if nothing is."""
         if self.pairs.trips.any():
             return None
-        causes = [
-            "some stay within their zone" * any(each.intrazonal for each in self.fleet.demands),
-            "some are unreachable" * bool(len(self.dropped)),
-        ]
-        return f"no trips are loaded: {' and '.join(filter(None, causes)) or 'there are none'}"
+        causes = []
+        if any(each.intrazonal for each in self.fleet.demands):
+            causes.append("some stay within their zone")
+        if len(self.dropped):
+            causes.append("some are unreachable")
+        return f"no trips are loaded: {' and '.join(causes) or 'there are none'}"
 
     def wanted(self, od_cost: Floats) -> Floats:
         """Each pair's trips at these costs."""
@@ -112,9 +115,11 @@ class Assignment:
 
     def cost_that_leaves(self, trips: Floats, above: Floats) -> Floats:
         """The least cost at which each pair wants at most `trips`, by bisection up to `above`."""
-        low, high = np.zeros(len(trips)), above
-        for _ in range(80):
+        low = np.zeros(len(trips))
+        high = above
+        for _ in range(_HALVINGS):
             middle = (low + high) / 2
             enough = self.wanted(middle) <= trips
-            low, high = np.where(enough, low, middle), np.where(enough, middle, high)
+            low = np.where(enough, low, middle)
+            high = np.where(enough, middle, high)
         return high

@@ -112,8 +112,10 @@ class Declaration:
         """For "toll" and "preload", a note if the links have such a column and nothing uses it."""
         extra = [kind.extra_cost for kind in self.classes]
         used = columns_of(self.cost, self.toll, self.preload, *extra)
-        links, notes = self.roads.table, {}
+        links = self.roads.table
+        notes = {}
         for role, option in (("toll", "tolls"), ("preload", "preload")):
+            # The names that other tools give such a column, like VDF_toll or toll_auto.
             pattern = re.compile(rf"(vdf_?)?{role}(_?(auto|sov|car))?1?", re.IGNORECASE)
             names = [name for name in links.frame if pattern.fullmatch(str(name))]
             counts = {name: int(filled(links, name).sum()) for name in names}

@@ -60,7 +60,8 @@ class Fleet:
 
 
 def fleet_of(given: Declaration) -> Fleet:
-    classes, links = given.classes, given.roads.table
+    classes = given.classes
+    links = given.roads.table
     if given.system_optimum and any(kind.pce != 1 for kind in classes):
         raise Unsupported("a system optimum needs pce = 1: otherwise its total is far from convex")
     shares_toll = given.system_optimum or all(map(_pays_plain_toll, classes))

@@ -19,6 +19,9 @@ from tapmodels.model.links.values import link_values
 from tapmodels.model.tables import Table
 from tapmodels.model.turns.arcs import links_of
 
+# A violation is measured against at least this share of all trips, since a bound may be zero.
+_LEAST_SCALE = 1e-3
+
 
 @dataclass(frozen=True, eq=False)
 class Limits:
@@ -55,11 +58,11 @@ class Limits:
     def on_links(self, name: Hashable, values: Floats) -> Floats:
         """One limit's part of a value for each row. That of a total is on every link."""
         rows = np.flatnonzero([each == name for each in self.names])
-        spread = np.zeros(self.matrix.shape[1])
+        by_link = np.zeros(self.matrix.shape[1])
         if len(rows) and self.link[rows[0]] < 0:
-            return spread + values[rows[0]]
-        spread[self.link[rows]] = values[rows]
-        return spread
+            return by_link + values[rows[0]]
+        by_link[self.link[rows]] = values[rows]
+        return by_link
 
     def weights(self) -> Floats:
         """The largest coefficient of each row, which turns its units into vehicles."""
@@ -69,7 +72,7 @@ class Limits:
         """The worst excess, as a share of its bound, or of a thousandth of all trips if more."""
         if not len(self):
             return 0.0
-        scale = np.maximum(np.abs(self.bound), 1e-3 * trips * self.weights())
+        scale = np.maximum(np.abs(self.bound), _LEAST_SCALE * trips * self.weights())
         return float(((self.matrix @ flow - self.bound) / scale).max(initial=0.0))
 
     def idle_charge(self, flow: Floats, multipliers: Floats) -> float:
@@ -130,9 +133,10 @@ def excess_of(limit: Expression, table: Table) -> Expression:
         raise InputError(f"a limit must be linear in the flows, and {limit!r} is not")
     if not _is_on_total(limit):
         return low - high
-    for side in (side for side in limit.args if not is_scalar(side)):
-        raise InputError(f"a total can be compared with a number or a total, not with {side!r}")
-    return _spread(low, table) - _spread(high, table)
+    for side in limit.args:
+        if not is_scalar(side):
+            raise InputError(f"a total can be compared with a number or a total, not with {side!r}")
+    return _per_link(low, table) - _per_link(high, table)
 
 
 def _is_on_total(limit: Expression) -> bool:
@@ -140,14 +144,20 @@ def _is_on_total(limit: Expression) -> bool:
 
 
 def _rows(name: Hashable, limit: Expression, table: Table, preload: Expression) -> Limits:
-    excess, summed = excess_of(limit, links_of(table)), _is_on_total(limit)
-    formula, zero = bind(excess, table, preload), np.zeros(len(table))
-    link, matrix, bound = np.arange(len(table)), formula.jacobian(zero), -formula(zero)
+    excess = excess_of(limit, links_of(table))
+    summed = _is_on_total(limit)
+    # The excess is linear, so its slopes and its value at zero flow give the rows.
+    formula = bind(excess, table, preload)
+    zero = np.zeros(len(table))
+    matrix = formula.jacobian(zero)
+    bound = -formula(zero)
+    link = np.arange(len(table))
     weight = abs(matrix).sum(axis=1)
     bad = ~np.isfinite(weight) | (np.isnan(bound) & (summed | (weight != 0)))
     require_finite(excess, table, bad, f"the limit {name}")
     if summed:
-        link, bound = np.array([-1]), bound.sum(keepdims=True)
+        link = np.array([-1])
+        bound = bound.sum(keepdims=True)
         matrix = sparse.csr_array(matrix.sum(axis=0)[None, :])
     matrix.eliminate_zeros()
     empty = np.diff(matrix.indptr) == 0
@@ -157,18 +167,18 @@ def _rows(name: Hashable, limit: Expression, table: Table, preload: Expression) 
     return Limits([name] * len(kept), link[kept], matrix[kept], bound[kept])
 
 
-def _spread(side: Expression, table: Table) -> Expression:
+def _per_link(side: Expression, table: Table) -> Expression:
     """One number that is linear in totals, as a value for each link that adds up to it."""
     if side.op == "total":
         return side.args[0]
     if not side.varies:
         return where(np.arange(len(table)) == 0, side, 0)
     if side.op in ("+", "-"):
-        return Expression(side.op, tuple(_spread(arg, table) for arg in side.args))
+        return Expression(side.op, tuple(_per_link(arg, table) for arg in side.args))
     if side.op == "where":
-        return where(side.args[0], *(_spread(arg, table) for arg in side.args[1:]))
+        return where(side.args[0], *(_per_link(arg, table) for arg in side.args[1:]))
     # What is left is a multiple of one part, whose factor must be on every link.
-    factors = tuple(_spread(arg, table) if arg.varies else arg for arg in side.args)
+    factors = tuple(_per_link(arg, table) if arg.varies else arg for arg in side.args)
     return Expression(side.op, factors, side.data)
 
 

@@ -55,7 +55,8 @@ def locate_pairs(roads: Roads, demand: Trips, kind: int = 0, *, lenient: bool = 
 
     If `lenient`, a node that is not in the network is a zone without links, and has the number -1.
     """
-    table, ids = demand.table, roads.topology.ids
+    table = demand.table
+    ids = roads.topology.ids
     trips = table.frame["trips"].to_numpy()
     within = np.equal(*(table.frame[end].to_numpy() for end in table.ends))
     ends = []

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Topology:
-    """Who is joined to whom, with nodes numbered from 0. Preprocessing is cached against it."""
+    """The ends of each link, with nodes numbered from 0. Preprocessing is cached against it."""
 
     ids: pd.Index
     tail: Ints
@@ -75,8 +75,11 @@ def crs_name(crs: Any) -> str | None:
     name = str(code or crs).strip().removesuffix(".0")
     if name.upper() in ("OGC:CRS84", "WGS84", "WGS 84"):
         return "EPSG:4326"
-    name = f"EPSG:{name}" if name.isdigit() else name
-    return name.upper() if name.lower().startswith("epsg:") else name or None
+    if name.isdigit():
+        return f"EPSG:{name}"
+    if name.lower().startswith("epsg:"):
+        return name.upper()
+    return name or None
 
 
 def node_table(nodes: Any) -> pd.DataFrame:
@@ -94,7 +97,9 @@ def node_table(nodes: Any) -> pd.DataFrame:
 def topology_of(
     links: pd.DataFrame, nodes: pd.DataFrame | None, no_through: Iterable[Hashable] | None
 ) -> Topology:
-    named = [links["from_node"], links["to_node"], *([] if nodes is None else [nodes["node"]])]
+    named = [links["from_node"], links["to_node"]]
+    if nodes is not None:
+        named.append(nodes["node"])
     first, *others = (labels(column) for column in named)
     try:
         codes, ids = first.append(others).factorize()

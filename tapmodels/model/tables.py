@@ -76,7 +76,8 @@ class Table:
             parsed = pd.to_numeric(column.astype(object), errors="coerce")
             text = (parsed.isna() & column.notna()).to_numpy()
             if text.any():
-                cell, theirs = column[text].iloc[0], self.their_name(name, int(text.argmax()))
+                cell = column[text].iloc[0]
+                theirs = self.their_name(name, int(text.argmax()))
                 in_doubt = re.fullmatch(r"[-+\d]*[.,][\d.,]+", str(cell)) and self.source
                 hint = "; say which the decimal mark is, with decimal=" if in_doubt else ""
                 self.refuse(text, f"{theirs} is not a number ({cell!r}{hint})")
@@ -138,8 +139,11 @@ def find_labels(known: pd.Index, values: Any) -> Ints:
     """The place of each value, or -1. A file cannot tell 7 from "7", so either finds the other."""
     wanted = labels(values)
     found = known.get_indexer(wanted)
-    if (found < 0).any() and (spelt := labels(map(str, known))).is_unique:
-        found[found < 0] = spelt.get_indexer(labels(map(str, wanted[found < 0])))
+    is_missing = found < 0
+    if is_missing.any():
+        as_text = labels(map(str, known))
+        if as_text.is_unique:
+            found[is_missing] = as_text.get_indexer(labels(map(str, wanted[is_missing])))
     return found
 
 
@@ -151,7 +155,8 @@ def set_aside(given: pd.DataFrame, ours: Iterable[Hashable]) -> pd.DataFrame:
 def names_aside(theirs: Collection[Hashable], ours: Iterable[Hashable]) -> dict[Hashable, str]:
     """A new name for each of their columns that has the name of one of ours."""
     ours = list(ours)
-    taken, names = {*theirs, *ours}, {}
+    taken = {*theirs, *ours}
+    names = {}
     for name in ours:
         if name in theirs:
             names[name] = f"input_{name}"

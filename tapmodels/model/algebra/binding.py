@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import operator
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -100,8 +99,10 @@ class _Binder:
         self.sources: list[Expression] = []
         self.weights: list[sparse.csr_array] = []
         self._table = table
-        counts = preload is not None and (preload.parameters or constant(preload, table).any())
-        self._preload = preload if counts else None
+        # A preload of zero is left out, so that the shape is the same as without one.
+        self._preload: Expression | None = None
+        if preload is not None and (preload.parameters or constant(preload, table).any()):
+            self._preload = preload
         self._known: dict[object, Shape] = {}
 
     def shape(self, node: Expression) -> Shape:
@@ -136,11 +137,13 @@ class _Binder:
         key = node.op, id(node.data)
         if key in self._known:
             return self._known[key]
-        matrix, preload = weights_of(node.op, node.data, self._table), self._preload
-        total = self._numbers(
-            operand(0) if preload is None else Expression("product", (preload,), matrix)
-        )
-        if (own := matrix.diagonal()).any():
+        matrix = weights_of(node.op, node.data, self._table)
+        if self._preload is None:
+            total = self._numbers(operand(0))
+        else:
+            total = self._numbers(Expression("product", (self._preload,), matrix))
+        own = matrix.diagonal()
+        if own.any():
             total = ("+", total, ("*", self._numbers(operand(own)), "x"))
         for sign, part in (("+", matrix), ("-", -matrix)):
             others = sparse.csr_array((part - sparse.diags_array(part.diagonal())).maximum(0))
@@ -206,7 +209,7 @@ def _compare_text(node: Expression, table: Table) -> Floats:
     if column.op != "col":
         raise InputError(f"in {node!r}, text can be compared with a column only")
     equal = (table.column(column.data).astype(str) == text.data).to_numpy(dtype=bool)
-    return (equal if node.op == "==" else operator.invert(equal)).astype(np.float64)
+    return (equal if node.op == "==" else ~equal).astype(np.float64)
 
 
 def require_finite(expression: Expression, table: Table, bad: Flags, what: str) -> None:
@@ -222,15 +225,18 @@ def require_finite(expression: Expression, table: Table, bad: Flags, what: str) 
             divisor = _named(node.args[1], table, bad & zero)
             table.refuse(bad & zero, f"{what} divides by {divisor}, which is zero")
         if node.op == "array" or (node.op == "col" and _is_numeric(table, node.data)):
-            value = constant(node, table)
-            for rows, fault in ((np.isnan(value), "missing (NaN)"), (np.isinf(value), "infinite")):
-                name = (
-                    _named(node, table, bad & rows) if node.op == "col" else f"an array in {what}"
-                )
-                if fault == "infinite" and _is_derived(node, table):
-                    name = f"{node.data}, which comes from {name},"
-                table.refuse(bad & rows, f"{name} is {fault}")
+            _blame_data(node, table, bad, what)
     table.refuse(bad, f"{what} {expression!r} is not finite")
+
+
+def _blame_data(node: Expression, table: Table, bad: Flags, what: str) -> None:
+    """Raise if a column or an array is missing or infinite on a `bad` row."""
+    value = constant(node, table)
+    for rows, fault in ((np.isnan(value), "missing (NaN)"), (np.isinf(value), "infinite")):
+        name = _named(node, table, bad & rows) if node.op == "col" else f"an array in {what}"
+        if fault == "infinite" and _is_derived(node, table):
+            name = f"{node.data}, which comes from {name},"
+        table.refuse(bad & rows, f"{name} is {fault}")
 
 
 def _named(node: Expression, table: Table, rows: Flags) -> str:

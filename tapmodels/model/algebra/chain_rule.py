@@ -20,7 +20,8 @@ from tapmodels.model.formulas.shapes import operation
 from tapmodels.model.tables import Table
 from tapmodels.model.turns.arcs import Arcs, parts
 
-_LEVEL = (*COMPARISONS, *LOGICAL, "derivative")  # of data, their slope is 0 wherever they have one
+# Applied to data, these have a slope of 0 wherever they have one.
+_PIECEWISE_CONSTANT = (*COMPARISONS, *LOGICAL, "derivative")
 
 
 class Derivatives:
@@ -33,13 +34,11 @@ class Derivatives:
         """Add those of weights @ formula(x), with x held still."""
 
         def by_row(k: int) -> Floats:
-            return sum(
-                (
-                    _product(_partial(part, k)(x), weights if matrix is None else matrix @ weights)
-                    for matrix, part in binding.formula.parts()
-                ),
-                np.zeros(len(x)),
-            )
+            total = np.zeros(len(x))
+            for matrix, part in binding.formula.parts():
+                part_weights = weights if matrix is None else matrix @ weights
+                total = total + _product(_partial(part, k)(x), part_weights)
+            return total
 
         self.add_rows(binding, by_row)
 
@@ -52,11 +51,12 @@ class Derivatives:
     def add_number(self, node: Expression, table: Table, weight: float) -> None:
         """Add those of a multiple of an expression that is one number."""
         if node.parameters:
-            self.add_data(node, table, weight * (np.arange(len(table)) == 0))
+            is_first = np.arange(len(table)) == 0  # every row holds the number, so count just one
+            self.add_data(node, table, weight * is_first)
 
     def add_data(self, node: Expression, table: Table, weights: Floats) -> None:
         """Add those of weights @ node, for an expression that does not depend on flow."""
-        if not node.parameters or node.op in _LEVEL:
+        if not node.parameters or node.op in _PIECEWISE_CONSTANT:
             return
         if isinstance(table, Arcs):
             for part in parts(node, table):
@@ -75,7 +75,8 @@ class Derivatives:
             local = Formula(operation(node.op, *(f"p{k}" for k in range(len(operands)))), operands)
             for k, arg in enumerate(node.args):
                 if arg.parameters:
-                    self.add_data(arg, table, _product(_partial(local, k)(weights), weights))
+                    slopes = _partial(local, k)(weights)  # it has no x, so only the length matters
+                    self.add_data(arg, table, _product(slopes, weights))
 
 
 def _partial(formula: Formula, k: int) -> Formula:

@@ -15,7 +15,7 @@ from tapmodels.model.algebra.functions import FUNCTIONS, TOTALS, col, piecewise
 from tapmodels.model.algebra.printing import VARIABLES
 from tapmodels.model.errors import InputError
 
-MAX_CHARACTERS = 10_000
+MAX_CHARACTERS = 10_000  # longer text could exhaust Python's own parser
 
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: operator.add,

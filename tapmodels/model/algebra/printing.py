@@ -12,9 +12,17 @@ COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 LOGICAL = ("&", "|", "~")
 PRECEDENCE = {
     **dict.fromkeys(COMPARISONS, 1),
-    **{"|": 2, "&": 3, "+": 4, "-": 4, "*": 5, "/": 5, "negative": 6, "~": 6, "**": 7},
+    "|": 2,
+    "&": 3,
+    "+": 4,
+    "-": 4,
+    "*": 5,
+    "/": 5,
+    "negative": 6,
+    "~": 6,
+    "**": 7,
 }
-_ATOM = 8
+_ATOM = 8  # a name, a number or a call, which never needs brackets
 
 
 def is_bare_name(name: str) -> bool:
@@ -36,8 +44,11 @@ def as_text(node: Any) -> tuple[str, int]:
     level = PRECEDENCE[op]
     if len(args) == 1:
         return ("~" if op == "~" else "-") + _bracketed(args[0], level + 1), level
-    left = _bracketed(args[0], level + (op == "**" or op in COMPARISONS))
-    return f"{left} {op} {_bracketed(args[1], level + (op != '**'))}", level
+    # An operand of the same level needs brackets, unless it is on the side that Python groups
+    # first: the right for a power, neither for a comparison, and else the left.
+    left_level = level + 1 if op == "**" or op in COMPARISONS else level
+    right_level = level if op == "**" else level + 1
+    return f"{_bracketed(args[0], left_level)} {op} {_bracketed(args[1], right_level)}", level
 
 
 def _leaf(op: str, data: Any) -> str:

@@ -12,14 +12,32 @@ from tapmodels.model.errors import InputError
 
 Apply = Callable[..., Any]  # makes an expression from an operation and its operands
 
+# NumPy's functions that are one operation of ours.
 _SAME = {
     **{name: name for name in ("exp", "log", "sqrt", "maximum", "minimum", "negative", "where")},
-    **{"add": "+", "subtract": "-", "multiply": "*", "divide": "/", "power": "**"},
-    **{"less": "<", "less_equal": "<=", "greater": ">", "greater_equal": ">="},
-    **{"equal": "==", "not_equal": "!=", "logical_and": "&", "logical_or": "|", "logical_not": "~"},
-    **{"bitwise_and": "&", "bitwise_or": "|", "invert": "~"},
-    **{"absolute": "abs", "fabs": "abs", "float_power": "**", "sum": "total"},
+    "add": "+",
+    "subtract": "-",
+    "multiply": "*",
+    "divide": "/",
+    "power": "**",
+    "float_power": "**",
+    "less": "<",
+    "less_equal": "<=",
+    "greater": ">",
+    "greater_equal": ">=",
+    "equal": "==",
+    "not_equal": "!=",
+    "logical_and": "&",
+    "logical_or": "|",
+    "logical_not": "~",
+    "bitwise_and": "&",
+    "bitwise_or": "|",
+    "invert": "~",
+    "absolute": "abs",
+    "fabs": "abs",
+    "sum": "total",
 }
+# Those that take several.
 _DERIVED: dict[str, Callable[..., Any]] = {
     "positive": lambda apply, x: x,
     "square": lambda apply, x: x**2,
@@ -36,7 +54,8 @@ _DERIVED: dict[str, Callable[..., Any]] = {
     "clip": lambda apply, x, low, high: _clipped(apply, x, low, high),
     "interp": lambda apply, x, xs, ys: through_points(apply, x, xs, ys, is_level_outside=True),
 }
-_OPERANDS = {"where": 3, "sum": 1, "clip": 3, "interp": 3, "dot": 2}  # NumPy checks a ufunc's
+# How many operands each takes. For a ufunc, NumPy checks that itself.
+_OPERANDS = {"where": 3, "sum": 1, "clip": 3, "interp": 3, "dot": 2}
 
 
 def in_our_operations(
@@ -57,7 +76,7 @@ def _clipped(apply: Apply, x: Any, low: Any, high: Any) -> Any:
 
 
 def through_points(apply: Apply, x: Any, xs: Any, ys: Any, *, is_level_outside: bool) -> Any:
-    """The broken line through some points: a straight line, plus a hinge at each bend."""
+    """The piecewise-linear function through some points: a line, plus a hinge at each bend."""
     xs, ys = _points(xs, ys)
     slopes = np.diff(ys) / np.diff(xs)
     outside = (0.0, 0.0) if is_level_outside else (slopes[0], slopes[-1])

@@ -116,9 +116,11 @@ class Bilevel:
     @property
     def may_be_unbounded(self) -> bool:
         """Flows are bounded, and so is an objective that sees nothing else."""
-        chosen, given = self.choices.places.keys(), self.assignment.given
+        chosen = self.choices.places.keys()
+        given = self.assignment.given
         totals = {node.op for node in walk(self.objective)}
         if "revenue" in totals or not self.objective.parameters.isdisjoint(chosen):
             return True
-        in_tolls_alone = replace(given, toll=given.cost).expressions()
-        return any(not each.parameters.isdisjoint(chosen) for each in in_tolls_alone)
+        # The cost takes the toll's place, so that this lists every expression but the toll.
+        all_but_toll = replace(given, toll=given.cost).expressions()
+        return any(not each.parameters.isdisjoint(chosen) for each in all_but_toll)

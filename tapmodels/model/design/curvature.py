@@ -13,10 +13,16 @@ from tapmodels.model.arrays import Floats, Ints
 from tapmodels.model.design.choices import Choices
 from tapmodels.model.tables import Table
 
-NONE, SEVERAL = -1, -2  # owners of a link
+# The owner of a link is the place of the one chosen value that it depends on, or one of these.
+NONE = -1
+SEVERAL = -2
+
+_HUGE = np.finfo(np.float64).max ** 0.5  # stands for an infinite bound; zero times it is zero
 
 
 class Curve(Flag):
+    """Affine is both convex and concave, so `a & b` is the curvature of a sum."""
+
     UNKNOWN = 0
     CONVEX = 1
     CONCAVE = 2
@@ -28,8 +34,11 @@ class Curve(Flag):
 
 
 class Dependence:
+    """Answers questions about how expressions on these links depend on these choices."""
+
     def __init__(self, choices: Choices, links: Table) -> None:
-        self._choices, self._links = choices, links
+        self._choices = choices
+        self._links = links
 
     def names(self, node: Expression) -> frozenset[str]:
         """The chosen parameters in it."""
@@ -54,8 +63,10 @@ class Dependence:
         first = np.max(parts, axis=0)
         is_shared = np.any([(part != NONE) & (part != first) for part in parts], axis=0)
         owners = np.where(is_shared, SEVERAL, first)
-        for factor in (arg for arg in node.args if node.op in "*&" and not self.names(arg)):
-            owners[constant(factor, self._links) == 0] = NONE
+        if node.op in ("*", "&"):  # a fixed factor of zero removes the dependence
+            for factor in node.args:
+                if not self.names(factor):
+                    owners[constant(factor, self._links) == 0] = NONE
         return owners
 
     def is_multilinear(self, node: Expression) -> bool:
@@ -63,11 +74,14 @@ class Dependence:
         if not self.names(node) or node.op == "parameter":
             return True
         names = [self.names(arg) for arg in node.args]
-        is_allowed = {
-            "*": len(names) == 2 and names[0].isdisjoint(names[1]),
-            "/": not names[-1],
-            "where": not names[0],
-        }.get(node.op, node.op in ("+", "-", "negative", "total"))
+        if node.op == "*":
+            is_allowed = names[0].isdisjoint(names[1])
+        elif node.op == "/":
+            is_allowed = not names[1]
+        elif node.op == "where":
+            is_allowed = not names[0]
+        else:
+            is_allowed = node.op in ("+", "-", "negative", "total")
         return is_allowed and all(map(self.is_multilinear, node.args))
 
     def curve(self, node: Expression) -> Curve:
@@ -76,16 +90,23 @@ class Dependence:
             return Curve.AFFINE
         op, args = node.op, node.args
         parts = [self.curve(arg) for arg in args]
-        if op in ("+", "total") or (op == "where" and not self.names(args[0])):
-            return parts[-1] & parts[-2:][0]
-        if op in ("-", "negative"):
-            return parts[-1].negated & (parts[0] if op == "-" else Curve.AFFINE)
+        if op == "total":
+            return parts[0]
+        if op == "+":
+            return parts[0] & parts[1]
+        if op == "where" and not self.names(args[0]):
+            return parts[1] & parts[2]
+        if op == "negative":
+            return parts[0].negated
+        if op == "-":
+            return parts[0] & parts[1].negated
         if op in ("*", "/") and not self.names(args[1]):
             return self._times(parts[0], args[0], args[1])
         if op == "*" and not self.names(args[0]):
             return self._times(parts[1], args[1], args[0])
         if op == "*" and parts[0] is Curve.AFFINE and repr(args[0]) == repr(args[1]):
-            return Curve.CONVEX if "<" not in repr(args[0]) else Curve.UNKNOWN  # arrays may differ
+            # A square, unless it holds "<array>": different arrays print the same.
+            return Curve.CONVEX if "<" not in repr(args[0]) else Curve.UNKNOWN
         if op == "**" and parts[0] is Curve.AFFINE and not self.names(args[1]):
             return self._power(*args)
         if op in ("maximum", "exp", "softplus"):
@@ -112,9 +133,6 @@ class Dependence:
 
     def least(self, affine: Expression) -> Floats:
         """On each link, within the bounds; NaN where it depends on several values."""
-        choices, largest = self._choices, np.finfo(np.float64).max ** 0.5
-        ends = (
-            self.at(affine, np.clip(end, -largest, largest))
-            for end in (choices.lower, choices.upper)
-        )
-        return np.where(self.owners(affine) == SEVERAL, np.nan, np.minimum(*ends))
+        at_lower = self.at(affine, np.clip(self._choices.lower, -_HUGE, _HUGE))
+        at_upper = self.at(affine, np.clip(self._choices.upper, -_HUGE, _HUGE))
+        return np.where(self.owners(affine) == SEVERAL, np.nan, np.minimum(at_lower, at_upper))

@@ -12,8 +12,8 @@ from tapmodels.model.arrays import Flags, Floats, Ints
 from tapmodels.model.design.choices import Bilevel, Choices
 from tapmodels.model.design.curvature import Curve, Dependence
 
-_ROUNDING = 1e-9  # of a row's size
-_PASSES = 5
+_ROUNDING = 1e-9  # the share of its bound by which a row may be exceeded, for rounding errors
+_PASSES = 5  # of bound tightening; one row's gain may help another, but later passes gain little
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,19 +27,23 @@ class LinearRows:
 
     @classmethod
     def of(cls, design: Bilevel) -> LinearRows:
-        choices, links = design.choices, design.assignment.roads.table
-        dependence, zero = Dependence(choices, links), np.zeros(len(choices))
-        rows, bounds, source, first = [], [], [], 0
+        choices = design.choices
+        links = design.assignment.roads.table
+        dependence = Dependence(choices, links)
+        zero = np.zeros(len(choices))
+        rows, bounds, source = [], [], []
+        first = 0
         for each in design.constraints:
             if not each.excess.varies and dependence.curve(each.excess) is Curve.AFFINE:
-                excess, at_zero = (
-                    with_slots(each.excess, choices.at(zero)),
-                    dependence.at(each.excess, zero),
-                )
+                excess = with_slots(each.excess, choices.at(zero))
+                at_zero = dependence.at(each.excess, zero)
+                signs = (1, -1) if each.relation == "==" else (1,)
                 for place, link in enumerate(each.rows.tolist(), first):
+                    only_this_link = np.zeros(len(links))
+                    only_this_link[link] = 1.0
                     slopes = Derivatives()
-                    slopes.add_data(excess, links, 1.0 * (np.arange(len(links)) == link))
-                    for sign in (1, -1) if each.relation == "==" else (1,):
+                    slopes.add_data(excess, links, only_this_link)
+                    for sign in signs:
                         rows.append(sign * choices.joined(slopes.by_name))
                         bounds.append(-sign * at_zero[link])
                         source.append(place)
@@ -59,7 +63,9 @@ class LinearRows:
 
     def tightened(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats] | None:
         """A box without the values that no point within the rows has; None if there is no point."""
-        for _ in range(_PASSES if len(self.bound) else 0):
+        if not len(self.bound):
+            return lower, upper
+        for _ in range(_PASSES):
             least_sum = self.least_terms(lower, upper).sum(axis=1)
             if (least_sum > self.allowed).any():
                 return None
@@ -83,16 +89,27 @@ class LinearRows:
         return lower, upper
 
     def least(self, slopes: Floats, lower: Floats, upper: Floats) -> float:
-        """At most the least of slopes @ values in a finite box: each row is a knapsack."""
-        best, other = np.where(slopes > 0, (lower, upper), (upper, lower))
+        """A lower bound on slopes @ values in a finite box, within the rows.
+
+        From the best corner, each row that it violates is repaired as a continuous knapsack: the
+        values that lose least for their relief move first. The largest of those losses is added.
+        """
+        best = np.where(slopes > 0, lower, upper)
+        other = np.where(slopes > 0, upper, lower)
         loss = 0.0
         for row, excess in zip(self.matrix, self.matrix @ best - self.allowed, strict=True):
-            if excess > 0 and (helps := (relief := row * (best - other)) > 0).any():
-                relief, losses = relief[helps], (slopes * (other - best))[helps]
-                order = np.argsort(losses / relief)
-                relieved = np.append(0.0, relief[order].cumsum())
-                lost = np.append(0.0, losses[order].cumsum())
-                loss = max(loss, float(np.interp(excess, relieved, lost)))
+            if not excess > 0:
+                continue
+            relief = row * (best - other)
+            helps = relief > 0
+            if not helps.any():
+                continue
+            relief = relief[helps]
+            losses = (slopes * (other - best))[helps]
+            order = np.argsort(losses / relief)
+            relieved = np.append(0.0, relief[order].cumsum())
+            lost = np.append(0.0, losses[order].cumsum())
+            loss = max(loss, float(np.interp(excess, relieved, lost)))
         return float(slopes @ best) + loss
 
     def with_binaries_at(self, values: Floats) -> tuple[Floats, Floats] | None:
@@ -100,13 +117,14 @@ class LinearRows:
         return self.tightened(*self._box_at(values))
 
     def room_with_binaries_at(self, values: Floats) -> Floats:
-        """What each row has to spare, if the other values are kindest to it."""
+        """The largest slack that each row can have, with the binary values fixed."""
         return self.allowed - self.least_terms(*self._box_at(values)).sum(axis=1)
 
     def _box_at(self, values: Floats) -> tuple[Floats, Floats]:
         choices = self.choices
         lower = np.where(choices.is_binary, values, choices.lower)
-        return lower, np.where(choices.is_binary, values, choices.upper)
+        upper = np.where(choices.is_binary, values, choices.upper)
+        return lower, upper
 
     def can_bind(self, lower: Floats, upper: Floats) -> Flags:
         """The rows that some point of a box breaks."""

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import hashlib
-import os
-import sys
 from functools import cache
 from pathlib import Path
+
+from instances import cache_folder
 
 _PACKAGE = Path(__file__).parents[2]
 
@@ -32,8 +32,4 @@ def build_name() -> str:
 
 def code_folder() -> Path:
     """Where generated code is kept: under TAPMODELS_CACHE, or else the user's usual cache."""
-    if chosen := os.environ.get("TAPMODELS_CACHE"):
-        return Path(chosen).expanduser() / "code"
-    variable = "LOCALAPPDATA" if sys.platform == "win32" else "XDG_CACHE_HOME"
-    in_home = "Library/Caches" if sys.platform == "darwin" else ".cache"
-    return Path(os.environ.get(variable) or Path.home() / in_home, "tapmodels", "code")
+    return cache_folder() / "code"

@@ -20,7 +20,8 @@ from tapmodels.model.formulas.ranges import MOST_FLOW, Ranges
 from tapmodels.model.formulas.shapes import Shape
 
 _TINY = 1e-100  # the size given to a part that is zero at zero flow
-_HALVINGS = 60
+_GRID_POINTS = 200  # flows tried in the search for an edge; each is about twice the one before
+_HALVINGS = 60  # of the step that holds the edge: enough for full precision
 
 
 class Edge(NamedTuple):
@@ -39,7 +40,7 @@ class Domain:
     @classmethod
     def of(cls, formula: Formula) -> Domain | None:
         """None if the formula holds for all flows."""
-        if _is_plainly_whole(formula.shape, formula.parameters):
+        if _plainly_has_no_edge(formula.shape, formula.parameters):
             return None
         every = np.ones(len(formula), np.bool_)
         rows: dict[tuple[Shape, bool], Flags] = {}
@@ -115,8 +116,10 @@ class Domain:
         return most * (1 - margin)
 
     def _first_end(self, edge: Edge) -> Floats:
-        inside, end = np.zeros(len(self.formula)), np.full(len(self.formula), np.inf)
-        for flow in np.geomspace(1 / MOST_FLOW, MOST_FLOW, 200):
+        """Each row's largest flow before an edge, by a search on a grid and then bisection."""
+        inside = np.zeros(len(self.formula))
+        end = np.full(len(self.formula), np.inf)
+        for flow in np.geomspace(1 / MOST_FLOW, MOST_FLOW, _GRID_POINTS):
             open_ended = np.isinf(end)
             past = self._is_past(edge, np.full(len(end), flow))
             end[open_ended & past] = flow
@@ -126,7 +129,8 @@ class Domain:
         for _ in range(_HALVINGS):
             middle = (inside + end) / 2
             past = self._is_past(edge, middle)
-            inside, end = np.where(past, inside, middle), np.where(past, middle, end)
+            inside = np.where(past, inside, middle)
+            end = np.where(past, middle, end)
         return np.where(ends, inside, np.inf)
 
     def inequalities(self, margin: float) -> Iterator[tuple[sparse.csr_array, Floats]]:
@@ -135,15 +139,17 @@ class Domain:
         yield sparse.eye_array(count, format="csr"), self.most_flow(margin)
         for edge in self.edges:
             if _sees_others(edge.shape):
-                at_zero, part = self._at_zero(edge), self._part(edge)
+                at_zero = self._at_zero(edge)
+                part = self._part(edge)
                 slopes = part.jacobian(np.zeros(count))
+                # A row is taken as linear if its slopes are the same at some other flows.
                 bend = abs(part.jacobian(np.arange(1.0, count + 1)) - slopes).sum(axis=1)
                 linear = edge.rows & (bend == 0) & (abs(slopes).sum(axis=1) > 0)
                 matrix = sparse.diags_array(-np.sign(at_zero)) @ slopes
                 yield matrix, np.where(linear, np.abs(at_zero) * (1 - margin), np.inf)
 
 
-def _is_plainly_whole(shape: Shape, parameters: Floats) -> bool:
+def _plainly_has_no_edge(shape: Shape, parameters: Floats) -> bool:
     """A quick test that passes polynomials such as BPR, and spares working out their ranges."""
     if isinstance(shape, str):
         return True
@@ -154,7 +160,7 @@ def _is_plainly_whole(shape: Shape, parameters: Floats) -> bool:
         exponent = parameters[int(parts[1][1:])]
         if not (exponent == np.abs(np.rint(exponent))).all():
             return False
-    return all(_is_plainly_whole(part, parameters) for part in parts)
+    return all(_plainly_has_no_edge(part, parameters) for part in parts)
 
 
 def _edges(shape: Shape, rows: Flags, ranges: Ranges) -> Iterator[Edge]:

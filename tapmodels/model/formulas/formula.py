@@ -101,11 +101,14 @@ class Formula:
 
     def above(self, other: Formula) -> Formula:
         """One formula for these rows and then a separable other's, whose parameters come last."""
-        own, rows = len(self.parameters), len(self)
+        own = len(self.parameters)
+        rows = len(self)
         size = own + 1 + len(other.parameters), rows + len(other)
+        # Between the two blocks is a switch, which is 1 on these rows and 0 on the other's.
         parameters = np.full(size, 1.0, self.parameters.dtype)
-        parameters[:own, :rows], parameters[own + 1 :, rows:] = self.parameters, other.parameters
+        parameters[:own, :rows] = self.parameters
         parameters[own, rows:] = 0.0
+        parameters[own + 1 :, rows:] = other.parameters
         shape = ("where", f"p{own}", self.shape, _shifted(other.shape, own + 1))
         padding = sparse.csr_array((len(other), len(other)))
         weights = tuple(sparse.block_diag([matrix, padding], "csr") for matrix in self.weights)

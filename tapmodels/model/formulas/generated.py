@@ -39,15 +39,17 @@ def _source(template: list[str], outputs: dict[str, Shape]) -> str:
     from tapmodels.model.formulas.symbolic import statements
 
     body = statements(outputs)
-    lines = (
-        filled
-        for line in template
-        for filled in ([line.format(step) for step in body] if BODY in line else [line])
-    )
+    lines = []
+    for line in template:
+        if BODY in line:
+            lines += [line.format(step) for step in body]
+        else:
+            lines.append(line)
     return "\n".join(lines) + "\n"
 
 
 def _seal(source: str) -> str:
+    """The source under a line with its checksum."""
     return f"# {hashlib.sha256(source.encode()).hexdigest()}\n{source}"
 
 
@@ -62,7 +64,7 @@ def _read(path: Path) -> str | None:
 
 def _write(path: Path, source: str) -> str:
     sealed = _seal(source)
-    with suppress(OSError):  # without a cache, all is only slower
+    with suppress(OSError):  # the code also works without a cache, only more slowly
         path.parent.mkdir(parents=True, exist_ok=True)
         draft = path.with_suffix(f".{secrets.token_hex(4)}")
         draft.write_text(sealed, encoding="utf-8")

@@ -17,7 +17,8 @@ from tapmodels.model.arrays import Flags, Floats, dot
 from tapmodels.model.formulas.formula import Formula
 from tapmodels.model.formulas.shapes import Shape
 
-_SAMPLES = 65
+_SAMPLES = 65  # evenly spaced flows at which the marginal cost is checked for a fall
+_ROUNDING = 1e-9  # a smaller relative fall is taken as a rounding error
 _NEAR = 1e-3  # of a kink's scale: further off than this, a link has the side that it is on
 
 
@@ -58,7 +59,8 @@ class Kinks:
 
     def error(self, sides: Floats, flow: Floats) -> float:
         """What the sides misstate of the total cost. It bounds what they could hide of the gap."""
-        true_sides, total = (self.leads(flow) > 0).astype(np.float64), 0.0
+        true_sides = (self.leads(flow) > 0).astype(np.float64)
+        total = 0.0
         cost = self.mixed(true_sides)(flow)
         for is_own in np.eye(len(sides), dtype=np.bool_):
             stated = self.mixed(np.where(is_own[:, None], sides, true_sides))
@@ -67,18 +69,22 @@ class Kinks:
 
     def ever_falls(self, most: float) -> Flags:
         """Where the marginal cost is seen to fall, at flows up to `most`."""
-        marginal, ones = self.cost.marginal(), np.ones(len(self.cost))
+        marginal = self.cost.marginal()
+        ones = np.ones(len(self.cost))
         values = np.array([marginal(flow * ones) for flow in np.linspace(0, most, _SAMPLES)])
-        return (values[1:] < values[:-1] - 1e-9 * np.abs(values[:-1])).any(axis=0)
+        return (values[1:] < values[:-1] - _ROUNDING * np.abs(values[:-1])).any(axis=0)
 
     def smoothed(self, sides: Floats, steepness: Floats) -> Formula:
         """A marginal cost without jumps: each side is clip(side + steepness (a - b), 0, 1).
 
         The sides and then the steepnesses follow the cost's own parameters.
         """
-        marginal, count = self.mixed(sides).marginal(), len(sides)
+        marginal = self.mixed(sides).marginal()
+        count = len(sides)
         first = len(self.cost.parameters)
-        zero, one = f"p{first + 2 * count}", f"p{first + 2 * count + 1}"
+        # A shape holds no numbers, so 0 and 1 are two more parameters.
+        zero = f"p{first + 2 * count}"
+        one = f"p{first + 2 * count + 1}"
         pairs: list[Shape] = []
         for k, node in enumerate(self.maxima):
             ramp = ("+", f"p{first + k}", ("*", f"p{first + count + k}", _lead(node)))

@@ -13,29 +13,37 @@ _POINTS = 10
 _LEGENDRE = Legendre.basis(_POINTS - 1)
 _NODES = np.concatenate(([-1.0], _LEGENDRE.deriv().roots(), [1.0]))
 _WEIGHTS = _LEGENDRE(_NODES) ** -2.0 / (_LEGENDRE(_NODES) ** -2.0).sum()
-_MAX_HALVINGS = 45
-_MAX_PIECES_A_ROW = 64
+_TOLERANCE = 4e-15  # relative; a few rounding errors, which is what one estimate may have
+_MAX_HALVINGS = 45  # by then a piece is about as short as rounding allows
+_MAX_PIECES_A_ROW = 64  # on average; it bounds the work on a formula that never settles
 
 
 def integral(formula: Formula, upper: Floats, lower: Floats | None = None) -> Floats:
     """Each row's integral from `lower` (0 by default) to `upper`, by adaptive halving."""
     rows = np.arange(len(formula))
-    left, right = np.zeros_like(upper) if lower is None else lower, upper
-    whole = _estimate(formula, rows, left, right)
-    tolerance = 4e-15 * (np.abs(whole) + np.abs(whole).mean())
+    left = np.zeros_like(upper) if lower is None else lower
+    right = upper
+    coarse = _estimate(formula, rows, left, right)
+    tolerance = _TOLERANCE * (np.abs(coarse) + np.abs(coarse).mean())
     total = np.zeros(len(formula))
     for _ in range(_MAX_HALVINGS):
         if not 0 < len(rows) <= _MAX_PIECES_A_ROW * len(formula):
             break
         middle = (left + right) / 2
-        rows, left, right = np.tile(rows, 2), np.append(left, middle), np.append(middle, right)
+        rows = np.tile(rows, 2)
+        left = np.append(left, middle)
+        right = np.append(middle, right)
         halves = _estimate(formula, rows, left, right)
         with np.errstate(invalid="ignore"):
-            change = np.tile(halves.reshape(2, -1).sum(axis=0) - whole, 2)
+            change = np.tile(halves.reshape(2, -1).sum(axis=0) - coarse, 2)
         rough = np.abs(change) > tolerance[rows]
         np.add.at(total, rows[~rough], halves[~rough])
-        rows, left, right, whole = rows[rough], left[rough], right[rough], halves[rough]
-    np.add.at(total, rows, whole)
+        # Only the pieces that have not settled are halved again.
+        rows = rows[rough]
+        left = left[rough]
+        right = right[rough]
+        coarse = halves[rough]
+    np.add.at(total, rows, coarse)
     return total
 
 

@@ -72,8 +72,8 @@ def _reciprocal(a: Range) -> Range:
 
 
 def _power(base: Range, exponent: Range) -> Range:
-    whole = (exponent.low == exponent.high) & (exponent.low % 1 == 0)
-    low = np.where(whole, base.low, np.maximum(base.low, 0.0))
+    is_integer = (exponent.low == exponent.high) & (exponent.low % 1 == 0)
+    low = np.where(is_integer, base.low, np.maximum(base.low, 0.0))
     nearest_zero = np.clip(0.0, low, base.high)
     corners = (value**p for value in (low, nearest_zero, base.high) for p in exponent)
     return _unknown_where((exponent.low < 0) & base.holds_zero, _spanning(*corners))

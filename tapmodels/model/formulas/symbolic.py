@@ -14,7 +14,7 @@ from tapmodels.model.errors import InputError
 from tapmodels.model.formulas.shapes import Shape
 
 X = sympy.Symbol("x", real=True)
-MAX_DIFFERENTIATED = 50_000
+MAX_DIFFERENTIATED = 50_000  # terms; SymPy takes too long to differentiate more
 
 
 class power(sympy.Function):

@@ -42,14 +42,16 @@ def decompose(formula: Formula) -> list[Term]:
 
 def polynomial(terms: list[Term], rows: int) -> tuple[Floats, Floats, Floats, Flags]:
     """The coefficients of 1, x and x**2, and the rows on which there is nothing else."""
-    total, exact = np.zeros((3, rows)), np.ones(rows, dtype=np.bool_)
+    total = np.zeros((3, rows))
+    exact = np.ones(rows, dtype=np.bool_)
+    zero = np.zeros(rows)
     for term in terms:
-        a, b, zero = term.scale, term.shift, np.zeros(rows)
+        a, b = term.scale, term.shift
         fits = term.coefficient == 0
         with np.errstate(all="ignore"):
-            for p, parts in enumerate(
-                ([zero + 1, zero, zero], [b, a, zero], [b * b, 2 * a * b, a * a])
-            ):
+            # The coefficients of (a x + b) ** p, for p = 0, 1 and 2.
+            expansions = [zero + 1, zero, zero], [b, a, zero], [b * b, 2 * a * b, a * a]
+            for p, parts in enumerate(expansions):
                 here = (term.kind == "power") & (term.p == p) & (term.coefficient != 0)
                 total += np.where(here, term.coefficient * np.array(parts), 0.0)
                 fits |= here
@@ -63,7 +65,8 @@ def _present(terms: list[Term]) -> list[Term]:
 
 class _Decomposer:
     def __init__(self, formula: Formula) -> None:
-        self._parameters, self._rows = formula.parameters, len(formula)
+        self._parameters = formula.parameters
+        self._rows = len(formula)
 
     def terms(self, e: Any) -> list[Term]:
         if not e.has(X):
@@ -79,7 +82,8 @@ class _Decomposer:
         if e.is_Pow or isinstance(e, symbolic.power):
             return self._raised(self.terms(e.args[0]), self._value(e.args[1]))
         if isinstance(e, symbolic.power_derivative):
-            p, order = self._value(e.args[2]), int(e.args[3])
+            p = self._value(e.args[2])
+            order = int(e.args[3])
             factor = np.prod([p - i for i in range(order)], axis=0)
             return [term.times(factor) for term in self._raised(self.terms(e.args[1]), p - order)]
         if isinstance(e, symbolic.exp | symbolic.log):
@@ -108,8 +112,12 @@ class _Decomposer:
         shift, scale, square, exact = polynomial(inner, self._rows)
         affine = exact & (square == 0)
         flat = affine & (scale == 0)
-        value = {"power": shift**p, "hinge": np.maximum(shift, 0) ** p}.get(kind)
-        value = NUMPY_FUNCTIONS[kind](shift) if value is None else value
+        if kind == "power":
+            value = shift**p
+        elif kind == "hinge":
+            value = np.maximum(shift, 0) ** p
+        else:
+            value = NUMPY_FUNCTIONS[kind](shift)
         return [
             self._term(kind, affine & ~flat, scale, shift, p),
             self._term("power", np.where(flat, value, 0.0)),

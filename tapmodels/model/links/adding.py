@@ -49,6 +49,6 @@ def _row_labels(old: pd.Index, new: pd.Index) -> pd.Index:
 
 
 def with_more_nodes(roads: Roads, added: pd.DataFrame) -> pd.DataFrame:
-    return (
-        added if roads.node_data is None else pd.concat([roads.node_data, added], ignore_index=True)
-    )
+    if roads.node_data is None:
+        return added
+    return pd.concat([roads.node_data, added], ignore_index=True)

@@ -158,7 +158,8 @@ def _by_columns(values: np.ndarray, index: pd.Index, table: Table, columns: list
         raise InputError(no_such_row(index[~known].tolist()[0], table, columns))
     differs = pd.Series(values).groupby(label_key).nunique(dropna=False) > 1
     for key in differs.index[differs & (differs.index >= 0)]:
-        rows, given = np.flatnonzero(row_key == key), np.flatnonzero(label_key == key)
+        rows = np.flatnonzero(row_key == key)
+        given = np.flatnonzero(label_key == key)
         if len(rows) != len(given):
             label = index[given].tolist()[0]
             raise InputError(f"{len(given)} values are given for {label!r}, and they differ")
@@ -170,7 +171,8 @@ def _by_columns(values: np.ndarray, index: pd.Index, table: Table, columns: list
 
 def keys(index: pd.Index, table: Table, columns: list[Hashable]) -> tuple[Ints, Ints]:
     """A number for each row and each label, equal where they agree in all of the columns."""
-    row_key, label_key = np.zeros(len(table), np.int64), np.zeros(len(index), np.int64)
+    row_key = np.zeros(len(table), np.int64)
+    label_key = np.zeros(len(index), np.int64)
     for level, column in enumerate(columns):
         wanted = index if len(columns) == 1 else [label[level] for label in index]
         codes, distinct = labels(table.frame[column]).factorize(use_na_sentinel=False)

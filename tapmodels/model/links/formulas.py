@@ -33,7 +33,9 @@ def listed_formulas(given: Any) -> tuple[list[Any], Any] | None:
     if isinstance(given, Mapping):
         ends = np.cumsum([len(group) for group in groups])
         return entries, dict(zip(given, np.split(numbers, ends[:-1]), strict=True))
-    return entries, pd.Series(numbers, given.index) if isinstance(given, pd.Series) else numbers
+    if isinstance(given, pd.Series):
+        return entries, pd.Series(numbers, given.index)
+    return entries, numbers
 
 
 def _is_formula(entry: Any) -> bool:

@@ -19,7 +19,8 @@ def match_links(roads: Roads, links: pd.DataFrame) -> Ints:
     Parallel links are matched by `link_id` where that finds any of them; else by their row labels,
     if the two tables agree on what those mean; and else in their order.
     """
-    topology, frame = roads.topology, roads.table.frame
+    topology = roads.topology
+    frame = roads.table.frame
     tail, head = (find_nodes(roads, links[end]) for end in ("from_node", "to_node"))
     place = _numbered(topology.tail, topology.head).get_indexer(_numbered(tail, head))
     if frame.index.is_unique and links.index.is_unique:
@@ -51,11 +52,12 @@ def node_labels(roads: Roads) -> list[Hashable]:
 
 def link_labels(roads: Roads) -> list[tuple[Hashable, ...]]:
     """(from, to), with a third part, from 2 up, for the later ones of parallel links."""
-    nodes, numbered = (
-        node_labels(roads),
-        _numbered(roads.topology.tail, roads.topology.head),
-    )
-    return [(nodes[i], nodes[j], *([k + 1] if k else [])) for i, j, k in numbered.tolist()]
+    nodes = node_labels(roads)
+    found: list[tuple[Hashable, ...]] = []
+    for tail, head, earlier in _numbered(roads.topology.tail, roads.topology.head).tolist():
+        ends = (nodes[tail], nodes[head])
+        found.append((*ends, earlier + 1) if earlier else ends)
+    return found
 
 
 def arc_labels(roads: Roads) -> list[tuple[Hashable, ...]]:

@@ -22,13 +22,14 @@ def with_results(given: Any, results: Mapping[str, Expression], problem: Declara
     there is none or it is empty. Within the problem's own cost, a name is what it was there.
     A parameter has the value that the problem has for its name, if it has one.
     """
-    links, slots = problem.roads.table, problem.parameters
+    links = problem.roads.table
+    slots = problem.parameters
     bare = {name: col(name) for name in results}
     if isinstance(given, str):
         expression = parse(given, {name: leaf(slot) for name, slot in slots.items()} | bare)
     else:
         expression = link_values(links, given, "value")
-    strangers = [leaf(slot) for name, slot in slots_of(expression).items() if name not in slots]
+    undeclared = [leaf(slot) for name, slot in slots_of(expression).items() if name not in slots]
     costs = {repr(cost) for cost in (problem.cost, problem.network.cost) if cost.args}
 
     def resolved(node: Expression) -> Expression:
@@ -51,4 +52,4 @@ def with_results(given: Any, results: Mapping[str, Expression], problem: Declara
             warn(f"in {given!r}, {name} is that of the result; your column is col({name!r})")
         return results[name]
 
-    return with_names_resolved(resolved(expression), links, slots_in(strangers, links) | slots)
+    return with_names_resolved(resolved(expression), links, slots_in(undeclared, links) | slots)

@@ -136,7 +136,11 @@ def values_for(slot: Slot, given: Any, links: Table) -> Floats:
     array = operand(float(given) if isinstance(given, Real | np.bool_) else given)
     if array.op not in ("number", "array"):
         raise InputError(f"they must be numbers, not {array!r}")
-    values, index = (np.full(count, array.data), None) if array.op == "number" else array.data
+    if array.op == "number":
+        values = np.full(count, array.data)
+        index = None
+    else:
+        values, index = array.data
     if np.isnan(values).any():
         raise InputError("some are missing (NaN)")
     if index is not None and not index.equals(slot.links):

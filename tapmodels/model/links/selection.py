@@ -44,8 +44,8 @@ def link_positions(links: Table, chosen: Any) -> Ints:
 
 def link_mask(links: Table, chosen: Any) -> Expression:
     """The same links as an expression that is 1 on them. A mask stays as it was written."""
-    whole = isinstance(chosen, list | tuple | np.ndarray) and len(chosen) == len(links)
-    may_be_mask = whole or isinstance(chosen, str | Expression | Mapping | pd.Series)
+    is_full_list = isinstance(chosen, list | tuple | np.ndarray) and len(chosen) == len(links)
+    may_be_mask = is_full_list or isinstance(chosen, str | Expression | Mapping | pd.Series)
     if isinstance(chosen, Real) or (may_be_mask and _is_mask(links, chosen, even_if_ids=True)):
         mask = _mask(links, chosen)
         is_marked(links, mask)
@@ -92,6 +92,7 @@ def _is_one_pair(links: Table, chosen: Any) -> bool:
 
 
 def _is_mask(links: Table, chosen: Any, *, even_if_ids: bool = False) -> bool:
+    """Whether a value marks links by true and false, and does not list their ids."""
     if isinstance(chosen, str | Expression | Mapping):
         return True
     entries = _entries(chosen)
@@ -99,19 +100,23 @@ def _is_mask(links: Table, chosen: Any, *, even_if_ids: bool = False) -> bool:
     if not entries or not all(isinstance(entry, Real | np.bool_) for entry in present):
         return False
     if all(isinstance(entry, bool | np.bool_) or entry != entry for entry in present):
-        return True
+        return True  # only booleans, and NaN, which differs from itself
     if not _is_zero_or_one(np.array(present, np.float64)).all():
         return False
     if isinstance(chosen, pd.Series) and isinstance(chosen.index, pd.MultiIndex):
         return chosen.name != "link_id"
     could_be_ids = len(set(entries)) == len(entries)
-    if not could_be_ids or len(entries) != len(links):
-        return not could_be_ids
+    if not could_be_ids:
+        return True
+    if len(entries) != len(links):
+        return False
     # Only on one or two links can a whole mask be read as a list of ids too.
     if isinstance(chosen, pd.Series):
         return chosen.name != "link_id"
-    if even_if_ids or isinstance(chosen, pd.Index):
-        return even_if_ids
+    if even_if_ids:
+        return True
+    if isinstance(chosen, pd.Index):
+        return False
     if not _ids(links).isin(entries).all():
         return True
     if len(entries) == 2 and (isinstance(chosen, np.ndarray) or entries[0] > entries[1]):
@@ -194,9 +199,10 @@ def _by_columns(links: Table, wanted: pd.Index, columns: list[Any]) -> list[Ints
 def _by_id(links: Table, ids: list[Any]) -> list[Ints]:
     codes, distinct = _ids(links).factorize(use_na_sentinel=False)
     found = find_labels(distinct, ids)
-    for entry in np.flatnonzero(found < 0)[:1]:
+    if (found < 0).any():
+        unknown = ids[np.flatnonzero(found < 0)[0]]
         kind = "link_id" if "link_id" in links.frame else "row label"
-        raise InputError(f"no link has the {kind} {ids[entry]!r}; a node pair is written (6, 8)")
+        raise InputError(f"no link has the {kind} {unknown!r}; a node pair is written (6, 8)")
     rows = pd.Series(codes).groupby(codes).indices if ids else {}
     if "link_id" not in links.frame and any(len(rows[code]) > 1 for code in found):
         raise InputError("row labels are repeated, so they cannot name links")

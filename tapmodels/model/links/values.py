@@ -68,8 +68,10 @@ def filled(links: Table, column: str) -> Flags:
 
 def naming_columns(links: Table, table: pd.DataFrame) -> list[str]:
     """The columns by which a user's table names links; none if it goes by row labels."""
-    ends = list(links.ends) if set(links.ends) <= set(table.columns) else []
-    return ends + ["link_id"] * ("link_id" in table and "link_id" in links.frame)
+    names = list(links.ends) if set(links.ends) <= set(table.columns) else []
+    if "link_id" in table and "link_id" in links.frame:
+        names.append("link_id")
+    return names
 
 
 def own_rows(links: Table, table: pd.DataFrame, names: list[str]) -> Ints | None:
@@ -97,4 +99,6 @@ def _as_series(links: Table, table: pd.DataFrame, column: str) -> pd.Series:
         return series
     if "link_id" not in links.frame and own_rows(links, table, names) is not None:
         return series
-    return series.set_axis(pd.MultiIndex.from_frame(table[names]) if names[1:] else table[names[0]])
+    if len(names) == 1:
+        return series.set_axis(table[names[0]])
+    return series.set_axis(pd.MultiIndex.from_frame(table[names]))
