@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from os import PathLike
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from tapmodels.algorithms.correspondence import (
     matching_pairs,
 )
 from tapmodels.formats.readers import Listed, read_listed_flows
+from tapmodels.formats.text import FilePath
 from tapmodels.model.algebra.binding import constant
 from tapmodels.model.arrays import Floats, Ints
 from tapmodels.model.assignment import Assignment
@@ -23,11 +24,15 @@ from tapmodels.model.links.values import link_values
 from tapmodels.model.paths import Paths
 from tapmodels.model.roads import Roads
 from tapmodels.model.tables import Table, labels
+from tapmodels.model.types import LinkValues
 from tapmodels.problems.blocks import require_no_turns
 from tapmodels.problems.result import Result
 from tapmodels.results.certificate import Loading
 from tapmodels.results.outcome import Solution
 from tapmodels.results.result import outcome_of
+
+# A number for each link, a flow file or what was read from one, or a result.
+LinkFlows: TypeAlias = LinkValues | FilePath | Listed | Result
 
 
 def loading_of(assignment: Assignment, flows: Any, variable: str | None = None) -> Loading:
@@ -72,9 +77,11 @@ def _order_of_arcs(new: Assignment, old: Assignment) -> Ints:
 
 def _loading_of_result(assignment: Assignment, result: Result) -> Loading:
     """A result's flows and trips, on the links and pairs of a problem that may be another."""
-    old, count = outcome_of(result).assignment, len(assignment.fleet)
+    old = outcome_of(result).assignment
+    count = len(assignment.fleet)
     if old.given is assignment.given:
         return Loading.of(assignment, outcome_of(result).solution)
+    # For each of the result's classes, the class of the problem that takes its flows.
     kinds = matching_classes(old, assignment) if count > 1 else np.zeros(len(old.fleet), np.int64)
     if sorted(set(kinds)) != list(range(count)):
         names = ", ".join(kind.name for kind in assignment.fleet.classes)

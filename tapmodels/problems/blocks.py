@@ -42,7 +42,8 @@ def all_or_nothing(assignment: Assignment, costs: Any, threads: int | None) -> F
     links.refuse(np.isnan(given.max(axis=0)), "the cost is missing (NaN)")
     threads = Run(0.0, threads=threads).threads
     router = Router(assignment.graph, assignment.pairs, threads, surcharge=given + fleet.bans)
-    pool, shared = router.new_pool(), np.zeros(assignment.links)
+    pool = router.new_pool()
+    shared = np.zeros(assignment.links)  # the whole cost is in each class's surcharge
     if np.isinf(given).any() and np.isinf(router.distances(shared)).any():
         raise InputError("at these costs, some pairs have no route of finite cost")
     least, found = router.price(shared, pool)
@@ -85,7 +86,8 @@ def _total_flow(assignment: Assignment, flows: Any) -> Floats:
 
 def _by_class(assignment: Assignment, given: Any, what: str) -> Floats:
     """One row for all classes, or one for each."""
-    links, classes = assignment.graph.table, len(assignment.fleet)
+    links = assignment.graph.table
+    classes = len(assignment.fleet)
     if not isinstance(given, np.ndarray):
         values = link_values(assignment.roads.table, given, what)
         if not is_zero(values):
@@ -96,7 +98,7 @@ def _by_class(assignment: Assignment, given: Any, what: str) -> Floats:
     if given.shape[-1:] == (len(assignment.roads.table),):
         require_no_turns(assignment)
     if given.shape not in ((len(links),), (classes, len(links))):
-        by_class = f", or ({classes}, {len(links)}) by class" * assignment.fleet.named
+        by_class = f", or ({classes}, {len(links)}) by class" if assignment.fleet.named else ""
         raise InputError(
             f"an array of {what}s must have the shape ({len(links)},){by_class}, not {given.shape}"
         )

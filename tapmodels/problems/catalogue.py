@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from inspect import signature
-from typing import Any
+from typing import Any, Literal, overload
 
 import instances
 from instances.synthetic import synthetic_trips
@@ -22,16 +22,61 @@ from tapmodels.problems.routes import RouteModel
 _SYNTHETIC_TRIPS = 500_000  # where no published flows give the total
 
 
-def load(name: str, **options: Any) -> Any:
+@overload
+def load(  # type: ignore[overload-overlap]
+    name: Literal["kojima-shindo", "hphard"], **options: float | None
+) -> VariationalInequality: ...
+
+
+@overload
+def load(  # type: ignore[overload-overlap]
+    name: Literal["woods-1", "woods-2", "woods-3", "woods-unbalanced", "woods-flat", "routes"],
+    **options: float | None,
+) -> RouteModel: ...
+
+
+@overload
+def load(name: str, **options: float | None) -> tuple[Network, Demand]: ...
+
+
+def load(
+    name: str, **options: float | None
+) -> tuple[Network, Demand] | VariationalInequality | RouteModel:
     """A network and its demand from the catalogue. This never touches the internet.
 
-    An entry without a network, such as "hphard", comes as a problem that is ready to solve.
-    Options go to a generator: `load("city", zones=400, seed=1)`.
+    Args:
+        name: An entry of `tapmodels list`, such as "braess" or "sioux-falls". A public network
+            must first be downloaded, with `tapmodels fetch NAME`.
+        **options: For an entry that is generated, as in `load("city", zones=400, seed=1)`.
+
+    Returns:
+        The network and the demand. An entry without a network comes as a problem that is ready
+        to solve: a `VariationalInequality` for "kojima-shindo" and "hphard", and a `RouteModel`
+        for "routes" and the names that start with "woods".
+
+    Raises:
+        InputError: If the name or an option is unknown, or the files are not on this machine.
+
+    Example:
+        >>> import tapmodels as tm
+        >>> network, demand = tm.load("braess")
+        >>> len(network.links)
+        5
+        >>> tm.load("hphard", size=3).feasible.size
+        3
     """
+    return load_entry(name, options)
+
+
+def load_entry(
+    name: str, options: dict[str, Any]
+) -> tuple[Network, Demand] | VariationalInequality | RouteModel:
+    """As `load`, for callers that must handle every kind of entry."""
     try:
         entry = instances.find(name)
         if isinstance(entry, instances.Published):
-            _require_options(entry.name, options, ["seed", "trips"] * entry.has_synthetic_trips)
+            known = ["seed", "trips"] if entry.has_synthetic_trips else []
+            _require_options(entry.name, options, known)
             return _published(entry, options)
         _require_options(entry.name, options, list(signature(entry.build).parameters))
         case = entry.build(**options)
@@ -62,7 +107,8 @@ def _published(entry: instances.Published, options: dict[str, Any]) -> tuple[Net
             f"real ones, run `tapmodels fetch {entry.name}`; to ask for these, pass seed="
         )
     flows = flows_in_link_order(roads_of(network), files["flows"]) if "flows" in files else None
-    trips, seed = options.get("trips"), options.get("seed", 0)
+    trips = options.get("trips")
+    seed = options.get("seed", 0)
     if trips is None and flows is None:
         trips = _SYNTHETIC_TRIPS
     zones = len(network.no_through)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,10 +17,15 @@ from tapmodels.formats.text import FilePath
 from tapmodels.model.arrays import Floats
 from tapmodels.model.errors import InputError, Unsupported
 from tapmodels.model.sets import vector
+from tapmodels.model.types import Numbers
 from tapmodels.problems.exporting import export_model
 from tapmodels.problems.inequality import VariationalInequality
 
-_CENTRALITY = 1e-9
+if TYPE_CHECKING:
+    import cvxpy
+    from pyomo.environ import ConcreteModel
+
+_CENTRALITY = 1e-9  # Newton's tolerance; tight, since here the centre is itself the answer
 _SOLVED = (Status.OPTIMAL, Status.LOCALLY_OPTIMAL)
 
 
@@ -33,13 +38,21 @@ class AnalyticCentre:
             map is monotone.
         radius: How far from the problem's start to go, where the set has no bounds.
 
+    Raises:
+        InputError: If the map is zero or not finite at one of the points.
+
     Example:
+        >>> import tapmodels as tm
+        >>> problem = tm.VariationalInequality(lambda x: x - 1, tm.Box([0], [8]))
         >>> first = tm.AnalyticCentre(problem).solve()
-        >>> tm.AnalyticCentre(problem, [first]).export("second.nl")
+        >>> first.round(3)
+        array([4.])
+        >>> tm.AnalyticCentre(problem, [first]).solve().round(3)
+        array([1.691])
     """
 
     def __init__(
-        self, problem: VariationalInequality, points: Iterable[Any] = (), *, radius: float = 1e3
+        self, problem: VariationalInequality, points: Iterable[Numbers] = (), *, radius: float = 1e3
     ) -> None:
         if not isinstance(problem, VariationalInequality):
             raise InputError(f"expected a VariationalInequality, not {type(problem).__name__}")
@@ -73,22 +86,29 @@ class AnalyticCentre:
             pass
         raise InputError("no centre was found: the cuts leave no interior, or too thin a one")
 
-    def to_pyomo(self) -> Any:
+    def to_pyomo(self) -> ConcreteModel:
         """The model in Pyomo. `y` is the point, and `slack` has the set's faces, then the cuts."""
         return analytic_centre.pyomo_model(self._faces)[0]
 
-    def to_cvxpy(self) -> Any:
+    def to_cvxpy(self) -> cvxpy.Problem:
         """The model in CVXPY. `var_dict["y"]` is the point."""
         return analytic_centre.cvxpy_model(self._faces)[0]
 
     def export(self, path: FilePath) -> None:
-        """Write the Pyomo model as .nl or .gms, by the ending of `path`."""
+        """Write the Pyomo model to a file.
+
+        Args:
+            path: Its ending gives the format: .nl or .gms.
+        """
         export_model(path, self.to_pyomo, shown=("y",))
 
-    def solve_model(self, model: Any, solver: str | None = None) -> Floats:
+    def solve_model(
+        self, model: ConcreteModel | cvxpy.Problem, solver: str | None = None
+    ) -> Floats:
         """The point that solves a model from `to_pyomo` or `to_cvxpy`, with any changes of yours.
 
         Args:
+            model: The model.
             solver: By default "ipopt" for Pyomo, and "clarabel" for CVXPY.
 
         Raises:

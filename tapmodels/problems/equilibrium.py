@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
-from typing import Any, ClassVar, Self
-
-import pandas as pd
-from scipy import sparse
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from tapmodels.algorithms.algebraic.extended import hand_out, solve_extended
 from tapmodels.algorithms.algebraic.path_flows import next_paths
@@ -18,8 +15,6 @@ from tapmodels.algorithms.feasibility import solve_in_domain
 from tapmodels.algorithms.method import Method
 from tapmodels.algorithms.run import Progress, Run
 from tapmodels.algorithms.warm_start import carry_over
-from tapmodels.formats.archive import digest
-from tapmodels.formats.statement import statement
 from tapmodels.formats.text import FilePath
 from tapmodels.kernels.choice.logit import Logit
 from tapmodels.kernels.choice.wardrop import Wardrop
@@ -32,60 +27,50 @@ from tapmodels.model.choice import RouteChoice
 from tapmodels.model.classes import VehicleClass, with_thetas
 from tapmodels.model.declaration import Declaration
 from tapmodels.model.demand import Demand
-from tapmodels.model.errors import InputError, warn
+from tapmodels.model.errors import InputError
 from tapmodels.model.network import Network
 from tapmodels.model.paths import Paths
+from tapmodels.model.types import Comparisons, LinkSet, LinkValues
 from tapmodels.problems import blocks
-from tapmodels.problems.answers import as_solution, loading_of
+from tapmodels.problems.answers import LinkFlows, as_solution, loading_of
 from tapmodels.problems.declaration.declaring import at, declare
-from tapmodels.problems.declaration.files import doubts_about_files, with_weights_of_trips
-from tapmodels.problems.declaration.stating import stated, warn_of_hidden_parameters
+from tapmodels.problems.declaration.stating import stated
 from tapmodels.problems.exporting import export_model, method_for_model, pyomo_method, whole_model
-from tapmodels.problems.interface import Problem
 from tapmodels.problems.loading import read_result
 from tapmodels.problems.methods import require_support, resolve
+from tapmodels.problems.network_problem import NetworkProblem, with_assignment
 from tapmodels.problems.own_methods import OwnMethod, follow
 from tapmodels.problems.result import Result
 from tapmodels.results.certificate import certify_flows
+from tapmodels.results.design import Change
 from tapmodels.results.gaps import DEFAULT_GAP
 from tapmodels.results.outcome import Log, Solution
 from tapmodels.results.report import checked
-from tapmodels.results.result import outcome_of, what_is_minimised
-from tapmodels.results.storing import declaration
-from tapmodels.results.tables import demand_rows
+from tapmodels.results.result import outcome_of
+
+if TYPE_CHECKING:
+    import cvxpy
+    from pyomo.environ import ConcreteModel
 
 
-class Equilibrium(Problem):
-    """A network, its demand and its costs."""
+class Equilibrium(NetworkProblem):
+    """What the three equilibria share: solving, certifying, and handing out their models."""
 
     _system_optimum: ClassVar[bool] = False
 
     def __init__(
         self,
         network: Network,
-        demand: Demand | Sequence[VehicleClass],
-        cost: Any = None,
-        tolls: Any = None,
+        demand: Demand | VehicleClass | Sequence[VehicleClass],
+        cost: LinkValues | None = None,
+        tolls: LinkValues | None = None,
         *,
-        limits: Any = None,
-        preload: Any = None,
+        limits: Comparisons | None = None,
+        preload: LinkValues | None = None,
         drop_unreachable: bool = False,
-        closed: Any = None,
-        parameters: Sequence[Parameter] | None = None,
+        closed: LinkSet | None = None,
+        parameters: Parameter | Iterable[Parameter] | None = None,
     ) -> None:
-        """Check the declaration, and raise `InputError` if it cannot be solved.
-
-        Args:
-            cost: A value for each link: an expression, text, an array, a Series, a table, or a
-                mapping from (from_node, to_node). By default the network's own cost.
-            tolls: The same, in units of cost. Links that are left out have none.
-            limits: Linear inequalities on flows: one, a list, or a mapping from their names.
-            preload: Fixed flow on each link, in car equivalents; given like `tolls`.
-            drop_unreachable: Leave out pairs that have no route, instead of raising.
-            closed: Links that nobody may use: node pairs, ids, or a mask, which may be an
-                expression of link data and parameters.
-            parameters: Those that text refers to by name.
-        """
         given = stated(
             network,
             demand,
@@ -100,50 +85,6 @@ class Equilibrium(Problem):
         )
         self._declare(given, cost, tolls, preload)
 
-    def _declare(self, given: Declaration, cost: Any, tolls: Any, preload: Any) -> None:
-        """The other arguments are as the user gave them, and so None where they gave none."""
-        self._assignment = declare(with_weights_of_trips(given, is_own_cost=cost is not None))
-        warn_of_hidden_parameters(given)
-        is_chosen = {"toll": tolls is not None, "preload": preload is not None}
-        for doubt in doubts_about_files(self._assignment, is_chosen):
-            warn(doubt)
-        caveat = what_is_minimised(self._assignment)
-        if caveat and self._assignment.demand_curve is not None:  # then welfare is reported
-            warn(caveat)
-
-    @property
-    def network(self) -> Network:
-        return self._assignment.given.network
-
-    @property
-    def demand(self) -> Demand | tuple[VehicleClass, ...]:
-        return self._assignment.given.demand
-
-    @property
-    def cost(self) -> Expression:
-        return self._assignment.given.cost
-
-    @property
-    def tolls(self) -> Expression:
-        return self._assignment.given.toll
-
-    @property
-    def parameters(self) -> dict[str, float | pd.Series]:
-        return self._assignment.given.values()
-
-    @property
-    def unreachable(self) -> pd.DataFrame:
-        """The rows of the demand that `drop_unreachable` left out."""
-        return demand_rows(self._assignment.fleet, self._assignment.dropped)[0]
-
-    def at(self, /, **values: Any) -> Self:
-        """This problem with other values of some parameters. Nothing is compiled again.
-
-        A parameter with links takes one number for all, a list in their order, or a mapping or a
-        Series that names some of them.
-        """
-        return _around(type(self), at(self._assignment, values))
-
     def solve(
         self,
         method: str | Method | OwnMethod = "dsd",
@@ -152,7 +93,7 @@ class Equilibrium(Problem):
         time_limit: float | None = None,
         max_iterations: int | None = None,
         threads: int | None = None,
-        start: Result | FilePath | None = None,
+        start: Result | Change | FilePath | None = None,
         tolerance: float | None = None,
         check: bool = True,
         progress: Progress | None = None,
@@ -163,14 +104,22 @@ class Equilibrium(Problem):
             method: A shorthand such as "dsd/newton", or a settings object. Or a function of the
                 problem that returns link flows, or yields better and better ones.
             gap: The relative gap to reach.
-            time_limit: Seconds after which to stop with the best flows so far.
-            max_iterations: By default the method's own limit.
+            time_limit: Seconds after which to stop with the best answer so far.
+            max_iterations: Iterations after which to stop. By default the method's own limit.
             threads: By default one for each core. The answer does not depend on it.
             start: An earlier result, or its saved file, of this problem or of one like it.
             tolerance: The share of all trips that may be lost or misplaced. By default the gap,
                 but between 1e-12 and 1e-6.
             check: Raise `NotConverged` if the certificate fails the answer.
             progress: Called with each row of the history as it is made.
+
+        Returns:
+            The flows and costs, with their certificate.
+
+        Raises:
+            InputError: If an argument is not valid.
+            Unsupported: If the method cannot solve this problem.
+            NotConverged: If the answer has not converged, and `check` is true.
         """
         if callable(method):
             run = Run(gap, time_limit, max_iterations, threads, progress, tolerance=tolerance)
@@ -182,52 +131,40 @@ class Equilibrium(Problem):
             result = solved(self._assignment, method, run, self._starting_point(start))
         return checked(result, check)
 
-    def _starting_point(self, start: Result | FilePath | None) -> Solution | None:
+    def _starting_point(self, start: Result | Change | FilePath | None) -> Solution | None:
         if start is None:
             return None
         if isinstance(start, str | PathLike):
             start = read_result(start)
-        start = getattr(start, "equilibrium", start)
-        if not isinstance(start, Result):
-            raise InputError(f"start must be an earlier result, not {type(start).__name__}")
-        earlier = outcome_of(start)
+        result = getattr(start, "equilibrium", start)  # the result of a design holds one
+        if not isinstance(result, Result):
+            raise InputError(f"start must be an earlier result, not {type(result).__name__}")
+        earlier = outcome_of(result)
         return carry_over(earlier.solution, earlier.assignment, self._assignment)
 
     def certify(
-        self, answer: Any, *, gap: float = DEFAULT_GAP, tolerance: float | None = None
+        self, answer: LinkFlows, *, gap: float = DEFAULT_GAP, tolerance: float | None = None
     ) -> Result:
-        """Anybody's link flows as a result. They may come in any form that `tm.certify` takes."""
-        run, loading = Run(gap, tolerance=tolerance), loading_of(self._assignment, answer)
+        """Anybody's link flows as a result, which has converged if the certificate passes them.
+
+        Args:
+            answer: A number for each link, as an array, a Series, a mapping or a table; the path
+                of a flow file; or a result.
+            gap: The relative gap that counts as converged.
+            tolerance: The share of all trips that may be lost or misplaced. By default the gap,
+                but between 1e-12 and 1e-6.
+
+        Raises:
+            InputError: If the flows do not match the links.
+        """
+        run = Run(gap, tolerance=tolerance)
+        loading = loading_of(self._assignment, answer)
         check = certify_flows(self._assignment, loading, run.gap, run.tolerance, run.threads)
         return Result(as_solution(self._assignment, answer, loading), check, Log.given())
 
-    def identity(self) -> str:
-        return digest(declaration(self._assignment))
-
-    def costs(self, flows: Any) -> Floats:
-        """What travellers pay on each link at these flows: cost and toll, or the marginal cost.
-
-        With vehicle classes, the array has a row for each. Limits' shadow tolls are not in it.
-        """
-        return blocks.costs(self._assignment, flows)
-
-    def slopes(self, flows: Any) -> Floats:
-        """The derivative of what is paid on each link by that link's own flow."""
-        return blocks.slopes(self._assignment, flows)
-
-    def jacobian(self, flows: Any) -> sparse.csr_array:
-        """The derivative of what is paid on each link (rows) by every link's flow (columns)."""
-        return blocks.jacobian(self._assignment, flows)
-
-    def all_or_nothing(self, costs: Any, *, threads: int | None = None) -> Floats:
-        """The link flows when every trip takes a shortest open route at these link costs.
-
-        With vehicle classes, the array has a row for each, and so may `costs`. Elastic demand is
-        that at the costs of those routes.
-        """
-        return blocks.all_or_nothing(self._assignment, costs, threads)
-
-    def to_pyomo(self, formulation: str | None = None, *, master: Result | None = None) -> Any:
+    def to_pyomo(
+        self, formulation: str | None = None, *, master: Result | None = None
+    ) -> ConcreteModel:
         """The whole model in Pyomo, indexed by your labels. Parameters are mutable `Param`s.
 
         Args:
@@ -235,22 +172,44 @@ class Equilibrium(Problem):
                 first if there is an objective.
             master: Give the restricted master of DSD at this result instead: the same model over
                 the result's paths and each pair's shortest path at its costs.
+
+        Raises:
+            Unsupported: If the problem has no such model, or the model is too large.
         """
-        method, paths = pyomo_method(self._assignment, formulation), self._paths_at(master)
+        method = pyomo_method(self._assignment, formulation)
+        paths = self._paths_at(master)
         return hand_out(whole_model(self._assignment, method, is_open=True, paths=paths))
 
-    def to_cvxpy(self, *, master: Result | None = None) -> Any:
+    def to_cvxpy(self, *, master: Result | None = None) -> cvxpy.Problem:
         """The convex program in CVXPY. `var_dict["flow"]` holds the link flows, in input order.
 
-        `master` is as in `to_pyomo`.
+        Args:
+            master: Give the restricted master of DSD at this result instead: the same model over
+                the result's paths and each pair's shortest path at its costs.
+
+        Raises:
+            Unsupported: If the problem has no such model, or the model is too large.
         """
         return hand_out(whole_model(self._assignment, Conic(), paths=self._paths_at(master)))
 
     def export(
         self, path: FilePath, formulation: str | None = None, *, master: Result | None = None
     ) -> None:
-        """Write the model of `to_pyomo` as .gms, .nl, .lp or .mps, by the ending of `path`."""
-        method, paths = pyomo_method(self._assignment, formulation), self._paths_at(master)
+        """Write the model of `to_pyomo` to a file.
+
+        Args:
+            path: Its ending gives the format: .gms, .nl, .lp or .mps.
+            formulation: "program" for the minimisation, or "complementarity". By default the
+                first if there is an objective.
+            master: Give the restricted master of DSD at this result instead: the same model over
+                the result's paths and each pair's shortest path at its costs.
+
+        Raises:
+            InputError: If the ending is none of those.
+            Unsupported: If the model cannot be built, or the format cannot hold it.
+        """
+        method = pyomo_method(self._assignment, formulation)
+        paths = self._paths_at(master)
         export_model(path, lambda: whole_model(self._assignment, method, paths=paths).model)
 
     def _paths_at(self, master: Result | None) -> Paths | None:
@@ -263,7 +222,7 @@ class Equilibrium(Problem):
 
     def solve_model(
         self,
-        model: Any,
+        model: ConcreteModel | cvxpy.Problem,
         method: str | Method | None = None,
         *,
         gap: float = DEFAULT_GAP,
@@ -274,8 +233,23 @@ class Equilibrium(Problem):
         """Solve a model from `to_pyomo` or `to_cvxpy`, with any constraints that you have added.
 
         Constraints on link flows appear in `result.limits`, and are covered by the certificate.
-        Parameters have the values that the model has now. `method` names the solver, as in
-        "nlp/ipopt" or "conic/clarabel", which are the defaults.
+
+        Args:
+            model: The model. Parameters have the values that it has now.
+            method: Names the solver. By default "nlp/ipopt" for Pyomo, and "conic/clarabel" for
+                CVXPY.
+            gap: The relative gap to reach.
+            time_limit: Seconds after which to stop with the best answer so far.
+            max_iterations: Iterations after which to stop. By default the method's own limit.
+            check: Raise `NotConverged` if the certificate fails the answer.
+
+        Returns:
+            The flows and costs, with their certificate.
+
+        Raises:
+            InputError: If an argument is not valid.
+            Unsupported: If the method cannot solve this problem.
+            NotConverged: If the answer has not converged, and `check` is true.
         """
         chosen = method_for_model(model, method)
         run = chosen.begin(gap, time_limit, max_iterations, None, None)
@@ -286,22 +260,61 @@ class Equilibrium(Problem):
     def __reduce__(self) -> tuple[Any, ...]:
         return problem_of, (self._assignment.given,)
 
-    def _repr_html_(self) -> str:
-        return statement(self._assignment)
-
-    def __repr__(self) -> str:
-        facts = [repr(self.network), repr(self.demand), f"cost {self.cost!r}"]
-        facts += [f"tolls {self.tolls!r}"] * bool(self.tolls.parameters)
-        facts += map(str, self._assignment.given.parameters.values())
-        return f"<{type(self).__name__}: {', '.join(facts)}>"
-
 
 class UserEquilibrium(Equilibrium):
-    """Flows at which no traveller can lower their cost + toll by changing route."""
+    """Flows at which no traveller can lower their cost + toll by changing route.
+
+    Args:
+        network: The links, with their data.
+        demand: The trips, or a list of vehicle classes that each have their own.
+        cost: A value for each link: an expression, text, an array, a Series, a table, or a
+            mapping from (from_node, to_node). By default the network's own cost.
+        tolls: The same, in units of cost. Links that are left out have none.
+        limits: Linear inequalities on flows: one, a list, or a mapping from their names.
+        preload: Fixed flow on each link, in car equivalents; given like `tolls`.
+        drop_unreachable: Leave out pairs that have no route, instead of raising.
+        closed: Links that nobody may use: node pairs, ids, or a mask, which may be an
+            expression of link data and parameters.
+        parameters: The parameters that text refers to by name.
+
+    Raises:
+        InputError: If the declaration cannot be solved.
+
+    Example:
+        >>> import tapmodels as tm
+        >>> network, demand = tm.load("braess")
+        >>> result = tm.UserEquilibrium(network, demand).solve()
+        >>> round(result.total_cost)
+        552
+    """
 
 
 class SystemOptimum(Equilibrium):
-    """Flows of least total cost. Tolls are transfers: they are reported, and change no flow."""
+    """Flows of least total cost. Tolls are transfers: they are reported, and change no flow.
+
+    Args:
+        network: The links, with their data.
+        demand: The trips, or a list of vehicle classes that each have their own.
+        cost: A value for each link: an expression, text, an array, a Series, a table, or a
+            mapping from (from_node, to_node). By default the network's own cost.
+        tolls: The same, in units of cost. Links that are left out have none.
+        limits: Linear inequalities on flows: one, a list, or a mapping from their names.
+        preload: Fixed flow on each link, in car equivalents; given like `tolls`.
+        drop_unreachable: Leave out pairs that have no route, instead of raising.
+        closed: Links that nobody may use: node pairs, ids, or a mask, which may be an
+            expression of link data and parameters.
+        parameters: The parameters that text refers to by name.
+
+    Raises:
+        InputError: If the declaration cannot be solved.
+
+    Example:
+        >>> import tapmodels as tm
+        >>> network, demand = tm.load("braess")
+        >>> result = tm.SystemOptimum(network, demand).solve()
+        >>> round(result.total_cost)
+        498
+    """
 
     _system_optimum = True
 
@@ -312,12 +325,20 @@ class LogitEquilibrium(Equilibrium):
     No route is listed. `result.od` has the expected least costs, and `result.objective` is Fisk's.
 
     Args:
+        network: The links, with their data.
+        demand: The trips, or a list of vehicle classes that each have their own.
+        cost: A value for each link: an expression, text, an array, a Series, a table, or a
+            mapping from (from_node, to_node). By default the network's own cost.
+        tolls: The same, in units of cost. Links that are left out have none.
         theta: How sharply travellers tell a cheap route from a costly one, per unit of cost: a
             number, a parameter, or a mapping from the names of classes. A class may have its own.
         routes: "efficient" for those whose every link leads further from the origin at free flow,
             or "all" for every walk, loops included.
-
-    The other arguments are those of `UserEquilibrium`.
+        preload: Fixed flow on each link, in car equivalents; given like `tolls`.
+        drop_unreachable: Leave out pairs that have no route, instead of raising.
+        closed: Links that nobody may use: node pairs, ids, or a mask, which may be an
+            expression of link data and parameters.
+        parameters: The parameters that text refers to by name.
 
     Raises:
         InputError: If the declaration cannot be solved.
@@ -334,19 +355,20 @@ class LogitEquilibrium(Equilibrium):
     def __init__(
         self,
         network: Network,
-        demand: Demand | Sequence[VehicleClass],
-        cost: Any = None,
-        tolls: Any = None,
+        demand: Demand | VehicleClass | Sequence[VehicleClass],
+        cost: LinkValues | None = None,
+        tolls: LinkValues | None = None,
         *,
         theta: float | Expression | str | Mapping[str, float | Expression] | None = None,
         routes: str = "efficient",
-        preload: Any = None,
+        preload: LinkValues | None = None,
         drop_unreachable: bool = False,
-        closed: Any = None,
-        parameters: Sequence[Parameter] | None = None,
+        closed: LinkSet | None = None,
+        parameters: Parameter | Iterable[Parameter] | None = None,
     ) -> None:
         if isinstance(theta, Mapping):
-            demand, theta = with_thetas(demand, theta), None
+            demand = with_thetas(demand, theta)
+            theta = None  # each class now has its own
         given = stated(
             network,
             demand,
@@ -368,12 +390,34 @@ class LogitEquilibrium(Equilibrium):
         time_limit: float | None = None,
         max_iterations: int | None = None,
         threads: int | None = None,
-        start: Result | FilePath | None = None,
+        start: Result | Change | FilePath | None = None,
         tolerance: float | None = None,
         check: bool = True,
         progress: Progress | None = None,
     ) -> Result:
-        """As `UserEquilibrium.solve`. The gap is how far the flows are from one fresh loading."""
+        """Solve, and certify the answer.
+
+        Args:
+            method: A shorthand or a settings object. Or a function of the problem that returns
+                link flows, or yields better and better ones.
+            gap: How far the flows may be from a new logit loading at their own costs.
+            time_limit: Seconds after which to stop with the best answer so far.
+            max_iterations: Iterations after which to stop. By default the method's own limit.
+            threads: By default one for each core. The answer does not depend on it.
+            start: An earlier result, or its saved file, of this problem or of one like it.
+            tolerance: The share of all trips that may be lost or misplaced. By default the gap,
+                but between 1e-12 and 1e-6.
+            check: Raise `NotConverged` if the certificate fails the answer.
+            progress: Called with each row of the history as it is made.
+
+        Returns:
+            The flows and costs, with their certificate.
+
+        Raises:
+            InputError: If an argument is not valid.
+            Unsupported: If the method cannot solve this problem.
+            NotConverged: If the answer has not converged, and `check` is true.
+        """
         return super().solve(
             method,
             gap=gap,
@@ -386,11 +430,22 @@ class LogitEquilibrium(Equilibrium):
             progress=progress,
         )
 
-    def loading(self, costs: Any, *, threads: int | None = None) -> Floats:
-        """The link flows when all trips choose by logit at these costs; see `all_or_nothing`."""
+    def loading(self, costs: LinkValues, *, threads: int | None = None) -> Floats:
+        """The link flows when all trips choose by logit at these link costs.
+
+        With vehicle classes, the array has a row for each.
+
+        Args:
+            costs: A number for each link, or an array with a row for each vehicle class.
+            threads: By default one for each core. The answer does not depend on it.
+
+        Raises:
+            InputError: If a cost is not finite.
+        """
         return blocks.logit_loading(self._assignment, costs, threads)
 
 
+# The class for each kind of route choice, and for whether it is a system optimum.
 _FAMILIES: dict[tuple[type[RouteChoice], bool], type[Equilibrium]] = {
     (Wardrop, False): UserEquilibrium,
     (Wardrop, True): SystemOptimum,
@@ -404,7 +459,8 @@ def assignment_of(problem: Equilibrium) -> Assignment:
 
 
 def problem_of(given: Declaration) -> Equilibrium:
-    return _around(_FAMILIES[type(given.choice), given.system_optimum], declare(given))
+    """The problem that a declaration states."""
+    return with_assignment(_FAMILIES[type(given.choice), given.system_optimum], declare(given))
 
 
 def with_parameters(problem: Equilibrium, more: dict[str, Slot]) -> Equilibrium:
@@ -413,18 +469,13 @@ def with_parameters(problem: Equilibrium, more: dict[str, Slot]) -> Equilibrium:
         return problem
     assignment = assignment_of(problem)
     given = replace(assignment.given, parameters=assignment.given.parameters | more)
-    return _around(type(problem), replace(assignment, given=given))
-
-
-def _around(family: type[Any], assignment: Assignment) -> Any:
-    problem = object.__new__(family)
-    vars(problem).update(_assignment=assignment)
-    return problem
+    return with_assignment(type(problem), replace(assignment, given=given))
 
 
 def solved(
     assignment: Assignment, method: Method, run: Run, start: Solution | None = None
 ) -> Result:
+    """Run a method, and certify its answer."""
     return _certified(assignment, solve_in_domain(method, assignment, run, start), run, method)
 
 

@@ -20,7 +20,7 @@ from tapmodels.model.errors import InputError, Unsupported
 from tapmodels.model.paths import Paths
 from tapmodels.problems.methods import able, resolve
 
-MAX_VARIABLES = 2_000_000
+MAX_VARIABLES = 2_000_000  # a larger model takes too much time and memory to build
 
 
 def pyomo_method(assignment: Assignment, formulation: str | None) -> WholeModel:
@@ -41,8 +41,11 @@ def whole_model(
     """Over all routes, or only over `paths`."""
     # A model over paths does not grow with origins x links.
     most = MAX_VARIABLES if paths is None else sys.maxsize
-    reason = method.choice_refusal(assignment) or size_refusal(assignment, most)
-    reason = reason or method.model_refusal(assignment)
+    reason = (
+        method.choice_refusal(assignment)
+        or size_refusal(assignment, most)
+        or method.model_refusal(assignment)
+    )
     if reason is not None:
         raise Unsupported(f"cannot build this model: {reason}", able(assignment))
     return method.build(assignment, is_open=is_open, paths=paths)

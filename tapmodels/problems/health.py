@@ -18,30 +18,67 @@ from tapmodels.model.errors import DataWarning, InputError, some
 from tapmodels.model.links.matching import earlier_parallels
 from tapmodels.model.network import Network, roads_of
 from tapmodels.model.roads import Roads
+from tapmodels.model.types import LinkValues
 from tapmodels.problems.declaration.files import mistaken_zones
 from tapmodels.problems.equilibrium import UserEquilibrium, assignment_of
 
 Findings = Iterator[tuple[str, str]]
 _LEVELS = ["error", "warning", "assumed", "note"]
-_OVERLOAD = 10  # times capacity
-_CONNECTOR_CAPACITY = 5  # times the median
+# Limits beyond which data is more likely a mistake than a real road.
+_OVERLOAD = 10  # free-flow routes load a link to this many times its capacity
+_OUTLIER = 1000  # a length or a time is this many times the median
+_HIGHEST_POWER = 10  # of a BPR function, where 4 is usual
+
+_CONNECTOR_CAPACITY = 5  # a link of this many times the median capacity is taken as a connector
+_CONGESTED = 2  # a link whose cost stays within this factor of free flow is not overloaded
+_ROUNDING = 1e-9  # a flow below this share of all trips is rounding error
 
 
-def check(network: Network, demand: Demand | None = None, cost: Any = None) -> pd.DataFrame:
-    """A table of `level` and `finding`. Only an "error" stops a solve."""
+def check(
+    network: Network, demand: Demand | None = None, cost: LinkValues | None = None
+) -> pd.DataFrame:
+    """Find what is wrong or suspect in a network and its demand, without solving.
+
+    Args:
+        network: The network to check.
+        demand: Its trips. Without them, routes and loads are not checked.
+        cost: As for `UserEquilibrium`. By default the network's own.
+
+    Returns:
+        A table of `level` and `finding`, with the most serious first. The levels are "error",
+        "warning", "assumed" and "note". Only an "error" stops a solve.
+
+    Raises:
+        InputError: If `network` is not a `Network`, or `demand` is not a `Demand`.
+
+    Example:
+        >>> import tapmodels as tm
+        >>> roads = tm.Network({"from_node": [1], "to_node": [2], "minutes": [10]})
+        >>> findings = tm.check(roads, tm.Demand({(2, 1): 100}), "minutes")
+        >>> findings["level"].tolist()
+        ['error', 'warning', 'warning']
+    """
     if not isinstance(network, Network) or not isinstance(demand, Demand | None):
         raise InputError("expected a Network, and perhaps a Demand")
-    tables = [roads_of(network).table, *([] if demand is None else [trips_of(demand).table])]
-    sources = [table.source for table in tables if table.source]
     findings = [
-        *(("assumed", text) for source in sources for text in (*source.guesses, *source.notes)),
+        *_assumptions(network, demand),
         *_structure(roads_of(network)),
         *_values(roads_of(network)),
         *_trips(network, demand, cost),
     ]
-    return pd.DataFrame(
-        sorted(findings, key=lambda row: _LEVELS.index(row[0])), columns=["level", "finding"]
-    )
+    findings.sort(key=lambda row: _LEVELS.index(row[0]))
+    return pd.DataFrame(findings, columns=["level", "finding"])
+
+
+def _assumptions(network: Network, demand: Demand | None) -> Findings:
+    """What the readers of the files had to guess."""
+    tables = [roads_of(network).table]
+    if demand is not None:
+        tables.append(trips_of(demand).table)
+    for table in tables:
+        if table.source:
+            for text in (*table.source.guesses, *table.source.notes):
+                yield "assumed", text
 
 
 def _on_links(roads: Roads, level: str, marked: Flags, what: str) -> Findings:
@@ -52,10 +89,10 @@ def _on_links(roads: Roads, level: str, marked: Flags, what: str) -> Findings:
 def _structure(roads: Roads) -> Findings:
     from scipy.sparse.csgraph import connected_components
 
-    topology, count = roads.topology, len(roads.topology.ids)
-    leaving, entering = (
-        np.bincount(end, minlength=count) > 0 for end in (topology.tail, topology.head)
-    )
+    topology = roads.topology
+    count = len(topology.ids)
+    leaving = np.bincount(topology.tail, minlength=count) > 0
+    entering = np.bincount(topology.head, minlength=count) > 0
     for marked, what in (
         (entering & ~leaving & ~topology.barred, "dead ends, with no way out"),
         (leaving & ~entering & ~topology.barred, "nodes with no way in"),
@@ -65,7 +102,8 @@ def _structure(roads: Roads) -> Findings:
     graph = sparse.csr_matrix(
         (np.ones(len(topology.tail)), (topology.tail, topology.head)), (count, count)
     )
-    parts = len(np.unique(connected_components(graph, directed=False)[1][leaving | entering]))
+    _, part_of_node = connected_components(graph, directed=False)
+    parts = len(np.unique(part_of_node[leaving | entering]))
     if parts > 1:
         yield "warning", f"the links form {parts:,} parts that do not touch"
     yield from _on_links(
@@ -90,12 +128,16 @@ def _values(roads: Roads) -> Findings:
                 roads, "warning" if name == "capacity" else "note", values == 0, f"{name} is zero"
             )
         if name in ("free_flow_time", "length") and (values > 0).any():
-            far = values > 1000 * np.median(values[values > 0])
-            yield from _on_links(roads, "warning", far, f"{name} is over 1,000 times the median")
+            far = values > _OUTLIER * np.median(values[values > 0])
+            what = f"{name} is over {_OUTLIER:,} times the median"
+            yield from _on_links(roads, "warning", far, what)
         if name == "power":
-            yield from _on_links(roads, "warning", values > 10, "power is above 10")
+            what = f"power is above {_HIGHEST_POWER}"
+            yield from _on_links(roads, "warning", values > _HIGHEST_POWER, what)
     if {"b", "power"} <= set(frame):
-        b, power = (_numbers(frame, name) for name in ("b", "power"))
+        b = _numbers(frame, "b")
+        power = _numbers(frame, "power")
+        # The usual values are b = 0.15 and power = 4.
         swapped = (b >= 1) & (power > 0) & (power < 1) & (b > 2 * power)
         yield from _on_links(roads, "warning", swapped, "b and power look swapped")
 
@@ -130,27 +172,33 @@ def _declared(assignment: Assignment, *, has_demand: bool) -> Findings:
     if len(assignment.pairs):
         free_flow = assignment.choice_cost(np.zeros(assignment.links))
         shortest = Router.of(assignment).shortest_paths(free_flow)
-        flow, links = shortest.link_flows(), len(assignment.roads.table)
+        flow = shortest.link_flows()
+        links = len(assignment.roads.table)  # the entries after these are turns
         yield from _through_centroids(assignment, flow[:links], free_flow[:links])
         yield from _overloads(assignment, flow, free_flow)
 
 
 def _through_centroids(assignment: Assignment, flow: Floats, free_flow: Floats) -> Findings:
-    """A zone looks like a centroid if zones are the few lowest ids, or if its links are unreal."""
+    """Warn of trips that pass through a zone's node, if that node looks like a centroid.
+
+    It does if the zones are the few lowest ids, or if all its links look like connectors.
+    """
     topology, pairs = assignment.roads.topology, assignment.pairs
-    count, ends = len(topology.ids), np.append(topology.tail, topology.head)
+    count = len(topology.ids)
+    ends = np.append(topology.tail, topology.head)
     is_zone = np.isin(np.arange(count), [pairs.origin, pairs.destination])
     capacity = _numbers(assignment.roads.table.frame, "capacity")
     between_junctions = ~is_zone[topology.tail] & ~is_zone[topology.head]
     usual = np.median(capacity[between_junctions]) if between_junctions.any() else np.inf
     is_road = (free_flow > 0) & ~(capacity >= _CONNECTOR_CAPACITY * usual)
-    looks_so = np.bincount(ends, np.tile(is_road, 2), count) == 0
+    is_centroid = np.bincount(ends, np.tile(is_road, 2), count) == 0
     zones_touch = (is_zone[topology.tail] & is_zone[topology.head]).any()
     if pd.api.types.is_integer_dtype(topology.ids) and not zones_touch:
-        looks_so |= 2 * (topology.ids <= topology.ids[is_zone].max()).sum() < count
+        up_to_last_zone = (topology.ids <= topology.ids[is_zone].max()).sum()
+        is_centroid |= up_to_last_zone < count / 2
     arriving = np.bincount(topology.head, flow, count)
     passing = arriving - np.bincount(pairs.destination, pairs.trips, count)
-    passed = is_zone & looks_so & (passing > 1e-9 * pairs.trips.sum())
+    passed = is_zone & is_centroid & (passing > _ROUNDING * pairs.trips.sum())
     if passed.any():
         yield (
             "warning",
@@ -164,7 +212,7 @@ def _overloads(assignment: Assignment, flow: Floats, free_flow: Floats) -> Findi
     capacity = _numbers(assignment.roads.table.frame, "capacity")
     if (capacity == 1).all():  # it is a placeholder, and the true one is folded into b
         return
-    is_congestible = ~(assignment.choice_cost(flow) <= 2 * free_flow)
+    is_congestible = ~(assignment.choice_cost(flow) <= _CONGESTED * free_flow)
     overloaded = (flow[: len(capacity)] > _OVERLOAD * capacity) & is_congestible[: len(capacity)]
     what = (
         "check the units of trips and capacity: "

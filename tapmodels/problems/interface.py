@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Self
 
 import pandas as pd
 
+from tapmodels.model.types import LinkValues
 from tapmodels.problems.declaration.declaring import require_parameters
 from tapmodels.results.gaps import DEFAULT_GAP
 from tapmodels.results.report import Report
@@ -43,7 +44,15 @@ class Problem(ABC):
         """The value of each parameter."""
         return {}
 
-    def at(self, /, **values: Any) -> Self:
-        """This problem with other values of some parameters."""
+    def at(self, /, **values: LinkValues) -> Self:
+        """This problem with other values of some parameters.
+
+        Args:
+            **values: The new values, by name. A parameter with links takes one number for all, a
+                list in their order, or a mapping or a Series that names some of them.
+
+        Raises:
+            InputError: If the problem has no parameter of such a name.
+        """
         require_parameters(values, {})
         return self

@@ -29,6 +29,7 @@ from tapmodels.results.certificate import certify_flows
 from tapmodels.results.design import Decision, DesignResult, Proof
 from tapmodels.results.outcome import Log, Solution, StopReason
 
+# What reading a damaged or foreign file may raise.
 _DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
@@ -42,13 +43,30 @@ _DAMAGE = (
 )
 
 
-def read_result(path: FilePath) -> Any:
-    """The result of an equilibrium or a design, as its `save` wrote it. It is certified anew."""
+def read_result(path: FilePath) -> Result | DesignResult:
+    """The result of an equilibrium or a design, as its `save` wrote it. It is certified anew.
+
+    Args:
+        path: The file, from this release or an earlier one.
+
+    Returns:
+        A `DesignResult` if one was saved, and otherwise a `Result`.
+
+    Raises:
+        InputError: If the file is missing, is damaged, or is not a saved result.
+
+    Example:
+        >>> import tapmodels as tm
+        >>> tm.UserEquilibrium(*tm.load("braess")).solve().save("braess.tap")
+        >>> round(tm.read_result("braess.tap").total_cost)
+        552
+    """
     try:
         stored = migrated(*read_archive(path))
         if "design" not in stored:
             return _result(stored)
-        after, before = _result(stored["equilibrium"]), _result(stored["before"])
+        after = _result(stored["equilibrium"])
+        before = _result(stored["before"])
         return DesignResult(
             _log(stored), Decision(**stored["design"]), Proof(*stored["proof"]), after, before
         )
@@ -97,23 +115,26 @@ def _paths(stored: dict[str, Any], assignment: Assignment) -> Paths:
     pairs, topology = assignment.pairs, assignment.roads.topology
     known = pd.MultiIndex.from_arrays([pairs.kind, pairs.row])
     pair = known.get_indexer(pd.MultiIndex.from_arrays([stored["class"], stored["demand_row"]]))
-    start, links = stored["start"].astype(np.int64), stored["links"].astype(np.int32)
+    start = stored["start"].astype(np.int64)
+    links = stored["links"].astype(np.int32)
     flow = stored["flow"].astype(np.float64)
-    sized = (
-        start.shape == (len(pair) + 1,) and flow.shape == pair.shape and links.shape == (start[-1],)
-    )
-    if not (
-        sized
+    fits = (
+        start.shape == (len(pair) + 1,)
+        and flow.shape == pair.shape
+        and links.shape == (start[-1],)
         and start[0] == 0
         and (np.diff(start) > 0).all()
-        and min(pair.min(initial=0), links.min(initial=0)) >= 0
-    ):
+        and (pair >= 0).all()
+        and (links >= 0).all()
+    )
+    if not fits:
         raise ValueError("its paths do not fit together")
-    before = np.roll(topology.head[links], 1)
-    before[start[:-1]] = pairs.origin[pair]
-    if (topology.tail[links] != before).any() or (
-        topology.head[links[start[1:] - 1]] != pairs.destination[pair]
-    ).any():
+    # Each link must leave the node where the one before it ends; a first link, the origin.
+    expected_tail = np.roll(topology.head[links], 1)
+    expected_tail[start[:-1]] = pairs.origin[pair]
+    last_node = topology.head[links[start[1:] - 1]]
+    is_connected = (topology.tail[links] == expected_tail).all()
+    if not is_connected or (last_node != pairs.destination[pair]).any():
         raise ValueError("a path does not join its pair")
     paths = Paths(pair.astype(np.int32), start, links, flow)
     if assignment.roads.turns is None:

@@ -40,15 +40,39 @@ FAMILIES: dict[str, Callable[[str], Method]] = {
 SHORTHANDS: dict[str, Method] = {
     method.name: method
     for method in (
-        *map(DSD, [*MASTERS, "ipopt", "clarabel", "highs"]),
-        *(LogitNewton(), NLP(), Conic(), QP(), MCP()),
-        *(SD(), *(SD(ACCPM(variant)) for variant in (1, 2, 3, 4)), SD("ipopt"), FrankWolfe()),
-        *(Extragradient(), Marcotte(), SolodovSvaiter(), SolodovTseng(), FixedStep(), ACCPM()),
+        *(DSD(master) for master in (*MASTERS, "ipopt", "clarabel", "highs")),
+        LogitNewton(),
+        # The whole model, handed to a solver.
+        NLP(),
+        Conic(),
+        QP(),
+        MCP(),
+        # On link flows alone.
+        SD(),
+        *(SD(ACCPM(variant)) for variant in (1, 2, 3, 4)),
+        SD("ipopt"),
+        FrankWolfe(),
+        # For variational inequalities.
+        Extragradient(),
+        Marcotte(),
+        SolodovSvaiter(),
+        SolodovTseng(),
+        FixedStep(),
+        ACCPM(),
+        # For route models.
         *(Search(direction, step) for direction in DIRECTIONS for step in STEPS),
-        *(SimplexSearch(), Annealing()),
-        *(Sensitivity(), Relaxation(), InexactRestoration(), Global()),
+        SimplexSearch(),
+        Annealing(),
+        # For designs.
+        Sensitivity(),
+        Relaxation(),
+        InexactRestoration(),
+        Global(),
     )
 }
+# How alike a name and a shorthand must be, from 0 to 1.
+_LIKELY_TYPO = 0.85  # so alike that it is not taken as the name of a solver that is missing
+_WORTH_A_HINT = 0.4
 _USUAL = "dsd, frank-wolfe, nlp/ipopt and conic/clarabel; and for a design, sensitivity and global"
 
 
@@ -61,10 +85,10 @@ def resolve(method: str | Method) -> Method:
         return SHORTHANDS[name]
     family, _, solver = name.partition("/")
     other = FAMILIES[family](solver) if family in FAMILIES and solver else None
-    misspelt = get_close_matches(name, SHORTHANDS, n=1, cutoff=0.85)
+    misspelt = get_close_matches(name, SHORTHANDS, n=1, cutoff=_LIKELY_TYPO)
     if other is not None and not (misspelt and other.absence()):
         return other
-    close = misspelt or get_close_matches(name, SHORTHANDS, n=1, cutoff=0.4)
+    close = misspelt or get_close_matches(name, SHORTHANDS, n=1, cutoff=_WORTH_A_HINT)
     hint = f" Did you mean {close[0]!r}?" if close else ""
     raise InputError(f"unknown method {method!r}.{hint} The usual ones are {_USUAL}")
 

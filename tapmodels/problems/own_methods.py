@@ -17,8 +17,12 @@ from tapmodels.results.report import with_log
 
 OwnMethod = Callable[..., Any]
 
-MAX_ITERATIONS = 100_000
-_ALL_CERTIFIED = 100  # answers; after so many, one in every fiftieth part of those so far is
+MAX_ITERATIONS = 100_000  # ends a function that yields for ever, unless the user sets a limit
+
+# A certificate may cost more than an iteration. So only the first answers are all certified, and
+# after each further block of that many, some more are skipped between certificates.
+_ALL_CERTIFIED = 100
+_MORE_SKIPPED = 2
 
 
 class _Answer(NamedTuple):
@@ -44,7 +48,8 @@ def follow(
             with run.paused():
                 result = problem.certify(answer.value, gap=run.gap, tolerance=run.tolerance)
             if best is None or problem.is_search or result.converged or _is_nearer(result, best):
-                run.hold(best := result)
+                best = result
+                run.hold(best)
             if result.converged and not problem.is_search:
                 run.stop(StopReason.GAP_REACHED)
             run.note(iteration=answer.number, gap=result.gap)
@@ -59,7 +64,7 @@ def follow(
 
 
 def _is_nearer(result: Any, best: Any) -> bool:
-    return not abs(result.gap) > abs(best.gap)
+    return not abs(result.gap) > abs(best.gap)  # unlike <=, this is true if a gap is NaN
 
 
 def name_of(function: OwnMethod) -> str:
@@ -82,7 +87,8 @@ def answers(
     wanted = inspect.signature(function).parameters.get("start")
     if start is not None or (wanted is not None and wanted.default is wanted.empty):
         offered["start"] = start
-    began, seconds = time.perf_counter(), 0.0
+    seconds = 0.0
+    began = time.perf_counter()
     given = call(function, problem, **offered)
     if given is None:
         return
@@ -94,14 +100,16 @@ def answers(
 
 def _thinned(every: Iterator[_Answer], run: Run) -> Iterator[_Answer]:
     """The answers worth certifying: the first hundred, then ever fewer, and the last."""
-    due, waiting = 1, None
+    due = 1
+    waiting = None  # the latest answer, while it has not been passed on
     for waiting in every:
         if waiting.number == MAX_ITERATIONS and run.max_iterations is None:
             run.stop(StopReason.ITERATION_LIMIT)
         if run.should_stop() or waiting.number == run.max_iterations:
             break
         if waiting.number >= due:
-            due = waiting.number + 1 + waiting.number // _ALL_CERTIFIED * 2
+            skipped = waiting.number // _ALL_CERTIFIED * _MORE_SKIPPED
+            due = waiting.number + 1 + skipped
             yield waiting
             waiting = None
     if waiting is not None:

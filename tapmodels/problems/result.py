@@ -30,6 +30,7 @@ class Result(Solved):
 
         Args:
             total: One number, such as `tm.total_cost` or `tm.total(tm.flow * tm.col("length"))`.
+            threads: By default one for each core.
 
         Returns:
             By name, a number, or a Series for a parameter with links. It is NaN for a parameter
@@ -41,7 +42,8 @@ class Result(Solved):
         expression = one_total(total, self._assignment)
         if not self.converged:
             raise InputError("only a converged result has a gradient")
-        run, given = Run(0.0, threads=threads), self._assignment.given
+        run = Run(0.0, threads=threads)
+        given = self._assignment.given
         found = Gradients(self._traffic, self._solution, self.gap, run.threads).of(expression)
         gradient = {}
         for name, slot in (given.parameters | slots_of(expression)).items():
@@ -55,6 +57,9 @@ class Result(Solved):
         Those are unique, so `paths`, `select_link` and `skim(along)` no longer depend on the
         method or the start. Link flows stay as they are, unless some flow is on a route that is
         not shortest; then they are those of the equilibrium refined to full precision.
+
+        Args:
+            threads: By default one for each core.
 
         Raises:
             InputError: If the result has not converged, or the routes are too many to list.

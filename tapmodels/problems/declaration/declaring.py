@@ -24,7 +24,7 @@ from tapmodels.model.links.placing import with_value
 from tapmodels.model.links.values import link_data
 from tapmodels.problems.declaration.trips import loaded_pairs, with_trips_set
 
-_LIGHT_FLOW = 1e-6
+_LIGHT_FLOW = 1e-6  # a cost is tried here too, since it may be finite at zero flow alone
 _BESIDE_A_COST = ("preload", "closed", "penalty")  # all else that decides the formula of a cost
 
 
@@ -41,10 +41,8 @@ def declare(given: Declaration, earlier: Assignment | None = None) -> Assignment
     preload = old.preload if is_kept("preload") else link_data(links, given.preload, "the preload")
     links.refuse(preload < 0, "the preload is negative")
     fleet = fleet_of(given)
-    cost, toll = (
-        getattr(old, name) if is_kept(name, *_BESIDE_A_COST) else _checked(given, fleet, name)
-        for name in ("cost", "toll")
-    )
+    cost = old.cost if is_kept("cost", *_BESIDE_A_COST) else _checked(given, fleet, "cost")
+    toll = old.toll if is_kept("toll", *_BESIDE_A_COST) else _checked(given, fleet, "toll")
     if given.system_optimum:
         choice_cost = cost.marginal()
     elif not fleet.shares_toll:
@@ -93,7 +91,9 @@ def at_slots(assignment: Assignment, slots: Mapping[str, Slot]) -> Assignment:
 
 
 def require_parameters(names: Mapping[str, Any], known: Mapping[str, Any]) -> None:
-    for name in (name for name in names if name not in known):
+    for name in names:
+        if name in known:
+            continue
         close = get_close_matches(str(name), known, n=1)
         hint = f"Did you mean {close[0]!r}?" if close else f"It has {', '.join(known) or 'none'}"
         raise InputError(f"the problem has no parameter {name!r}. {hint}")
@@ -101,7 +101,9 @@ def require_parameters(names: Mapping[str, Any], known: Mapping[str, Any]) -> No
 
 def _checked(given: Declaration, fleet: Fleet, name: str) -> Formula:
     """The cost or the toll, which must be finite on an empty link and on a lightly loaded one."""
-    expression, links, what = getattr(given, name), given.graph.table, f"the {name}"
+    expression = getattr(given, name)
+    links = given.graph.table
+    what = f"the {name}"
     if name == "cost":
         expression = given.with_penalties(expression)
     formula = _on_open_links(expression, given, fleet.closed)
@@ -115,10 +117,15 @@ def _checked(given: Declaration, fleet: Fleet, name: str) -> Formula:
 def _on_open_links(expression: Expression, given: Declaration, closed: Flags) -> Formula:
     """A closed link need have no cost, as when its capacity is 0. It is then given a cost of 0."""
     formula = bind(expression, given.graph.table, given.preload)
-    if not closed.any() or not (undefined := closed & ~_is_finite(formula)).any():
+    if not closed.any():
         return formula
+    undefined = closed & ~_is_finite(formula)
+    if not undefined.any():
+        return formula
+    # A formula names row k of its numbers "pk". Two rows are added: the mask, and zeros.
     numbers = np.vstack([formula.parameters, undefined, np.zeros(len(formula))])
-    is_undefined, zero = f"p{len(numbers) - 2}", f"p{len(numbers) - 1}"
+    is_undefined = f"p{len(numbers) - 2}"
+    zero = f"p{len(numbers) - 1}"
     return replace(formula, shape=("where", is_undefined, zero, formula.shape), parameters=numbers)
 
 

@@ -18,13 +18,15 @@ from tapmodels.model.demand import Demand, trips_of
 from tapmodels.model.errors import some, warn
 
 _NEVER_NEGATIVE = ("capacity", "free_flow_time", "length", "lanes", "power", "speed")
-_STRAY_ZONES = 0.02  # so few at other nodes are slips in the node table, and no other numbering
+# Up to this share of zones at other nodes is taken as typing errors, not as another numbering.
+_STRAY_ZONES = 0.02
 _CODES = (-99, -999, -9999, -99999)  # what files commonly hold for a missing value
 
 
 def with_weights_of_trips(given: Declaration, *, is_own_cost: bool) -> Declaration:
     """In tap-b, a trips file's weights of toll and length replace the network's, for its class."""
-    links, is_plain = given.roads.table, isinstance(given.demand, Demand)
+    links = given.roads.table
+    is_plain = isinstance(given.demand, Demand)
     changed = []
     for kind in given.classes:
         source = trips_of(kind.demand).table.source
@@ -37,8 +39,9 @@ def with_weights_of_trips(given: Declaration, *, is_own_cost: bool) -> Declarati
                 return replace(given, cost=generalised_cost(*(usual | weights).values()))
             else:
                 extra = kind.extra_cost
-                for name in (name for name in weights if weights[name] != usual[name]):
-                    extra = extra + (weights[name] - usual[name]) * col(name)
+                for name, weight in weights.items():
+                    if weight != usual[name]:
+                        extra = extra + (weight - usual[name]) * col(name)
                 kind = replace(kind, extra_cost=extra)
         changed.append(kind)
     return given if is_plain else replace(given, demand=tuple(changed))
@@ -100,8 +103,8 @@ def mistaken_zones(assignment: Assignment) -> Iterator[str]:
             np.concatenate([table.frame[end].unique() for end in table.ends]).tolist()
         )
         moved = [zone for zone in ends if source.zones.get(zone, zone) != zone]
-        are_zones = 2 * sum(zone in source.zones for zone in ends) > len(ends)
-        if are_zones and len(moved) > _STRAY_ZONES * len(ends):
+        are_mostly_zones = sum(zone in source.zones for zone in ends) > len(ends) / 2
+        if are_mostly_zones and len(moved) > _STRAY_ZONES * len(ends):
             yield (
                 f"{table.source.file}: the trips are taken as between nodes, but the zones "
                 f"{some(moved, len(moved))} are at other nodes. If they are between zones, pass "
@@ -110,14 +113,14 @@ def mistaken_zones(assignment: Assignment) -> Iterator[str]:
 
 
 def _unknown_zones(assignment: Assignment) -> Iterator[str]:
-    """A node that was dropped for having no links may be a slip, unless it is a declared zone."""
+    """A node that was dropped for having no links may be a typo, unless it is a declared zone."""
     source, dropped = assignment.roads.table.source, assignment.dropped
     unknown: dict[Hashable, None] = {}
     for name in ("origin", "destination"):
         for pair in np.flatnonzero(getattr(dropped, name) < 0):
             table = assignment.fleet.demands[dropped.kind[pair]].table
             unknown[table.frame[name].iloc[dropped.row[pair]]] = None
-    slips = [node for node in unknown if source is None or node not in source.zones]
-    if slips:
-        named = some(slips, len(slips))
+    typos = [node for node in unknown if source is None or node not in source.zones]
+    if typos:
+        named = some(typos, len(typos))
         yield f"the nodes {named} are not in the network, so their trips are left out"

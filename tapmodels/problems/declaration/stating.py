@@ -42,7 +42,8 @@ def stated(
 ) -> Declaration:
     if not isinstance(network, Network):
         raise InputError(f"expected a Network, not {type(network).__name__}")
-    links, names = roads_of(network).table, _by_name(parameters)
+    links = roads_of(network).table
+    names = _by_name(parameters)
 
     def read(given: Any) -> Any:
         return parse(given, names) if isinstance(given, str) else given
@@ -91,8 +92,10 @@ def _penalty(network: Network) -> Expression:
 
 def _by_name(parameters: Any) -> dict[str, Expression]:
     """`parameters` is one, a list of them, or None."""
+    if parameters is None:
+        return {}
     is_several = isinstance(parameters, Iterable) and not isinstance(parameters, str | Mapping)
-    listed = list(parameters) if is_several else [] if parameters is None else [parameters]
+    listed = list(parameters) if is_several else [parameters]
     if not all(isinstance(each, Expression) and each.op == "parameter" for each in listed):
         raise InputError("parameters takes a list such as [tm.Parameter('growth', 1.0)]")
     named = {each.data.name: each for each in listed}

@@ -16,7 +16,11 @@ from tapmodels.model.fleet import Fleet
 from tapmodels.model.formulas.formula import Formula, stacked
 from tapmodels.model.pairs import Pairs, locate_pairs
 
-_RISES = (1e-3, 0.1, 0.5, 1, 3, 10, 100)  # of the free-flow cost, at which demand is seen to fall
+# A demand curve must not rise. It is tested at the free-flow cost plus these multiples of it.
+_RISES = (1e-3, 0.1, 0.5, 1, 3, 10, 100)
+_SMALLEST_COST = 1e-3  # stands in for a free-flow cost of zero, whose multiples would all be zero
+_ROUNDING = 1e-12  # a smaller relative rise is rounding error
+_LISTED = 10  # unreachable pairs that a message names
 
 
 def loaded_pairs(given: Declaration, fleet: Fleet, free_flow: Floats) -> tuple[Pairs, Pairs]:
@@ -82,13 +86,16 @@ def _demand_curve(fleet: Fleet, pairs: Pairs, free_flow: Floats) -> Formula:
     for k, demand in enumerate(fleet.demands):
         table, rows = demand.table, pairs.row[pairs.kind == k]
         whole = bind(fleet.pce[k] * demand.wanted, table)
-        least, loaded = np.ones(len(table)), np.zeros(len(table), np.bool_)
-        least[rows], loaded[rows] = free_flow[pairs.kind == k], True
+        # The curve is for every row of the table, but only the loaded rows are tested.
+        loaded = np.zeros(len(table), np.bool_)
+        loaded[rows] = True
+        least = np.ones(len(table))
+        least[rows] = free_flow[pairs.kind == k]
         previous = whole(least)
         require_finite(demand.wanted, table, loaded & ~np.isfinite(previous), "the demand")
         for rise in _RISES:
-            trips = whole(least + rise * np.maximum(least, 1e-3))
-            has_risen = trips > np.maximum(previous, 0) * (1 + 1e-12)
+            trips = whole(least + rise * np.maximum(least, _SMALLEST_COST))
+            has_risen = trips > np.maximum(previous, 0) * (1 + _ROUNDING)
             table.refuse(loaded & has_risen, "demand rises with cost")
             previous = trips
         parts.append(whole.take(rows))
@@ -98,17 +105,17 @@ def _demand_curve(fleet: Fleet, pairs: Pairs, free_flow: Floats) -> Formula:
 def _unreachable(given: Declaration, fleet: Fleet, lost: Pairs) -> InputError:
     tables = [demand.table for demand in fleet.demands]
     trips = lost.trips / fleet.pce[lost.kind]
-    names = [f"{kind.name} " * fleet.named for kind in fleet.classes]
+    names = [f"{kind.name} " if fleet.named else "" for kind in fleet.classes]
     listed = (
         f"{tables[k].label(row)} ({amount:,.6g} {names[k]}trips)"
         for k, row, amount in zip(lost.kind, lost.row, trips, strict=True)
     )
-    closures = f" with {fleet.closed.sum():,} link(s) closed" * bool(fleet.closed.any())
+    closures = f" with {fleet.closed.sum():,} link(s) closed" if fleet.closed.any() else ""
     if given.roads.turns is not None and np.isinf(given.roads.turns.rules.fixed).any():
         closures += " by the turns that are open"
     return tables[lost.kind[0]].error(
         f"{len(lost):,} pair(s) with {trips.sum():,.6g} trips are unreachable{closures}: "
-        f"{some(listed, len(lost), 10)}. To solve without them, pass drop_unreachable=True "
+        f"{some(listed, len(lost), _LISTED)}. To solve without them, pass drop_unreachable=True "
         "(--drop-unreachable)",
         lost.row[0],
     )

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from html import escape
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,9 @@ from tapmodels.model.algebra.expressions import Expression
 from tapmodels.model.arrays import Floats
 from tapmodels.model.errors import InputError, some
 from tapmodels.model.limits import by_name
+from tapmodels.model.types import Comparisons, LinkValues
 from tapmodels.problems.design.solving import (
+    BOUND_TOLERANCE,
     design_method,
     equilibrium,
     final_start,
@@ -40,7 +42,10 @@ from tapmodels.results.outcome import Log
 from tapmodels.results.report import checked
 from tapmodels.results.result import outcome_of
 
-_LISTED = 12
+if TYPE_CHECKING:
+    from pyomo.environ import ConcreteModel
+
+_LISTED = 12  # choices or constraints that the description of a task names; the rest are counted
 
 
 class Design(Problem):
@@ -71,17 +76,18 @@ class Design(Problem):
     def __init__(
         self,
         problem: Equilibrium,
-        choose: Mapping[Any, Any],
+        choose: Mapping[Any, str | Sequence[LinkValues | None]],
         *,
         minimise: Expression | str | None = None,
         maximise: Expression | str | None = None,
-        subject_to: Any = None,
+        subject_to: Comparisons | None = None,
     ) -> None:
         if not isinstance(problem, Equilibrium):
             raise InputError(f"a design is of a UserEquilibrium, not {type(problem).__name__}")
         if (minimise is None) == (maximise is None):
             raise InputError("give either minimise= or maximise=, such as minimise=tm.total_cost")
-        objective, sign = (minimise, 1.0) if maximise is None else (maximise, -1.0)
+        objective = minimise if maximise is None else maximise
+        sign = 1.0 if maximise is None else -1.0  # methods minimise sign * objective
         subject_to = by_name(subject_to, "constraint")
         own = own_parameters(assignment_of(problem), choose, objective, subject_to)
         self._problem = problem = with_parameters(problem, own)
@@ -93,6 +99,7 @@ class Design(Problem):
 
     @property
     def problem(self) -> Equilibrium:
+        """The equilibrium whose parameters are chosen."""
         return self._problem
 
     @property
@@ -103,8 +110,16 @@ class Design(Problem):
     def parameters(self) -> dict[str, float | pd.Series]:
         return self._problem.parameters
 
-    def at(self, /, **values: Any) -> Self:
-        """This design, for its problem at other values. For a chosen parameter, that is a guess."""
+    def at(self, /, **values: LinkValues) -> Self:
+        """This design, for its problem at other values. For a chosen parameter, that is a guess.
+
+        Args:
+            **values: The new values, by name. A parameter with links takes one number for all, a
+                list in their order, or a mapping or a Series that names some of them.
+
+        Raises:
+            InputError: If the problem has no parameter of such a name.
+        """
         choose, rest = self._arguments
         return type(self)(self._problem.at(**values), choose, **rest)
 
@@ -116,7 +131,7 @@ class Design(Problem):
         time_limit: float | None = None,
         max_iterations: int | None = None,
         threads: int | None = None,
-        start: Mapping[str, Any] | DesignResult | None = None,
+        start: Mapping[str, LinkValues] | DesignResult | None = None,
         check: bool = True,
         progress: Progress | None = None,
         workers: int = 1,
@@ -126,38 +141,67 @@ class Design(Problem):
         """Search, and then solve the equilibrium afresh at the values found.
 
         Args:
-            gap: That of the equilibria.
+            method: "sensitivity", "global", "relaxation" or "inexact-restoration", or a settings
+                object. Or a function of the problem that returns or yields answers for `certify`.
+            gap: The relative gap of the equilibria.
+            time_limit: Seconds after which to stop with the best answer so far.
+            max_iterations: Iterations after which to stop. By default the method's own limit.
+            threads: By default one for each core. The answer does not depend on it.
             start: An earlier result, or values by name.
             check: Raise `NotConverged` unless the search has finished and the constraints hold.
+            progress: Called with each row of the history as it is made.
             workers: Local processes for the restarts.
             cluster: The address of a Dask scheduler, to run them there instead.
             optimality: For the method "global", the share of the objective by which it may differ
                 from its bound. By default 1e-4.
+
+        Returns:
+            The values found, with the equilibria before and after.
+
+        Raises:
+            InputError: If an argument is not valid.
+            Unsupported: If the method cannot solve this problem.
+            NotConverged: If the answer has not converged, and `check` is true.
         """
         design = self._design
         run = Run(gap, time_limit, max_iterations, threads, progress)
         if callable(method):
             return checked(follow(self, method, run, start), check)
-        chosen, crew = design_method(method, design, optimality), Workers(workers, cluster)
+        chosen = design_method(method, design, optimality)
+        pool = Workers(workers, cluster)
         first = None if start is None else design.choices.nearest(as_vector(design, start, "start"))
         run.hold(self)  # so that the first Ctrl-C keeps what there is
         with run.catching_interrupts():
             before = equilibrium(design.assignment, run)  # a search may leave no time for it
-            best, proof = searched(chosen, design, run, first, (), crew)
+            best, proof = searched(chosen, design, run, first, (), pool)
             log = run.log(chosen.name)
             return checked(self._judged(best, proof, run, log, before), check)
 
     def certify(
-        self, answer: Any, *, gap: float = DESIGN_GAP, tolerance: float | None = None
+        self,
+        answer: Mapping[str, LinkValues] | DesignResult,
+        *,
+        gap: float = DESIGN_GAP,
+        tolerance: float | None = None,
     ) -> DesignResult:
-        """Anybody's values by name, with their equilibrium and each constraint's level."""
-        values, run = as_vector(self._design, answer, "the answer"), Run(gap, tolerance=tolerance)
-        if not np.allclose(values, self._design.choices.nearest(values), rtol=0, atol=1e-8):
+        """Anybody's values by name, with their equilibrium and each constraint's level.
+
+        Args:
+            answer: Values by name, or a result. A parameter that is left out keeps its value.
+            gap: The relative gap of the equilibria.
+            tolerance: The share of all trips that may be lost or misplaced. By default the gap,
+                but between 1e-12 and 1e-6.
+
+        Raises:
+            InputError: If a value is outside its bounds, or is not 0 or 1 where binary.
+        """
+        values = as_vector(self._design, answer, "the answer")
+        run = Run(gap, tolerance=tolerance)
+        allowed = self._design.choices.nearest(values)
+        if not np.allclose(values, allowed, rtol=0, atol=BOUND_TOLERANCE):
             raise InputError("the values are outside their bounds, or are not 0 or 1 where binary")
-        trial = Trial(self._design.choices.nearest(values))
-        return self._judged(
-            trial, NO_PROOF, run, Log.given(), equilibrium(self._design.assignment, run)
-        )
+        before = equilibrium(self._design.assignment, run)
+        return self._judged(Trial(allowed), NO_PROOF, run, Log.given(), before)
 
     def _judged(
         self, best: Trial, proof: Proof, run: Run, log: Log, before: Result
@@ -185,29 +229,40 @@ class Design(Problem):
         chosen = [list(choices.places), choices.lower, choices.upper, choices.is_binary]
         return digest([self._problem.identity(), chosen, design.objective, design.sign, rows])
 
-    def to_pyomo(self) -> Any:
-        """The MPEC, with a variable named after each chosen parameter. It always minimises."""
+    def to_pyomo(self) -> ConcreteModel:
+        """The MPEC, with a variable named after each chosen parameter. It always minimises.
+
+        Raises:
+            Unsupported: If the problem has no such model, or the model is too large.
+        """
         return pyomo_model(self._design)
 
     def export(self, path: FilePath) -> None:
-        """Write the MPEC as .gms or .nl."""
+        """Write the model of `to_pyomo` to a file.
+
+        Args:
+            path: Its ending gives the format: .gms or .nl.
+        """
         export_model(path, self.to_pyomo, ("flow", *self._design.choices.places))
 
     def _task(self) -> str:
-        design, choices, ranges = self._design, self._design.choices, []
+        """What is to be found, in words."""
+        design = self._design
+        choices = design.choices
+        ranges = []
         for slot in choices.slots:
             place = choices.places[slot.name]
-            span = f"[{choices.lower[place].min():g}, {choices.upper[place].max():g}]"
+            if choices.is_binary[place].any():
+                span = "{0, 1}"
+            else:
+                span = f"[{choices.lower[place].min():g}, {choices.upper[place].max():g}]"
             count = "" if slot.links is None else f" on {np.size(slot.value):,} link(s)"
-            ranges.append(
-                f"{slot.name}{count} in {'{0, 1}' if choices.is_binary[place].any() else span}"
-            )
+            ranges.append(f"{slot.name}{count} in {span}")
         rows = [f"{each.level!r} {each.relation} {each.bound!r}" for each in design.constraints]
-        subject = f", subject to {some(rows, len(rows), _LISTED)}" * bool(rows)
+        subject = f", subject to {some(rows, len(rows), _LISTED)}" if rows else ""
         verb = "maximise" if self.is_maximised else "minimise"
-        return (
-            f"Choose {some(ranges, len(ranges), _LISTED)} to {verb} {design.objective!r}{subject}."
-        )
+        chosen = some(ranges, len(ranges), _LISTED)
+        return f"Choose {chosen} to {verb} {design.objective!r}{subject}."
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _rebuilt, (self._problem, *self._arguments)

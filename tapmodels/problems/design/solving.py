@@ -29,8 +29,12 @@ from tapmodels.problems.result import Result
 from tapmodels.results.design import Proof
 from tapmodels.results.outcome import Solution
 
+BOUND_TOLERANCE = 1e-8  # by how much anybody's answer may pass a bound, as solvers' answers do
+
+# A fine solve aims at a gap near rounding error. It may not get there, so its work is limited.
 _FINEST_GAP = 1e-13
 _FINE_ROUNDS = 60
+_FINE_PATIENCE = 10  # iterations without progress
 
 
 def design_method(method: str | Method, design: Bilevel, optimality: float | None) -> DesignMethod:
@@ -79,7 +83,9 @@ def fine_equilibrium(assignment: Assignment, run: Run, start: Solution | None = 
     """
     if is_huge(assignment):
         return equilibrium(assignment, run, start)
-    finest = run.inner(min(_FINEST_GAP, run.gap), _FINE_ROUNDS, patience=10, grace=GRACE / 2)
+    finest = run.inner(
+        min(_FINEST_GAP, run.gap), _FINE_ROUNDS, patience=_FINE_PATIENCE, grace=GRACE / 2
+    )
     fine = solve_in_domain(usual_method(assignment), assignment, finest, start)
     return equilibrium(assignment, run, fine)
 

@@ -71,8 +71,8 @@ def _choices(choose: Mapping[Any, Any], known: dict[str, Slot], links: Table) ->
         if not ((lower <= upper) & (lower < np.inf) & (upper > -np.inf)).all():
             raise InputError(f"the bounds of {name} leave no room")
         parts.append((lower, upper, np.full(len(lower), is_binary)))
-    joined = map(np.concatenate, zip(*parts, strict=True))
-    return Choices(tuple(known[name] for name in named), *joined)
+    lowest, highest, binary = (np.concatenate(column) for column in zip(*parts, strict=True))
+    return Choices(tuple(known[name] for name in named), lowest, highest, binary)
 
 
 def _is_parameter(key: Any) -> bool:
@@ -110,8 +110,9 @@ def _constraint(name: Hashable, given: Any, assignment: Assignment) -> Constrain
     if is_scalar(relation):
         return Constraint(name, level, relation.op, bound, None)
     is_bounded = np.ones(len(links), np.bool_)
-    for side in (side for side in relation.args if not side.varies):
-        is_bounded &= ~np.isinf(constant(side, links))
+    for side in relation.args:
+        if not side.varies:
+            is_bounded &= ~np.isinf(constant(side, links))
     on_links = [slot.entry >= 0 for slot in slots_of(relation).values() if slot.entry is not None]
     if on_links and not relation.varies:  # as in `added >= 10`, which is for the links of `added`
         is_bounded &= np.any(on_links, axis=0)
@@ -136,11 +137,10 @@ def _require_divisors_to_keep_their_sign(choices: Choices, assignment: Assignmen
     for node in walk(assignment.given.cost):
         if node.op != "/" or node.args[1].varies or not node.args[1].parameters:
             continue
-        at_lower, at_upper = (
-            np.sign(constant(with_slots(node.args[1], choices.at(end)), links))
-            for end in (choices.lower, choices.upper)
-        )
-        cause = f"the cost divides by {node.args[1]!r}, which the bounds let fall below zero"
+        divisor = node.args[1]
+        at_lower = np.sign(constant(with_slots(divisor, choices.at(choices.lower)), links))
+        at_upper = np.sign(constant(with_slots(divisor, choices.at(choices.upper)), links))
+        cause = f"the cost divides by {divisor!r}, which the bounds let fall below zero"
         links.refuse(at_lower * at_upper < 0, cause)
 
 

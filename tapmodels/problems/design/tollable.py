@@ -50,7 +50,8 @@ def scheme(network: Network, tollable: Any, bounds: Any, groups: Any) -> Scheme:
     lower = _link_bounds(links, entries, bounds[0], table, "lower")
     upper = _link_bounds(links, entries, bounds[1], table, "upper")
 
-    grouped, link_names = _flat(list(shared.values())), link_labels(roads_of(network))
+    grouped = _flat(list(shared.values()))
+    link_names = link_labels(roads_of(network))
     if len(np.unique(grouped)) < len(grouped):
         raise InputError("a link is in two groups, or twice in one")
     alone = pd.unique(_flat(entries)[~np.isin(_flat(entries), grouped)])
@@ -59,14 +60,17 @@ def scheme(network: Network, tollable: Any, bounds: Any, groups: Any) -> Scheme:
         raise InputError("there is no tollable link, or a group is empty")
     lowest = np.array([lower[charged].max() for charged in tolls.values()])
     highest = np.array([upper[charged].min() for charged in tolls.values()])
-    for k in np.flatnonzero(np.isnan(lowest) | np.isnan(highest))[:1]:
-        raise InputError(f"a bound of the toll {list(tolls)[k]} is missing (NaN)")
-    for k in np.flatnonzero((lowest > highest) | (lowest == np.inf) | (highest == -np.inf))[:1]:
-        raise InputError(f"the bounds of the toll {list(tolls)[k]} leave no room")
+    names = list(tolls)
+    is_missing = np.isnan(lowest) | np.isnan(highest)
+    if is_missing.any():
+        raise InputError(f"a bound of the toll {names[is_missing.argmax()]} is missing (NaN)")
+    has_no_room = (lowest > highest) | (lowest == np.inf) | (highest == -np.inf)
+    if has_no_room.any():
+        raise InputError(f"the bounds of the toll {names[has_no_room.argmax()]} leave no room")
     rows = _flat(list(tolls.values()))
     columns = np.repeat(np.arange(len(tolls)), [len(charged) for charged in tolls.values()])
     matrix = sparse.csr_array((np.ones(len(rows)), (rows, columns)), (len(lower), len(tolls)))
-    return Scheme(list(tolls), matrix, lowest, highest)
+    return Scheme(names, matrix, lowest, highest)
 
 
 def _flat(parts: list[Ints]) -> Ints:
@@ -143,7 +147,9 @@ def _is_for_links(links: Table, entries: list[Ints], given: Any) -> bool:
     if isinstance(given, str | Expression | Mapping | pd.DataFrame):
         return True
     if not isinstance(given, pd.Series):
-        return np.ndim(given) == 1 and len(given) == len(links) != len(entries) and len(given) > 1
+        if np.ndim(given) != 1:
+            return False
+        return len(given) > 1 and len(given) == len(links) and len(given) != len(entries)
     if is_default(given.index) and len(given) == len(entries) == len(links):
         if not np.array_equal(_flat(entries), np.arange(len(links))):
             warn("the bounds are taken in the order of tollable; to say so, give a list")
