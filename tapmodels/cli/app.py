@@ -27,6 +27,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
+# What these flags mean when no value follows them.
 _IMPLIED = {"--no-through": "zones", "--turns": OWN_TURNS}
 _COMMANDS: dict[str, Callable[..., None]] = {
     "solve": solve.solve,

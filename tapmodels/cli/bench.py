@@ -12,6 +12,8 @@ from tapmodels.cli.terminal import INTERRUPTED, print_table, say
 if TYPE_CHECKING:
     from tapmodels.algorithms.processes.worker import Row
 
+_LONGEST_MESSAGE = 160  # characters shown of a failure; runs.csv has all of it
+
 
 def bench(
     file: Annotated[
@@ -41,5 +43,5 @@ def bench(
 
 def _report(row: Row) -> None:
     seconds = f" in {row['seconds']:.3g} s" if "seconds" in row else ""
-    cause = f" ({row['message'][:160]})" if row.get("message") else ""
+    cause = f" ({row['message'][:_LONGEST_MESSAGE]})" if row.get("message") else ""
     say(f"{row['case']} by {row['method']}: {row['status']}{seconds}{cause}")

@@ -41,7 +41,7 @@ def design(
     """Choose the parameters of a problem file, and check them by solving the equilibrium afresh."""
     from tapmodels.cli import inputs
     from tapmodels.formats.folder import require_writable
-    from tapmodels.studies.problem_file import read_recipe
+    from tapmodels.studies.problem_file import naming_file, read_recipe
 
     require_writable(out, page.report and page.report.parent, save and save.parent)
     recipe = read_recipe(file)
@@ -50,7 +50,7 @@ def design(
         raise InputError(
             f"there is no table [choose]; for this file, use tapmodels {command}", file
         )
-    with inputs.blaming(file):
+    with naming_file(file):
         problem: Any = recipe(**inputs.numbers_by_name(set))
     with live_progress() as progress:
         result = problem.solve(

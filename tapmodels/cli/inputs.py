@@ -5,8 +5,7 @@ from __future__ import annotations
 import ast
 import json
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -30,7 +29,7 @@ from tapmodels.model.demand import Demand
 from tapmodels.model.errors import InputError, warn
 from tapmodels.model.links.matching import find_nodes
 from tapmodels.model.network import Network, amended, roads_of
-from tapmodels.problems.catalogue import load
+from tapmodels.problems.catalogue import load_entry
 from tapmodels.problems.equilibrium import (
     Equilibrium,
     assignment_of,
@@ -38,29 +37,32 @@ from tapmodels.problems.equilibrium import (
 from tapmodels.problems.interface import Problem
 from tapmodels.problems.methods import resolve
 from tapmodels.problems.result import Result
-from tapmodels.studies.problem_file import is_problem_file, read_recipe
+from tapmodels.studies.problem_file import is_problem_file, naming_file, read_recipe
 from tapmodels.studies.recipes import Recipe, family
 
 
 def network_and_demand(
     flags: Reading, name: str, trips: Path | None
 ) -> tuple[Network, Demand | None]:
-    path, renamed = Path(name), dict(map(name_and_value, flags.column or ()))
+    path = Path(name)
+    renamed = dict(map(name_and_value, flags.column or ()))
     of_trips = {ours: renamed.pop(ours) for ours in columns.TRIPS.required if ours in renamed}
     demand = None
     if path.is_file() or path.suffix or path.name != name or member(path, "link.csv"):
         network = _network(flags, path, renamed)
         if trips is None and (folder := Folder.at(path)) is not None:
             trips = file_in(folder)
-    elif isinstance(loaded := load(name), tuple):
+    else:
+        loaded = load_entry(name, {})
+        if not isinstance(loaded, tuple):
+            raise InputError(f"{name} is not a network; solve it in Python, with tm.load({name!r})")
         network, demand = loaded
         if renamed:
             raise InputError(f"--column is for files, and {name} is in the catalogue")
         network = with_nodes(network, flags.nodes, flags.decimal) if flags.nodes else network
         network = amended(network, crs=flags.crs)
-    else:
-        raise InputError(f"{name} is not a network; solve it in Python, with tm.load({name!r})")
     if trips is not None:
+        folder_of_zones = path if flags.zones and Folder.at(path) else path.parent
         demand = read_demand(
             trips,
             matrix=flags.matrix,
@@ -68,7 +70,7 @@ def network_and_demand(
             columns=of_trips,
             sheet=flags.matrix,
             decimal=flags.decimal,
-            zones=(path if Folder.at(path) else path.parent) if flags.zones else None,
+            zones=folder_of_zones if flags.zones else None,
         )
     if flags.no_through:
         network = amended(network, no_through=_nodes(",".join(flags.no_through), network, demand))
@@ -78,7 +80,8 @@ def network_and_demand(
 def _with_turns(flags: Reading, network: Network, path: Path) -> Network:
     """This comes last, since what a table leaves unlisted depends on the barred nodes."""
     file = movement_file(path) if flags.turns == OWN_TURNS else flags.turns
-    unlisted, u_turns = (rule and _value(rule) for rule in (flags.unlisted_turns, flags.u_turns))
+    unlisted = flags.unlisted_turns and _value(flags.unlisted_turns)
+    u_turns = flags.u_turns and _value(flags.u_turns)
     use = None if flags.use == "all" else flags.use
     return with_turns_read(network, file, unlisted, u_turns, flags.turn_cost, flags.decimal, use)
 
@@ -124,14 +127,15 @@ def problem(flags: Declaration, name: str, trips: Path | None) -> Equilibrium:
     expressions = assignment_of(declared).given.expressions()
     used = columns_of(*expressions).intersection(columns)
     used = used.union(*(each.parameters for each in expressions))
-    for name in (name for name in values if name not in used):
-        raise InputError(f"--set {name} would change nothing: no cost, toll or limit names it")
+    unused = [each for each in values if each not in used]
+    if unused:
+        raise InputError(f"--set {unused[0]} would change nothing: no cost, toll or limit names it")
     return declared
 
 
 def whole_file(flags: Declaration, path: Path, trips: Path | None) -> Problem:
     """What a problem file states, with any design in it."""
-    with blaming(path):
+    with naming_file(path):
         return _recipe(flags, path, trips)(**numbers_by_name(flags.set))
 
 
@@ -145,7 +149,7 @@ def _from_file(flags: Declaration, path: Path, trips: Path | None) -> Equilibriu
     recipe = _recipe(flags, path, trips)
     if recipe.is_for_tolls:
         warn(f"{path} is solved without its {recipe.problem} tolls; see tapmodels tolls")
-    with blaming(path):
+    with naming_file(path):
         problem = recipe.undesigned(**numbers_by_name(flags.set))
     if not isinstance(problem, Equilibrium):
         raise InputError("this is not a network; solve it in Python", path)
@@ -179,7 +183,8 @@ def solve(flags: Solving, problem: Equilibrium, progress: Progress | None) -> Re
 
 def _nodes(text: str, network: Network, demand: Demand | None) -> list[Any]:
     """Ids, ranges of them, "zones" and "none". A node's own id comes before any other meaning."""
-    ids, found = roads_of(network).topology.ids, []
+    ids = roads_of(network).topology.ids
+    found = []
     for word in filter(None, map(str.strip, text.split(","))):
         span = re.fullmatch(r"(\d+) *(?:-|\.\.|:) *(\d+)", word)
         if (node := find_nodes(roads_of(network), [word])[0]) >= 0:
@@ -192,7 +197,8 @@ def _nodes(text: str, network: Network, demand: Demand | None) -> list[Any]:
             found += [*ids[ids.isin(ends)], *network.no_through]
         elif word != "none":
             cause = "needs the trips" if word == "zones" else "is not a node"
-            cause += ", so put the flag after the files" * Path(word).exists()
+            if Path(word).exists():
+                cause += ", so put the flag after the files"
             raise InputError(f"--no-through {word} {cause}; write 1-38,52 or zones or none")
     return found
 
@@ -201,15 +207,6 @@ def pairs_or_mask(text: str) -> Any:
     with suppress(ValueError, SyntaxError):
         return ast.literal_eval(text)
     return text
-
-
-@contextmanager
-def blaming(path: Path) -> Iterator[None]:
-    """Put a file's name on the errors that name none."""
-    try:
-        yield
-    except InputError as error:
-        raise error if error.file else InputError(error.cause, path) from None
 
 
 def numbers_by_name(texts: list[str] | None) -> dict[str, float]:

@@ -206,4 +206,5 @@ def name_and_value(text: str) -> tuple[str, str]:
 def demand_and_file(files: list[Path], what: str) -> tuple[Path | None, Path]:
     if len(files) > 2:
         raise InputError(f"expected a network, perhaps its demand, and {what}; got more files")
-    return files[0] if len(files) == 2 else None, files[-1]
+    demand = files[0] if len(files) == 2 else None
+    return demand, files[-1]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -40,6 +40,7 @@ def fit(
     demand, path = options.demand_and_file(files, "the counts")
     require_writable(out, plot and plot.parent)
     counts = read_counts(path, count_column, declaration.decimal)
+    result: tm.Result | tm.DesignResult
     if not network.lower().endswith(".tap"):
         problem = inputs.problem(declaration, network, demand)
         with live_progress() as progress:
@@ -48,7 +49,8 @@ def fit(
         raise tm.InputError("a saved result is not solved again, so it takes no trips or flags")
     else:
         result = tm.read_result(network)
-    found = getattr(result, "equilibrium", result).fit(counts, modelled=modelled)
+    equilibrium = result.equilibrium if isinstance(result, tm.DesignResult) else result
+    found = equilibrium.fit(counts, modelled=modelled)
     show(found, json)
     if out is not None:
         found.write(out)
@@ -75,14 +77,15 @@ def appraise(
 
     require_writable(out, *(file and file.parent for file in (geojson, page.report)))
     later = tm.read_result(after)
-    earlier = getattr(later, "before", None) if before is None else tm.read_result(before)
+    earlier: Any = getattr(later, "before", None) if before is None else tm.read_result(before)
     if earlier is None:
         raise tm.InputError("give the earlier result too: tapmodels appraise AFTER BEFORE")
     appraisal = later.appraise(earlier)
     groups = [appraisal.by(column) for column in by or ()]
     show(appraisal, json)
-    for table in [] if json else groups:
-        print("", table.to_string(float_format="{:+,.1f}".format), sep="\n")
+    if not json:
+        for table in groups:
+            print("", table.to_string(float_format="{:+,.1f}".format), sep="\n")
     if out is not None:
         appraisal.write(out, by=by or ())
     if geojson is not None:

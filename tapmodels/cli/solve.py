@@ -57,13 +57,8 @@ def solve(
     from tapmodels.formats.tntp_writer import write_flows
     from tapmodels.model.network import roads_of
 
-    require_writable(
-        out,
-        *(
-            file and file.parent
-            for file in (page.report, save, skim, flows, geojson, listing, paths)
-        ),
-    )
+    files = (page.report, save, skim, flows, geojson, listing, paths)
+    require_writable(out, *(file and file.parent for file in files))
     if skim is not None and skim.suffix.lower() not in (".csv", ".omx"):
         raise InputError("the name of a skim must end in .csv or .omx", skim)
     inputs.method_of(solving)  # a mistake here should not have to wait for the files to be read

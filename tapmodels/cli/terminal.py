@@ -14,7 +14,10 @@ if TYPE_CHECKING:
     from tapmodels.algorithms.run import Progress
     from tapmodels.results.report import Report
 
-BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 2, 3, 130
+# Exit statuses.
+BAD_INPUT = 2
+NOT_CONVERGED = 3
+INTERRUPTED = 130  # what a shell gives for Ctrl-C
 
 
 def say(message: str) -> None:

@@ -12,6 +12,8 @@ from tapmodels.cli.terminal import exit_as, live_progress, show
 from tapmodels.model.errors import InputError
 from tapmodels.results.gaps import DESIGN_GAP
 
+_LISTED = 20  # the highest tolls are printed; --out writes all of them
+
 
 def tolls(
     network: options.NetworkName,
@@ -88,7 +90,7 @@ def tolls(
         )
     show(result, json)
     if not json:
-        tolled = result.links.loc[result.tolls.to_numpy() != 0].nlargest(20, "toll")
+        tolled = result.links.loc[result.tolls.to_numpy() != 0].nlargest(_LISTED, "toll")
         print(
             tolled[["from_node", "to_node", "toll", "flow_before", "flow"]].to_string(index=False)
         )

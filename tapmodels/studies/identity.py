@@ -18,7 +18,8 @@ def of_method(method: Any) -> Any:
     if isinstance(method, partial):
         return [of_method(method.func), data_in([method.args, method.keywords], Method)]
     function = method if inspect.isroutine(method) else type(method).__call__
-    text, bound = function.__qualname__, [getattr(method, "__dict__", {})]
+    text = function.__qualname__  # in case the source cannot be read
+    bound = [getattr(method, "__dict__", {})]
     with suppress(OSError, TypeError):
         text = inspect.getsource(function)
     if inspect.isfunction(function):

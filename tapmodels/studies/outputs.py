@@ -12,6 +12,7 @@ from tapmodels.formats.atomic import replacing
 from tapmodels.formats.folder import write_csv
 from tapmodels.studies import charts
 
+# The first and last columns of runs.csv. The figures of the results come between them.
 FIRST = ["case", "instance", "method", "repeat", "status", "seconds", "gap", "iterations"]
 LAST = [
     "message",
@@ -25,10 +26,16 @@ LAST = [
     "run",
 ]
 FIGURES = ["objective", "total_cost", "revenue", "welfare", "trips", "gain", "booths", "curve"]
-_LATEX = {
-    **{mark: f"\\{mark}" for mark in "&%$#_{}"},
-    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
-    **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "*": "{*}"},
+_LATEX_ESCAPES = {mark: f"\\{mark}" for mark in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    # At the start of a row, these would be read as arguments of the line break before it.
+    "[": "{[}",
+    "*": "{*}",
 }
 
 
@@ -48,12 +55,14 @@ def write(rows: list[Row], parameters: list[str], shown: list[str], folder: Path
     tables = {name: comparison(runs, name) for name in shown}
     names = ("runs.csv", "curves.csv", "tables.md", "tables.tex", "profile.png", "curves.png")
     with replacing(*(folder / name for name in names)) as drafts:
-        write_csv(runs, drafts[0])
-        write_csv(curves, drafts[1])
-        for draft, form in zip(drafts[2:4], (_markdown, _latex), strict=True):
-            draft.write_text("\n".join(form(*item) for item in tables.items()), encoding="utf-8")
-        charts.profile_figure(runs).savefig(drafts[4], dpi=130)
-        charts.curves_figure(curves, list(runs["method"].unique())).savefig(drafts[5], dpi=110)
+        runs_file, curves_file, markdown_file, latex_file, profile_image, curves_image = drafts
+        write_csv(runs, runs_file)
+        write_csv(curves, curves_file)
+        for draft, form in ((markdown_file, _markdown), (latex_file, _latex)):
+            text = "\n".join(form(title, table) for title, table in tables.items())
+            draft.write_text(text, encoding="utf-8")
+        charts.profile_figure(runs).savefig(profile_image, dpi=130)
+        charts.curves_figure(curves, list(runs["method"].unique())).savefig(curves_image, dpi=110)
     return runs
 
 
@@ -69,6 +78,7 @@ def comparison(runs: pd.DataFrame, column: str) -> pd.DataFrame:
             table.loc[case, method] = str(own.iloc[0].get(column, "no such column"))
         elif own[column].notna().any():
             value = own[column].median()
+            # Times and gaps are rough, but objectives may differ only in their last digits.
             digits = 3 if column.endswith("seconds") or abs(value) < 1 else 9
             table.loc[case, method] = f"{value:.{digits}g}"
     return table
@@ -89,7 +99,7 @@ def _markdown(title: str, table: pd.DataFrame) -> str:
 
 def _latex(title: str, table: pd.DataFrame) -> str:
     head, *body = (
-        " & ".join(cell.translate(str.maketrans(_LATEX)) for cell in row) + " \\\\\n"
+        " & ".join(cell.translate(str.maketrans(_LATEX_ESCAPES)) for cell in row) + " \\\\\n"
         for row in _cells(title, table)
     )
     return (

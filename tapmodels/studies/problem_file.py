@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import fields
 from difflib import get_close_matches
 from pathlib import Path
@@ -33,11 +34,18 @@ def read_toml(path: FilePath) -> dict[str, Any]:
     return given
 
 
-def read_recipe(path: FilePath) -> Recipe:
+@contextmanager
+def naming_file(path: FilePath) -> Iterator[None]:
+    """Put a file's name on the errors that name none."""
     try:
-        return recipe(read_toml(path), Path(path).parent, "a problem")
+        yield
     except InputError as error:
         raise error if error.file else InputError(error.cause, path) from None
+
+
+def read_recipe(path: FilePath) -> Recipe:
+    with naming_file(path):
+        return recipe(read_toml(path), Path(path).parent, "a problem")
 
 
 def recipe(table: Mapping[str, Any], folder: Path, what: str) -> Recipe:

@@ -27,7 +27,7 @@ from tapmodels.model.demand import Demand
 from tapmodels.model.errors import InputError, warn
 from tapmodels.model.links.selection import link_mask
 from tapmodels.model.network import Network, roads_of
-from tapmodels.problems.catalogue import load
+from tapmodels.problems.catalogue import load_entry
 from tapmodels.problems.design.design import Design
 from tapmodels.problems.design.second_best import SecondBestTolls
 from tapmodels.problems.design.tolls import FirstBestTolls
@@ -42,10 +42,22 @@ from tapmodels.studies.varying import checked_call, varied
 
 KINDS = ("user-equilibrium", "system-optimum", "logit", "first-best", "second-best")
 _BASE_COST = "base_cost"  # in a demand curve: the pair's cost when all demand is fixed
-_BASE_GAP = 1e-10
+_BASE_GAP = 1e-10  # tight, since errors in the base costs would pass into the demand curve
+# The keys whose text may name a column or a parameter.
 _FORMULAS = (
-    *("cost", "tolls", "preload", "elastic", "limits", "closed", "objective", "tollable"),
-    *("minimise", "maximise", "subject_to", "theta", "turn_cost"),
+    "cost",
+    "tolls",
+    "preload",
+    "elastic",
+    "limits",
+    "closed",
+    "objective",
+    "tollable",
+    "minimise",
+    "maximise",
+    "subject_to",
+    "theta",
+    "turn_cost",
 )
 
 
@@ -78,13 +90,10 @@ class ClassRecipe:
         return shared if self.scale == 1 else shared.scaled(self.scale)
 
     def vehicle_class(self, demand: Demand, names: Mapping[str, Parameter]) -> VehicleClass:
-        own = {
-            key: getattr(self, key)
-            for key in ("value_of_time", "toll_factor", "extra_cost", "barred", "theta")
-        }
-        own = {
-            key: parse(each, names) if isinstance(each, str) else each for key, each in own.items()
-        }
+        own: dict[str, Any] = {}
+        for key in ("value_of_time", "toll_factor", "extra_cost", "barred", "theta"):
+            value = getattr(self, key)
+            own[key] = parse(value, names) if isinstance(value, str) else value
         return VehicleClass(self.name, demand, pce=self.pce, **own)
 
 
@@ -136,7 +145,8 @@ class Recipe:
         for key in ("options", "demand_options", "columns", "parameters", "choose"):
             if not isinstance(getattr(self, key), Mapping):
                 raise InputError(f"{key} must be a table, such as {{size = 20}}")
-        if not self.choose and (self.minimise, self.maximise, self.subject_to) != (None,) * 3:
+        of_design = (self.minimise, self.maximise, self.subject_to)
+        if not self.choose and any(each is not None for each in of_design):
             raise InputError("minimise, maximise and subject_to need a table [choose]")
         if self.choose and self.is_for_tolls:
             raise InputError(f"choose cannot be used with problem = {self.problem!r}")
@@ -174,20 +184,25 @@ class Recipe:
         return problem
 
     def undesigned(self, **settings: Any) -> Problem:
+        """The problem without its tolls to find or its table [choose]."""
         loaded = self._load(settings)
         if not isinstance(loaded, tuple):
             if replace(self, options={}) != Recipe(self.network):
                 raise InputError(f"{self.network} is not a network, and takes only options")
             return varied(loaded, settings)
-        network, demand = self._with_turns(self._with_columns(loaded[0])), loaded[1]
+        network, demand = loaded
+        network = self._with_turns(self._with_columns(network))
         self._warn_of_bare_pairs(network)
         names = self._parameters()
         # What the cost or the tolls name becomes a column, as a study's folder knows it by that.
         columns = _named_in(self.cost, self.tolls) & settings.keys() - names.keys()
         network = network.assign(**{k: v for k, v in settings.items() if k in columns})
+        # What other formulas name becomes a parameter, unless it is a column or a parameter now.
         others = _named_in(self.elastic, self.closed, self.preload, self.limits, self.subject_to)
         others |= _named_in(self.theta, self.turn_cost)
-        others -= {*network.links, *(() if demand is None else demand.trips), *names}
+        others -= {*network.links, *names}
+        if demand is not None:
+            others -= set(demand.trips)
         names |= {name: Parameter(name, each) for name, each in settings.items() if name in others}
         return varied(self._declared(network, demand, names), settings)
 
@@ -208,7 +223,7 @@ class Recipe:
             raise InputError(str(error)) from None
         known = inspect.signature(build).parameters if build else ()
         own = {name: settings.pop(name) for name in known if name in settings}
-        loaded = load(self.network, **{**self.options, **own})
+        loaded = load_entry(self.network, {**self.options, **own})
         if self.demand is None or not isinstance(loaded, tuple):
             return loaded
         return loaded[0], checked_call(read_demand, self.demand, **self.demand_options)
@@ -219,8 +234,9 @@ class Recipe:
         lists += [kind.barred for kind in self.classes]
         lists += [each.get("links") for each in self.parameters.values() if isinstance(each, dict)]
         ends = network.links[["from_node", "to_node"]].to_numpy().tolist()
-        for given in (each for each in lists if isinstance(each, list) and each in ends):
-            warn(f"{given} is read as the ids of two links; for one link, write [{given}]")
+        for given in lists:
+            if isinstance(given, list) and given in ends:
+                warn(f"{given} is read as the ids of two links; for one link, write [{given}]")
 
     def _with_turns(self, network: Network) -> Network:
         rules = self.unlisted_turns, self.u_turns, self.turn_cost
@@ -246,12 +262,13 @@ class Recipe:
         for name, bounds in self.choose.items():
             is_range = isinstance(bounds, list) and all(isinstance(b, int | float) for b in bounds)
             declared[name] = np.clip(0, *bounds) if is_range and len(bounds) == 2 else 0
-        return {
-            name: checked_call(Parameter, name, **each)
-            if isinstance(each, Mapping)
-            else Parameter(name, each)
-            for name, each in (declared | dict(self.parameters)).items()
-        }
+        parameters = {}
+        for name, given in (declared | dict(self.parameters)).items():
+            if isinstance(given, Mapping):
+                parameters[name] = checked_call(Parameter, name, **given)
+            else:
+                parameters[name] = Parameter(name, given)
+        return parameters
 
     def _declared(self, network: Network, demand: Any, names: dict[str, Parameter]) -> Equilibrium:
         kinds = self.classes or [ClassRecipe("all")]
@@ -260,7 +277,7 @@ class Recipe:
         def with_demands(demands: list[Demand]) -> Equilibrium:
             classes = [k.vehicle_class(own, names) for k, own in zip(kinds, demands, strict=True)]
             has_theta = any(each.theta is not None for each in kinds)
-            kind = "logit" if has_theta and self.problem == KINDS[0] else self.problem
+            kind = "logit" if has_theta and self.problem == "user-equilibrium" else self.problem
             return family(kind, self.theta, self.routes, self.limits)(
                 network,
                 classes if self.classes else demands[0],
@@ -272,7 +289,8 @@ class Recipe:
                 parameters=list(names.values()),
             )
 
-        base, demands = None, []
+        base = None  # the equilibrium with fixed demand, solved only if a curve needs it
+        demands = []
         for kind, own in zip(kinds, fixed, strict=True):
             text: Any = self.elastic if kind.elastic is None else kind.elastic
             if text is not None and text is not False:

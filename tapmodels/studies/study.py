@@ -11,7 +11,7 @@ from dataclasses import asdict
 from functools import partial
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -26,13 +26,17 @@ from tapmodels.formats.text import FilePath
 from tapmodels.model.errors import InputError
 from tapmodels.problems.interface import Problem
 from tapmodels.problems.methods import resolve
+from tapmodels.problems.own_methods import OwnMethod
 from tapmodels.studies import identity, outputs, study_file
-from tapmodels.studies.problem_file import is_problem_file, read_recipe
+from tapmodels.studies.problem_file import is_problem_file, naming_file, read_recipe
 from tapmodels.studies.recipes import Recipe
 from tapmodels.studies.scoring import Settings, measure
 from tapmodels.studies.varying import checked_call, varied
 
 FORMAT_VERSION = 1  # of a saved run
+
+Instance: TypeAlias = str | Problem | Callable[..., Problem]
+AnyMethod: TypeAlias = str | Method | OwnMethod
 
 
 class Study:
@@ -44,15 +48,31 @@ class Study:
         methods: Shorthands, settings objects, "default", or functions of the problem; or a mapping
             from your labels to those.
         parameters: For each name, the values to try.
+        gap: The gap that each run must reach.
+        tolerance: The share of all trips that may be lost or misplaced. By default the gap, but
+            between 1e-12 and 1e-6.
+        time_limit: Seconds for each run.
+        max_iterations: Iterations for each run. By default the method's own limit.
+        threads: Threads for each run.
+        repeats: How often each run is made. The tables give the median.
         grace: Seconds past the time limit after which a run is killed as hung.
         tables: The columns of the runs to set out as Markdown and LaTeX tables.
+
+    Raises:
+        InputError: If a problem cannot be declared, a method is unknown, or a label is used twice.
+
+    Example:
+        >>> import tapmodels as tm
+        >>> study = tm.Study(["braess"], ["dsd", "frank-wolfe"], {"demand_scale": [1, 2]})
+        >>> study
+        <Study: 2 cases, 2 methods, 4 runs>
     """
 
     def __init__(
         self,
-        instances: Iterable[str] | Mapping[str, Any],
-        methods: Iterable[Any] | Mapping[str, Any] = ("default",),
-        parameters: Mapping[str, Iterable[Any]] | None = None,
+        instances: Iterable[str] | Mapping[Any, Instance],
+        methods: AnyMethod | Iterable[AnyMethod] | Mapping[Any, AnyMethod] = ("default",),
+        parameters: Mapping[str, object] | None = None,
         *,
         gap: float = 1e-6,
         tolerance: float | None = None,
@@ -67,7 +87,8 @@ class Study:
         self._settings = Settings(
             run.gap, run.tolerance, run.time_limit, max_iterations, run.threads
         )
-        self._repeats, self._grace = whole("repeats", repeats, 1), number("grace", grace)
+        self._repeats = whole("repeats", repeats, 1)
+        self._grace = number("grace", grace)
         self._tables = list(_labelled("tables", tables, str))
         self._methods = {
             label: _method(method)
@@ -87,11 +108,16 @@ class Study:
 
     @classmethod
     def read(cls, path: FilePath) -> Study:
-        """The study in a TOML file."""
-        try:
+        """The study in a TOML file.
+
+        Args:
+            path: The file. Paths in it are relative to its folder.
+
+        Raises:
+            InputError: If the file cannot be read, or does not state a valid study.
+        """
+        with naming_file(path):
             return cls(**study_file.arguments(path))
-        except InputError as error:
-            raise error if error.file else InputError(error.cause, path) from None
 
     def run(
         self,
@@ -104,12 +130,20 @@ class Study:
         """Make the runs that the folder `out` lacks, write its tables, and return all runs.
 
         Args:
+            out: The folder for the runs, tables and plots. Give the same one again to resume.
             workers: Local processes. More than one finish sooner, but disturb each other's times.
             cluster: The address of a Dask scheduler, to run there instead.
             progress: Called with each new row, once it is saved.
+
+        Returns:
+            A row for each run, as in runs.csv.
+
+        Raises:
+            InputError: If the folder cannot be written, or holds runs of a later release.
         """
         whole("workers", workers, 1)
-        require_writable(folder := Path(out, "runs"))
+        folder = Path(out, "runs")
+        require_writable(folder)
         planned = list(self._plan())
         labels = {task.key: label for task, label in planned}
         rows = {key: row for key in labels if (row := _stored(folder / f"{key}.json"))}
@@ -119,7 +153,8 @@ class Study:
             with closing(finished):
                 for task, figures in finished:
                     curve = [point for point in figures.get("curve", ()) if math.isfinite(point[1])]
-                    row = rows[task.key] = finite(figures | labels[task.key] | {"curve": curve})
+                    row = finite(figures | labels[task.key] | {"curve": curve})
+                    rows[task.key] = row
                     stored = {"format_version": FORMAT_VERSION, "row": row}
                     write_text(folder / f"{task.key}.json", json.dumps(stored, default=_plain))
                     if progress is not None:
@@ -131,14 +166,16 @@ class Study:
         return runs
 
     def _plan(self) -> Iterator[tuple[Task, Row]]:
-        settings, search_path = self._settings, list(map(str, sys.path))
+        settings = self._settings
+        search_path = list(map(str, sys.path))
         limits = settings.threads, settings.time_limit, self._grace
         methods = {
             name: (pickled(name, partial(measure, method, settings)), identity.of_method(method))
             for name, method in self._methods.items()
         }
         for case, problem in self._cases:
-            subject, known = pickled(case["case"], problem), problem.identity()
+            subject = pickled(case["case"], problem)
+            known = problem.identity()
             for name, (job, known_as) in methods.items():
                 series = digest([case, known, name, known_as, asdict(settings)])
                 for repeat in range(1, self._repeats + 1):
@@ -177,8 +214,11 @@ def _method_label(method: Any) -> str:
     return method.name if isinstance(method, Method) else getattr(method, "__name__", str(method))
 
 
-def _method(method: Any) -> Any:
-    return method if callable(method) else None if method == "default" else resolve(method)
+def _method(method: AnyMethod) -> Method | OwnMethod | None:
+    """None stands for each problem's default method."""
+    if callable(method):
+        return method
+    return None if method == "default" else resolve(method)
 
 
 def _grid(parameters: Any) -> dict[str, list[Any]]:

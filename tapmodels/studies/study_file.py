@@ -61,7 +61,9 @@ def _method(entry: str | dict[str, Any], folder: Path) -> tuple[str, Any]:
     if isinstance(entry, str):
         return entry, entry
     settings = dict(entry)
-    label, name, place = (settings.pop(key, None) for key in ("label", "method", "function"))
+    label = settings.pop("label", None)
+    name = settings.pop("method", None)
+    place = settings.pop("function", None)
     if (name is None) == (place is None):
         raise InputError("a method needs either method = 'SHORTHAND' or function = 'FILE.py:NAME'")
     if place is not None:

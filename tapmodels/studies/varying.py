@@ -24,6 +24,7 @@ from tapmodels.problems.interface import Problem
 
 
 def checked_call(function: Callable[..., Any], /, *arguments: Any, **named: Any) -> Any:
+    """Call a function. Arguments that it does not take are an `InputError`."""
     try:
         inspect.signature(function).bind(*arguments, **named)
     except TypeError as error:
@@ -45,7 +46,8 @@ def _declared_anew(problem: Problem, parameters: Mapping[str, Any]) -> Problem:
             f"{', '.join(parameters)} cannot be varied in a {type(problem).__name__}; "
             "give a function that declares the problem from the parameters"
         )
-    given, rest = assignment_of(problem).given, dict(parameters)
+    given = assignment_of(problem).given
+    rest = dict(parameters)  # each is taken out once it is used
     links = given.roads.table
     cost = link_values(links, rest.pop("cost", given.cost), "cost")
     toll = link_values(links, rest.pop("tolls", given.toll), "toll", default=0.0)
