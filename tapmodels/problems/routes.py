@@ -65,7 +65,8 @@ class RouteModel(Problem):
             raise InputError("pairs must be numbered 0, 1, 2, ..., each with a route")
         if not (callable(cost) and callable(demand)):
             raise InputError("cost and demand must be functions of an array")
-        self._system = System(cost, demand, pair.astype(np.int64))
+        # The system turns whatever the functions return into arrays.
+        self._system = System(cost, demand, pair.astype(np.int64))  # type: ignore[arg-type]
         ones = np.ones(len(pair) + self._system.pairs)
         self._inequality = VariationalInequality(
             self._map, Orthant(len(ones)), ones if start is None else self._point(start)

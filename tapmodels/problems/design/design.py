@@ -92,7 +92,7 @@ class Design(Problem):
         own = own_parameters(assignment_of(problem), choose, objective, subject_to)
         self._problem = problem = with_parameters(problem, own)
         self._design = bilevel(assignment_of(problem), choose, objective, sign, subject_to)
-        self._arguments = (
+        self._arguments: tuple[dict[Any, Any], dict[str, Any]] = (
             dict(choose),
             {"minimise": minimise, "maximise": maximise, "subject_to": subject_to},
         )
