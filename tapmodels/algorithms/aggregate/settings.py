@@ -24,9 +24,20 @@ from tapmodels.results.outcome import Solution
 # Improves the weights, given the gaps of the round, and returns its iterations.
 Master = Callable[[Hull, Gaps, Run], int]
 
+# The gap that a master may leave, as a share of the gap asked for.
+_MASTER_SHARE = 0.1
+_RESTRICTED_MASTER_SHARE = 0.01  # where the number of columns is limited
+_FINEST_GAP = 1e-14  # a smaller gap is lost in rounding
+# Half-widths of the slab that ACCPM puts in the place of "the weights add up to 1".
+_THIN_SLAB = 1e-6  # the default of variant 2
+_THICK_SLAB = 1e-2  # the default of variants 3 and 4
+_THINNEST_SLAB = 1e-12  # a thinner one would have no interior, after rounding
+
 
 @dataclass(frozen=True)
 class Aggregate(Method):
+    """Column generation in which a column is an all-or-nothing loading of the whole network."""
+
     patience: ClassVar[int] = 100
 
     @property
@@ -43,11 +54,13 @@ class Aggregate(Method):
         return "it does not take limits on flows" if len(assignment.limits) else None
 
     def find_flows(self, assignment: Assignment, run: Run, start: Solution | None) -> Solution:
-        state, trips = State(assignment, run.threads), assignment.pairs.trips
+        trips = assignment.pairs.trips
+        state = State(assignment, run.threads)
         state.begin(start)
         state.reload()
         run.hold(state.solution())
-        pool, hull = state.pool, Hull(state.table, state.pool, self._most_columns)
+        pool = state.pool
+        hull = Hull(state.table, pool, self._most_columns)
         master = self._master(assignment)
         totals = {"minor_iterations": 0, "columns": 1, "master_seconds": 0.0}
         while True:
@@ -56,7 +69,8 @@ class Aggregate(Method):
             if run.record(gaps.worst(run.gap, run.tolerance), state.solution, **totals):
                 return run.best
             hull.take_in(admitted)
-            shortest, loading = pool.cheapest(state.table.cost), pool.snapshot()
+            shortest = pool.cheapest(state.table.cost)
+            loading = pool.snapshot()
             loading.flow[:] = 0.0
             loading.flow[shortest] = trips
             hull.add(loading.link_flows(), shortest, trips)
@@ -77,10 +91,17 @@ class SD(Aggregate, UsesSolver):
         columns: The most extreme points to keep; by default all.
         metric: That of the projection method. "plain" is the symmetrised Jacobian, and fails where
             that is indefinite. "repaired" takes the absolute values of its eigenvalues.
-        options: Go to the solver of an algebraic master as they are; `log` shows its output.
+        options: Options for the solver of an algebraic master, passed on unchanged.
+        log: Whether to show that solver's own output.
+
+    Raises:
+        InputError: If a setting is out of range, or does not apply to the master.
 
     Example:
-        >>> problem.solve(tm.SD(tm.ACCPM(4, norm="jacobian")), gap=0.01)
+        >>> import tapmodels as tm
+        >>> problem = tm.UserEquilibrium(*tm.load("braess"))
+        >>> problem.solve(tm.SD(tm.ACCPM(4, norm="jacobian")), gap=0.01).converged
+        True
     """
 
     master: str | ACCPM = "projection"
@@ -144,7 +165,8 @@ class SD(Aggregate, UsesSolver):
 
     def _tolerance(self, gaps: Gaps, run: Run) -> float:
         """The excess cost that a master may leave."""
-        return (0.1 if self.columns is None else 0.01) * max(run.gap, 1e-14) * abs(gaps.least)
+        share = _MASTER_SHARE if self.columns is None else _RESTRICTED_MASTER_SHARE
+        return share * max(run.gap, _FINEST_GAP) * abs(gaps.least)
 
     def _by_projections(self, hull: Hull, gaps: Gaps, run: Run) -> int:
         repair = self.metric == "repaired"
@@ -156,10 +178,11 @@ class SD(Aggregate, UsesSolver):
         return masters.by_solver(solver, hull, trips, self._tolerance(gaps, run), run)
 
     def _by_cuts(self, method: ACCPM, hull: Hull, gaps: Gaps, run: Run) -> int:
-        slab = method.feasibility or (min(1e-6, run.tolerance) if method.variant == 2 else 1e-2)
+        default_slab = min(_THIN_SLAB, run.tolerance) if method.variant == 2 else _THICK_SLAB
+        slab = method.feasibility or default_slab
         if method.variant == 4:  # a slab thicker than the gap would hide it from the master
             needed = gaps.relative(gaps.excess) / 2 if self.columns is None else run.gap / 10
-            slab = min(slab, max(needed, 1e-12))
+            slab = min(slab, max(needed, _THINNEST_SLAB))
         return masters.cutting_planes(method, hull, self._tolerance(gaps, run), slab, run)
 
 
@@ -172,7 +195,17 @@ def _accpm_with(settings: Mapping[str, Any]) -> ACCPM:
 
 @dataclass(frozen=True)
 class FrankWolfe(Aggregate):
-    """The baseline: a line search towards each all-or-nothing loading."""
+    """The Frank-Wolfe method: a line search towards each all-or-nothing loading.
+
+    It has no settings. It converges slowly, and is meant as a baseline for other methods. It needs
+    fixed demand, costs that have an objective, and no limits on flows.
+
+    Example:
+        >>> import tapmodels as tm
+        >>> problem = tm.UserEquilibrium(*tm.load("braess"))
+        >>> problem.solve(tm.FrankWolfe(), gap=1e-3).converged
+        True
+    """
 
     name = "frank-wolfe"
     _most_columns = 1

@@ -23,10 +23,16 @@ from tapmodels.results.certificate import certify_flows
 from tapmodels.results.outcome import Solution, StopReason
 
 _NOT_SENT = Answer("", Status.INTERRUPTED, "", has_point=False)
+# A solver's tolerance is on its own scaled conditions, so it is set far below the gap asked for.
+_TOLERANCE_IN_GAPS = 1e-4
+_FINEST_TOLERANCE = 1e-13  # rounding allows no less
+_COARSEST_TOLERANCE = 1e-8  # the usual default of solvers
 
 
 @dataclass(frozen=True)
 class WholeModel(UsesSolver):
+    """A method that builds one node-arc model of the whole problem, and calls a solver once."""
+
     solver: str = "ipopt"
     _: KW_ONLY
     max_variables: int = 100_000
@@ -72,7 +78,8 @@ class WholeModel(UsesSolver):
             built = self.build(assignment)
             return None if run.should_stop() else (built, self.send(built, run))
 
-        run.hold(solution := no_flows(assignment))
+        solution = no_flows(assignment)
+        run.hold(solution)
         # On a large model, one step of Pyomo, CasADi or Ipopt takes seconds. The other solvers
         # are not left behind, since they redirect the output or the warnings of the process.
         if isinstance(self._adapter, Ipopt):
@@ -88,7 +95,7 @@ class WholeModel(UsesSolver):
 
     def send(self, built: models.Built, run: Run) -> Answer:
         """Solve the model, leaving the solver's values on it."""
-        tolerance = min(max(run.gap * 1e-4, 1e-13), 1e-8)
+        tolerance = min(max(run.gap * _TOLERANCE_IN_GAPS, _FINEST_TOLERANCE), _COARSEST_TOLERANCE)
         return self._call(self._adapter, built.model, run, tolerance, run.max_iterations)
 
 
@@ -108,7 +115,23 @@ def conclude(assignment: Assignment, solution: Solution, answer: Answer, run: Ru
 
 @dataclass(frozen=True)
 class NLP(WholeModel):
-    """Beckmann's or Fisk's program, or the system optimum, for Ipopt or any solver Pyomo has."""
+    """Beckmann's or Fisk's program, or the system optimum, for Ipopt or any solver Pyomo has.
+
+    Args:
+        solver: The name of a nonlinear solver.
+        max_variables: Refuse a problem whose number of origins times links is above this.
+        options: Options for the solver, passed on unchanged.
+        log: Whether to show the solver's own output.
+
+    Raises:
+        InputError: If a setting is out of range.
+
+    Example:
+        >>> import tapmodels as tm
+        >>> problem = tm.UserEquilibrium(*tm.load("braess"))
+        >>> round(problem.solve(tm.NLP()).total_cost)
+        552
+    """
 
     _family = "nlp"
     route_choices = (Wardrop, Logit)
@@ -124,7 +147,25 @@ class NLP(WholeModel):
 
 @dataclass(frozen=True)
 class MCP(WholeModel):
-    """Wardrop's conditions as a mixed complementarity problem, in Pyomo."""
+    """Wardrop's conditions as a mixed complementarity problem, in Pyomo.
+
+    It needs no objective, so it also takes costs that depend on other links' flows.
+
+    Args:
+        solver: The name of a solver that Pyomo has.
+        max_variables: Refuse a problem whose number of origins times links is above this.
+        options: Options for the solver, passed on unchanged.
+        log: Whether to show the solver's own output.
+
+    Raises:
+        InputError: If a setting is out of range.
+
+    Example:
+        >>> import tapmodels as tm
+        >>> problem = tm.UserEquilibrium(*tm.load("braess"))
+        >>> round(problem.solve(tm.MCP()).total_cost)
+        552
+    """
 
     _: KW_ONLY
     max_variables: int = 40_000
@@ -142,7 +183,25 @@ class MCP(WholeModel):
 
 @dataclass(frozen=True)
 class Conic(WholeModel):
-    """The convex program, in CVXPY, for Clarabel or any conic solver CVXPY has."""
+    """The convex program, in CVXPY, for Clarabel or any conic solver CVXPY has.
+
+    Each link's cost must be a sum of rising powers, exponentials and logarithms of its own flow.
+
+    Args:
+        solver: The name of a conic solver.
+        max_variables: Refuse a problem whose number of origins times links is above this.
+        options: Options for the solver, passed on unchanged.
+        log: Whether to show the solver's own output.
+
+    Raises:
+        InputError: If a setting is out of range.
+
+    Example:
+        >>> import tapmodels as tm
+        >>> problem = tm.UserEquilibrium(*tm.load("braess"))
+        >>> round(problem.solve(tm.Conic()).total_cost)
+        552
+    """
 
     solver: str = "clarabel"
     _family = "conic"
@@ -160,7 +219,23 @@ class Conic(WholeModel):
 
 @dataclass(frozen=True)
 class QP(Conic):
-    """The quadratic program of affine costs, in CVXPY, for HiGHS or any QP solver CVXPY has."""
+    """The quadratic program of affine costs, in CVXPY, for HiGHS or any QP solver CVXPY has.
+
+    Args:
+        solver: The name of a solver for quadratic programs.
+        max_variables: Refuse a problem whose number of origins times links is above this.
+        options: Options for the solver, passed on unchanged.
+        log: Whether to show the solver's own output.
+
+    Raises:
+        InputError: If a setting is out of range.
+
+    Example:
+        >>> import tapmodels as tm
+        >>> problem = tm.UserEquilibrium(*tm.load("braess"))
+        >>> round(problem.solve(tm.QP()).total_cost)
+        552
+    """
 
     solver: str = "highs"
     _: KW_ONLY

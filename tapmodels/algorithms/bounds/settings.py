@@ -23,16 +23,30 @@ from tapmodels.model.design.choices import Bilevel
 from tapmodels.model.errors import Unsupported
 from tapmodels.results.outcome import StopReason
 
-_CHEAP_OPTIMALITY = 1e-6
+_CHEAP_OPTIMALITY = 1e-6  # the relative accuracy of the bound that a local method's result gets
 
 
 @dataclass(frozen=True, kw_only=True)
 class Global(Sensitivity):
-    """Branch and bound, from the design that the default method finds.
+    """Branch and bound for a design, starting from the values that `Sensitivity` finds.
+
+    It minimises the total cost or maximises welfare, over tolls, capacities and link closures.
+    Every chosen parameter needs finite bounds.
 
     Args:
         optimality: Stop once the objective and its bound differ by this share of the objective.
-        restarts: Of the local search that comes first. By default none.
+        restarts: The number of extra starts of the local search that comes first. By default none.
+        seed: The seed of that search's random points.
+
+    Raises:
+        InputError: If a setting is out of range.
+
+    Example:
+        >>> import tapmodels as tm
+        >>> problem = tm.UserEquilibrium(*tm.load("braess"))
+        >>> tolls = tm.SecondBestTolls(problem, [(3, 4)], bounds=(0, 20))
+        >>> round(tolls.solve(tm.Global()).objective)
+        498
     """
 
     optimality: float = 1e-4
@@ -62,9 +76,8 @@ class Global(Sensitivity):
     ) -> Trial:
         """The bound is left in `run.details`, with the objective's own sign."""
         explorer = Explorer(design, run)
-        tree = Tree(
-            explorer, Bounds(Structure.of(design), run, self.optimality), self.optimality, descend
-        )
+        bounds = Bounds(Structure.of(design), run, self.optimality)
+        tree = Tree(explorer, bounds, self.optimality, descend)
         tree.plant()
         self._search(explorer, start, guesses, workers, np.random.default_rng(self.seed))
         if run.stop_reason in (StopReason.LOCAL_OPTIMUM, StopReason.STALLED, StopReason.INFEASIBLE):
@@ -92,9 +105,8 @@ def cheap_bound(design: Bilevel, run: Run) -> float | None:
         bounds = Bounds(Structure.of(design), run.inner(run.gap, None), _CHEAP_OPTIMALITY)
     except Unsupported:
         return None
-    lower, upper = bounds.linear.tightened(choices.lower, choices.upper) or (
-        choices.lower,
-        choices.upper,
-    )
-    bound = bounds.optimum(Box(lower, upper, np.clip(choices.declared, lower, upper)), np.inf).bound
+    tightened = bounds.linear.tightened(choices.lower, choices.upper)
+    lower, upper = tightened or (choices.lower, choices.upper)
+    box = Box(lower, upper, np.clip(choices.declared, lower, upper))
+    bound = bounds.optimum(box, np.inf).bound
     return design.sign * bound if np.isfinite(bound) else None

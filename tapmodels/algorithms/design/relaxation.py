@@ -23,18 +23,22 @@ from tapmodels.model.design.choices import Bilevel
 if TYPE_CHECKING:
     from tapmodels.algorithms.design.mpec import Mpec
 
-_BOUNDS = (1e-1, 1e-2, 1e-3, 1e-4, 1e-6, 1e-8)  # on each scaled product
-_MAX_VARIABLES = 10_000
-_TINY_MODEL = 300  # variables
-_SOLVER_TOLERANCE = 1e-9
-_SOLVER_ITERATIONS = 500
+_BOUNDS = (1e-1, 1e-2, 1e-3, 1e-4, 1e-6, 1e-8)  # on each scaled complementarity product, in turn
+_RESTART_BOUNDS = _BOUNDS[2:]  # a loose bound would let the solver leave a restart's point
+_SOLVED_BOUND = 1e-6  # success at a looser bound than this does not count as a local optimum
+_MAX_VARIABLES = 10_000  # a larger model is refused, as too slow
+_TINY_MODEL = 300  # up to this many variables, restarts are cheap
+_RESTARTS_IF_TINY = 6
+_SOLVER_TOLERANCE = 1e-9  # below the last bound
+_SOLVER_ITERATIONS = 500  # for each bound
 
 
 def model_refusal(design: Bilevel, most_variables: int) -> str | None:
     """Why a design cannot be written as one model, if it cannot."""
     from tapmodels.algorithms.algebraic.pyomo_parameters import structural
 
-    assignment, chosen = design.assignment, design.choices.places.keys()
+    assignment = design.assignment
+    chosen = design.choices.places.keys()
     if not isinstance(assignment.choice, Wardrop):
         return f"its model is not that of a {assignment.choice.name}"
     upper = [design.objective, *(each.excess for each in design.constraints)]
@@ -55,11 +59,26 @@ def model_refusal(design: Bilevel, most_variables: int) -> str | None:
 
 @dataclass(frozen=True, kw_only=True)
 class Relaxation(DesignMethod, UsesSolver):
-    """A shrinking sequence of relaxed programs, each solved from the last one's answer.
+    """Solve a design as one nonlinear program, with the equilibrium's complementarity relaxed.
+
+    The relaxation shrinks step by step, and each program starts from the last one's answer. It is
+    for small networks and continuous parameters.
 
     Args:
         solver: Ipopt, or any nonlinear solver that Pyomo has.
-        restarts: By default 6 on a very small network, and else none.
+        restarts: The number of extra starts. By default 6 on a very small network, and else none.
+        seed: The seed of the random starts.
+        options: Options for the solver, passed on unchanged.
+        log: Whether to show the solver's own output.
+
+    Raises:
+        InputError: If a setting is out of range.
+
+    Example:
+        >>> import tapmodels as tm
+        >>> tolls = tm.SecondBestTolls(tm.UserEquilibrium(*tm.load("braess")), [(3, 4)])
+        >>> round(tolls.solve(tm.Relaxation(restarts=0)).objective)
+        498
     """
 
     solver: str = "ipopt"
@@ -78,19 +97,21 @@ class Relaxation(DesignMethod, UsesSolver):
         return absence(adapter(self.solver, "pyomo"))
 
     def usual_restarts(self, assignment: Assignment) -> int:
-        return 0 if models.size_refusal(assignment, _TINY_MODEL) else 6
+        return 0 if models.size_refusal(assignment, _TINY_MODEL) else _RESTARTS_IF_TINY
 
     def descend(self, explorer: Explorer, values: Floats) -> bool:
         from tapmodels.algorithms.design.mpec import mpec
 
-        design, first = explorer.design, explorer.solve(values)
+        design = explorer.design
+        first = explorer.solve(values)
         built = first.equilibrium and unless_stopped(lambda: mpec(design), explorer.run, 0.0)
         if built is None:
             return False
         _start_at(built, first, explorer)
-        # A loose start looks over the whole problem; a restart keeps to where it was put.
-        solver, solved = adapter(self.solver, "pyomo"), False
-        for bound in _BOUNDS[2 * bool(explorer.run.details.get("starts")) :]:
+        solver = adapter(self.solver, "pyomo")
+        is_restart = bool(explorer.run.details.get("starts"))
+        solved = False
+        for bound in _RESTART_BOUNDS if is_restart else _BOUNDS:
             built.model.relaxation = bound
             answer = self._call(
                 solver, built.model, explorer.run, _SOLVER_TOLERANCE, _SOLVER_ITERATIONS
@@ -99,7 +120,7 @@ class Relaxation(DesignMethod, UsesSolver):
                 found = np.array([variable.value for variable in built.variables])
                 explorer.solve(design.choices.nearest(found), grace=GRACE / 2)
             good = answer.status in (Status.OPTIMAL, Status.LOCALLY_OPTIMAL, Status.INACCURATE)
-            solved |= good and bound <= 1e-6
+            solved |= good and bound <= _SOLVED_BOUND
             if explorer.report() or not answer.has_point:
                 break
         return solved
@@ -109,7 +130,8 @@ def _start_at(built: Mpec, first: Trial, explorer: Explorer) -> None:
     """Put an equilibrium on the model, and scale the model to it."""
     from formulations.pyomo_tools import assign, in_units
 
-    model, point = built.model, first.traffic.point
+    model = built.model
+    point = first.traffic.point
     commodities = built.commodities.at(first.traffic.assignment)
     assign(model.origin_flow, commodities.arc_flows(first.solution.paths))
     assign(model.flow, first.traffic.flow)

@@ -15,26 +15,40 @@ from tapmodels.algorithms.design.thinning import work_of_a_pair
 from tapmodels.model.arrays import Floats
 from tapmodels.model.assignment import Assignment
 
-_MAX_RESTARTS = 30
-_RESTART_WORK = 15_000  # pairs, with five for each link, over all restarts
-_MAX_SCANS = 3
-_WORTHWHILE = 1e-3  # of the gain so far
+_MAX_RESTARTS = 30  # the default on a small network
+_RESTART_WORK = 15_000  # the budget of all default restarts together, counted in pairs
+_LINK_WORK = 5  # a link adds about as much work as this many pairs
+_MAX_SCANS = 3  # searches for other valleys, each around the best point so far
+_WORTHWHILE = 1e-3  # scans end once one gains less than this share of the gain so far
 
 
 @dataclass(frozen=True, kw_only=True)
 class Sensitivity(DesignMethod):
-    """Quasi-Newton descents over warm-started equilibria, with one adjoint solve a gradient.
+    """The default method for designs: quasi-Newton descents on exact gradients.
 
-    A descent sees nothing from a plateau, so a few dozen rough equilibria first look further.
+    Each equilibrium starts from the last one, and each gradient takes one adjoint solve. A descent
+    cannot leave a plateau, so a few dozen rough equilibria also look for better starts. Binary
+    parameters are chosen by a local search. The answer is a local optimum.
 
     Args:
-        restarts: By default 30 on a small network, falling to none on a large one.
+        restarts: The number of extra starts. By default 30 on a small network, falling to none
+            on a large one.
+        seed: The seed of the random starts.
+
+    Raises:
+        InputError: If `restarts` or `seed` is not a whole number from 0 up.
+
+    Example:
+        >>> import tapmodels as tm
+        >>> tolls = tm.SecondBestTolls(tm.UserEquilibrium(*tm.load("braess")), [(3, 4)])
+        >>> round(tolls.solve(tm.Sensitivity(restarts=0)).objective)
+        498
     """
 
     name = "sensitivity"
 
     def usual_restarts(self, assignment: Assignment) -> int:
-        work = work_of_a_pair(assignment) * (len(assignment.pairs) + 5 * assignment.links)
+        work = work_of_a_pair(assignment) * (len(assignment.pairs) + _LINK_WORK * assignment.links)
         return min(_MAX_RESTARTS, _RESTART_WORK // work)
 
     def descend(self, explorer: Explorer, values: Floats) -> bool:

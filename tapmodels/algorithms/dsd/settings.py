@@ -38,15 +38,24 @@ class DSD(UsesSolver):
     Args:
         master: "newton", "jacobi", "projection", "jacobi-newton", or the name of a solver for an
             algebraic master, such as "ipopt", "clarabel" or "highs". By default the fastest.
-        accuracy: About the share of each round's gap to which its master is solved.
+        accuracy: About the share of each round's gap to which its master is solved. At most 0.5.
         identify: If False, classic DSD: every pair is in the master, even with one path.
         delta: Blanco Bueno's rule for new paths, in place of ours. A pair with one path gets a
             second if its gap is above `delta` times the mean gap of a pair. From 0 to below 1.
         gamma: His rule for dropping paths, in place of ours. A pair loses its empty paths if its
             gap is below `gamma` times that mean. With 0, no path is ever dropped.
+        options: Options for the solver of an algebraic master, passed on unchanged.
+        log: Whether to show that solver's own output.
+
+    Raises:
+        InputError: If a setting is out of range, or `options` are given with no solver.
 
     Example:
-        >>> problem.solve(tm.DSD("newton", identify=False, delta=0, gamma=0))
+        >>> import tapmodels as tm
+        >>> problem = tm.UserEquilibrium(*tm.load("braess"))
+        >>> classic = tm.DSD("newton", identify=False, delta=0, gamma=0)
+        >>> round(problem.solve(classic).total_cost)
+        552
     """
 
     master: str | None = None

@@ -21,11 +21,14 @@ from tapmodels.model.errors import InputError
 from tapmodels.results.outcome import StopReason
 
 _CENTRALITY = 0.1  # an approximate centre cuts as well as an exact one
+_SOLVER_TOLERANCE = 1e-9  # of a solver that finds the centres
 
 
 @dataclass(frozen=True)
 class ACCPM(UsesSolver, InequalityMethod):
-    """For a `VariationalInequality`, or as the master of `SD`.
+    """The analytic-centre cutting-plane method.
+
+    Use it for a `VariationalInequality`, or as the master of `SD`.
 
     Args:
         variant: As a master, how the weights' simplex is stated. 1: with its equation. 2: as a slab
@@ -37,6 +40,16 @@ class ACCPM(UsesSolver, InequalityMethod):
         radius: How far from the start to search, where the set has no bounds.
         norm: That of variant 4's projection: "euclidean", or "jacobian" to weight each column by
             its entry on the diagonal of the master's Jacobian.
+        options: Options for the solver that `centre` names, passed on unchanged.
+        log: Whether to show that solver's own output.
+
+    Raises:
+        InputError: If a setting is out of range, or does not apply to the variant.
+
+    Example:
+        >>> import tapmodels as tm
+        >>> tm.load("hphard", size=3).solve(tm.ACCPM(), gap=1e-4).converged
+        True
     """
 
     variant: int = 1
@@ -72,10 +85,11 @@ class ACCPM(UsesSolver, InequalityMethod):
         """Centres, until the polytope has become too thin to have one."""
         find = partial(polytope.centre_by_newton, _CENTRALITY)
         if self.centre != "newton":
-            solver, faces = any_adapter(self.centre), len(polytope.rows)
+            solver = any_adapter(self.centre)
+            faces = len(polytope.rows)
 
             def call(model: Any) -> Answer:
-                answer = self._call(solver, model, run, 1e-9)
+                answer = self._call(solver, model, run, _SOLVER_TOLERANCE)
                 # After cuts, a failure is the usual end. Before any, the solver is at fault.
                 if not answer.has_point and len(polytope.rows) == faces and not run.should_stop():
                     run.stop(StopReason.SOLVER_FAILED)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.linalg import norm
@@ -13,7 +14,13 @@ from tapmodels.algorithms.method import added
 from tapmodels.algorithms.run import between, flags
 from tapmodels.model.arrays import Floats
 
-_MAX_BACKTRACKS = 200
+_MAX_BACKTRACKS = 200  # far more than are needed, unless the map is undefined all around x
+_MOST_SHRINKAGE = 1e3  # of the extragradient step in one backtrack, so that it never becomes 0
+_LONGEST_STEP = 1e12  # keeps Solodov and Svaiter's growing step finite
+# The search for the multiplier of the projection beyond a hyperplane.
+_MAX_SECANT_STEPS = 50
+_DEPTH_ACCURACY = 0.01  # the share of the depth by which the projection may miss the hyperplane
+_MULTIPLIER_GROWTH = 4  # while the secant gives no estimate
 
 
 def _probe(oracle: Oracle, x: Floats, at_x: Floats, step: float) -> tuple[Floats, Floats, float]:
@@ -21,7 +28,9 @@ def _probe(oracle: Oracle, x: Floats, at_x: Floats, step: float) -> tuple[Floats
     y = oracle.project(x - step * at_x)
     at_y = oracle(y)
     change = float(norm(at_x - at_y))
-    return y, at_y, np.inf if change == 0 else float(np.nan_to_num(norm(x - y) / change))
+    if change == 0:
+        return y, at_y, np.inf
+    return y, at_y, float(np.nan_to_num(norm(x - y) / change))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +38,21 @@ class FixedStep(ProjectionMethod):
     """Korpelevich's extragradient method: two projections, with a `step` that never changes.
 
     It converges on a monotone map if `step` is below 1 / L, for a Lipschitz constant L.
+
+    Args:
+        step: The step size, above 0.
+        delta: Also stop once a projected step moves the point by less than this, as the papers do.
+            The certificate still decides whether the answer has converged.
+        price_every_step: On a network, add every shortest path after each step, and drop none.
+
+    Raises:
+        InputError: If a setting is out of range.
+
+    Example:
+        >>> import tapmodels as tm
+        >>> problem = tm.UserEquilibrium(*tm.load("braess"))
+        >>> round(problem.solve(tm.FixedStep(step=0.02)).total_cost)
+        552
     """
 
     step: float = 0.01
@@ -55,8 +79,27 @@ class FixedStep(ProjectionMethod):
 class Extragradient(ProjectionMethod):
     """The two-step method of Peyvand, Jahedi and Maleki: its second projection is on a half-space.
 
-    Iterates may leave the set, so the map must be defined outside it. With `recompute=False`, y
-    stays as it is when the step shrinks, as the paper prints it but as its proof does not allow.
+    Iterates may leave the set, so the map must be defined outside it.
+
+    Args:
+        beta: A step is accepted if it is at most `beta` times the local estimate of 1 / L, where L
+            is the map's Lipschitz constant. Between 0 and 1.
+        epsilon: A rejected step is multiplied by at most this. Between 0 and 1.
+        max_step: The first step, and the largest.
+        recompute: If False, the first projection is not repeated when the step shrinks. The paper
+            prints the method in that way, but its proof does not allow it.
+        delta: Also stop once a projected step moves the point by less than this, as the papers do.
+            The certificate still decides whether the answer has converged.
+        price_every_step: On a network, add every shortest path after each step, and drop none.
+
+    Raises:
+        InputError: If a setting is out of range.
+
+    Example:
+        >>> import tapmodels as tm
+        >>> problem = tm.UserEquilibrium(*tm.load("braess"))
+        >>> round(problem.solve(tm.Extragradient()).total_cost)
+        552
     """
 
     beta: float = 0.7
@@ -83,7 +126,7 @@ class Extragradient(ProjectionMethod):
             if not self.recompute and ratio > 0:
                 step = min(self.epsilon * step, self.beta * ratio)
                 break
-            step = min(self.epsilon * step, max(self.beta * ratio, step / 1e3))
+            step = min(self.epsilon * step, max(self.beta * ratio, step / _MOST_SHRINKAGE))
 
         def finish() -> tuple[Floats, float]:
             normal = x - step * at_x - y
@@ -97,7 +140,25 @@ class Extragradient(ProjectionMethod):
 
 @dataclass(frozen=True, kw_only=True)
 class Marcotte(ProjectionMethod):
-    """The extragradient method with Marcotte's rule, under which the step only ever shrinks."""
+    """The extragradient method with Marcotte's rule, under which the step only ever shrinks.
+
+    Args:
+        beta: A step is accepted if it is at most `beta` times the local estimate of 1 / L, where L
+            is the map's Lipschitz constant. Between 0 and 1.
+        first_step: The first step to try. It should be large, since the step never grows.
+        delta: Also stop once a projected step moves the point by less than this, as the papers do.
+            The certificate still decides whether the answer has converged.
+        price_every_step: On a network, add every shortest path after each step, and drop none.
+
+    Raises:
+        InputError: If a setting is out of range.
+
+    Example:
+        >>> import tapmodels as tm
+        >>> problem = tm.UserEquilibrium(*tm.load("braess"))
+        >>> round(problem.solve(tm.Marcotte()).total_cost)
+        552
+    """
 
     beta: float = 0.7
     first_step: float = 1e6
@@ -117,6 +178,7 @@ class Marcotte(ProjectionMethod):
             y, at_y, ratio = _probe(oracle, x, at_x, step)
             if step <= self.beta * ratio:
                 break
+            # Marcotte's estimate, kept between a tenth and a half of the rejected step.
             step = min(step / 2, max(ratio / np.sqrt(2), step / 10))
 
         def finish() -> tuple[Floats, float]:
@@ -127,7 +189,28 @@ class Marcotte(ProjectionMethod):
 
 @dataclass(frozen=True, kw_only=True)
 class SolodovTseng(ProjectionMethod):
-    """One projection an iteration, then a step along x - y - step (F(x) - F(y))."""
+    """One projection an iteration, then a step along x - y - step (F(x) - F(y)).
+
+    Here F is the map, and y is the projection of x - step F(x).
+
+    Args:
+        beta: A rejected step is multiplied by this. Between 0 and 1.
+        theta: The relaxation factor of the move. Between 0 and 2.
+        rho: How strict the test of a step is: a larger value gives shorter steps. Between 0 and 1.
+        first_step: The first step to try. It should be large, since the step never grows.
+        delta: Also stop once a projected step moves the point by less than this, as the papers do.
+            The certificate still decides whether the answer has converged.
+        price_every_step: On a network, add every shortest path after each step, and drop none.
+
+    Raises:
+        InputError: If a setting is out of range.
+
+    Example:
+        >>> import tapmodels as tm
+        >>> problem = tm.UserEquilibrium(*tm.load("braess"))
+        >>> round(problem.solve(tm.SolodovTseng()).total_cost)
+        552
+    """
 
     beta: float = 0.3
     theta: float = 1.9
@@ -166,10 +249,27 @@ class SolodovTseng(ProjectionMethod):
 
 @dataclass(frozen=True, kw_only=True)
 class SolodovSvaiter(ProjectionMethod):
-    """A search for a hyperplane that parts x from the solutions, then projection beyond it.
+    """Find a hyperplane that separates x from the solutions, then project x beyond it.
 
-    With `capped`, the step is at most 1, and the search begins at that share of the way to the
-    projection, as published. That suits only maps whose slopes are about 1 or more.
+    Args:
+        sigma: How strict the line search's test is. Between 0 and 1.
+        gamma: A rejected step is multiplied by this. Between 0 and 1.
+        theta: An iteration first tries `theta` times the last accepted step. Above 1.
+        first_step: The first step to try.
+        capped: If True, the step is at most 1, and the search begins at that share of the way to
+            the projection, as published. That suits only maps whose slopes are about 1 or more.
+        delta: Also stop once a projected step moves the point by less than this, as the papers do.
+            The certificate still decides whether the answer has converged.
+        price_every_step: On a network, add every shortest path after each step, and drop none.
+
+    Raises:
+        InputError: If a setting is out of range.
+
+    Example:
+        >>> import tapmodels as tm
+        >>> problem = tm.UserEquilibrium(*tm.load("braess"))
+        >>> round(problem.solve(tm.SolodovSvaiter()).total_cost)
+        552
     """
 
     sigma: float = 0.3
@@ -211,9 +311,16 @@ class SolodovSvaiter(ProjectionMethod):
             normal = oracle.feasible.reduced(at_z, z)
             following = _beyond(oracle, x, normal, float(share * gain), share * step)
             accepted = share if self.capped else share * step
-            return following, min(self.theta * accepted, 1e12)
+            return following, min(self.theta * accepted, _LONGEST_STEP)
 
         return Trial(z, at_z, float(norm(residual)), finish)
+
+
+class _End(NamedTuple):
+    """One end of the bracket around a multiplier."""
+
+    multiplier: float
+    excess: float
 
 
 def _beyond(oracle: Oracle, x: Floats, normal: Floats, depth: float, guess: float) -> Floats:
@@ -222,19 +329,24 @@ def _beyond(oracle: Oracle, x: Floats, normal: Floats, depth: float, guess: floa
     It is P(x - m normal) for the multiplier m that meets the bound, which is found by the secant
     rule within a bracket.
     """
-    low, high = (0.0, depth), (np.inf, -np.inf)  # multipliers, each with its excess
-    multiplier, point = guess, x
-    for _ in range(50):
+    low = _End(0.0, depth)
+    high = _End(np.inf, -np.inf)
+    multiplier = guess
+    point = x
+    for _ in range(_MAX_SECANT_STEPS):
         point = oracle.project(x - multiplier * normal)
         excess = depth + float(normal @ (point - x))
-        if abs(excess) <= 0.01 * depth:
+        if abs(excess) <= _DEPTH_ACCURACY * depth:
             break
-        last = low if high[0] == np.inf or excess <= 0 else high
-        low, high = ((multiplier, excess), high) if excess > 0 else (low, (multiplier, excess))
-        fall = (last[1] - excess) / (multiplier - last[0])
-        multiplier = multiplier + excess / fall if fall > 0 else 4 * multiplier
-        if not low[0] < multiplier < high[0]:
-            multiplier = (low[0] + high[0]) / 2
-        if not low[0] < multiplier < high[0]:
-            break
+        other = low if high.multiplier == np.inf or excess <= 0 else high
+        if excess > 0:
+            low = _End(multiplier, excess)
+        else:
+            high = _End(multiplier, excess)
+        fall = (other.excess - excess) / (multiplier - other.multiplier)
+        multiplier = multiplier + excess / fall if fall > 0 else _MULTIPLIER_GROWTH * multiplier
+        if not low.multiplier < multiplier < high.multiplier:
+            multiplier = (low.multiplier + high.multiplier) / 2
+        if not low.multiplier < multiplier < high.multiplier:
+            break  # the bracket is as narrow as rounding allows
     return point

@@ -21,7 +21,8 @@ from tapmodels.model.errors import InputError
 
 _RESTORATIONS = {"solodov-svaiter": SolodovSvaiter(), "dsd": DSD()}
 _MAX_PAIRS = 1_000  # the tangent step is dense
-_FEW_PAIRS = 30
+_FEW_PAIRS = 30  # with fewer pairs than this, restarts are cheap
+_RESTARTS_IF_FEW = 10
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,7 +33,8 @@ class InexactRestoration(DesignMethod):
 
     Args:
         restoration: "solodov-svaiter", as in the paper, or on a network the faster "dsd".
-        restarts: By default 10 on a very small problem, and else 1.
+        restarts: The number of extra starts. By default 10 on a very small problem, and else 1.
+        seed: The seed of the random starts.
         eta: The length of the first tangent step.
         reduction: The share of the infeasibility that a restoration may leave (r).
         epsilon: The coarsest accuracy of a restoration.
@@ -41,6 +43,15 @@ class InexactRestoration(DesignMethod):
         min_radius: The least trust radius with which an iteration begins (delta_min).
         stationarity: The slope along the tangent, against the first gradient, that counts as zero.
         idle_steps: The iterations without a better objective that end a search at a kink.
+
+    Raises:
+        InputError: If a setting is out of range.
+
+    Example:
+        >>> import tapmodels as tm
+        >>> tolls = tm.SecondBestTolls(tm.UserEquilibrium(*tm.load("braess")), [(3, 4)])
+        >>> round(tolls.solve(tm.InexactRestoration(restoration="dsd", restarts=0)).objective)
+        498
     """
 
     restoration: str = "solodov-svaiter"
@@ -68,7 +79,8 @@ class InexactRestoration(DesignMethod):
         return Rules(*(getattr(self, name) for name in Rules._fields))
 
     def design_refusal(self, design: Bilevel) -> str | None:
-        assignment, chosen = design.assignment, design.choices.places.keys()
+        assignment = design.assignment
+        chosen = design.choices.places.keys()
         if reason := self.choice_refusal(assignment):
             return reason
         is_scaled = any(demand.wanted.parameters & chosen for demand in assignment.fleet.demands)
@@ -83,7 +95,7 @@ class InexactRestoration(DesignMethod):
         return None
 
     def usual_restarts(self, assignment: Assignment) -> int:
-        return 10 if len(assignment.pairs) < _FEW_PAIRS else 1
+        return _RESTARTS_IF_FEW if len(assignment.pairs) < _FEW_PAIRS else 1
 
     def descend(self, explorer: Explorer, values: Floats) -> bool:
         first = explorer.solve(values)

@@ -16,7 +16,8 @@ from tapmodels.model.arrays import Floats
 from tapmodels.model.errors import InputError, Unsupported
 
 _DIFFERENCE = 1e-7  # the relative step of finite differences
-_MAX_IDLE = 120  # iterations without a move
+_MAX_IDLE = 120  # iterations without a move, after which the search has stalled
+_AFFINE = 1e-8  # a relative departure from a straight line that is only rounding
 
 
 class Line(NamedTuple):
@@ -43,7 +44,8 @@ def _turned(system: System, point: Floats, residual: Floats) -> Floats:
 
 def _corrected(system: System, flows: Floats, residual: Floats) -> Floats:
     """-D'(C(X))' times the cobweb direction, which descends for any monotone C and D."""
-    costs, weights = system.completed(flows)[len(flows) :], np.bincount(system.pair, residual)
+    costs = system.completed(flows)[len(flows) :]
+    weights = np.bincount(system.pair, residual)
     steps = _DIFFERENCE * (1 + np.abs(costs))
     nudged = np.array([system.demand(costs + h) @ weights for h in np.diag(steps)])
     return ((system.demand(costs) @ weights - nudged) / steps)[system.pair]
@@ -57,7 +59,7 @@ def _exact(line: Line, length: float) -> tuple[float, float]:
     """For affine maps the residual is r + step q, whose square is least at -r'q / q'q."""
     reach = (1 + np.abs(line.point).max()) / np.abs(line.direction).max()
     whole, half = (line.value(share * reach) - line.residual for share in (1, 0.5))
-    if not np.abs(whole - 2 * half).max() <= 1e-8 * (1 + np.abs(whole).max()):
+    if not np.abs(whole - 2 * half).max() <= _AFFINE * (1 + np.abs(whole).max()):
         raise Unsupported("the exact step needs affine costs and demands", ["two-direction/armijo"])
     return -reach * float(line.residual @ whole) / (float(whole @ whole) or 1.0), length
 
@@ -72,7 +74,9 @@ def _armijo(line: Line, length: float) -> tuple[float, float]:
     chord = (np.square(line.value(step)).sum() - np.square(line.residual).sum()) / step
     if not chord < tangent / 3:
         return (length if chord < 0 else 0.0), step / 2
-    return length, 2 * length if chord < 2 * tangent / 3 and step == length else length
+    if chord < 2 * tangent / 3 and step == length:
+        return length, 2 * length
+    return length, length
 
 
 # Whether each searches on flows alone, and the directions that it takes in turn.
@@ -88,12 +92,22 @@ STEPS = {"fixed": _fixed, "exact": _exact, "armijo": _armijo}
 
 @dataclass(frozen=True)
 class Search(RouteMethod):
-    """A direction combined with a step rule.
+    """A line search for a `RouteModel`: one of Woods' directions, with a rule for the step.
 
     Args:
-        direction: "cobweb", "most-obvious", "two-direction" or "corrected".
+        direction: "cobweb", "most-obvious", "two-direction" or "corrected". The first and the last
+            need one route for each pair.
         step: "fixed", "exact" (for affine maps) or "armijo".
         length: The fixed step, or the first one that the Armijo-like rule tries.
+
+    Raises:
+        InputError: If a setting is out of range.
+
+    Example:
+        >>> import tapmodels as tm
+        >>> model = tm.RouteModel(cost=lambda x: 1 + x, demand=lambda y: 9 - y, pairs=2)
+        >>> model.solve(tm.Search("two-direction", "exact"), gap=1e-4).converged
+        True
     """
 
     direction: str = "two-direction"
@@ -115,16 +129,17 @@ class Search(RouteMethod):
         flows_only, directions = DIRECTIONS[self.direction]
         point = system.split(start)[0] if flows_only else start
         evaluate = system.cobweb if flows_only else system.shortfall
-        lengths, idle = [self.length] * len(directions), 0
+        lengths = [self.length] * len(directions)
+        idle = 0
         for k, direct in cycle(enumerate(partial(each, system) for each in directions)):
             residual = inward(point, evaluate(point))
-            direction, before = inward(point, direct(point, residual)), point
+            direction = inward(point, direct(point, residual))
+            before = point
             if not np.isfinite(direction).all() or idle > _MAX_IDLE:
                 return
             if direction.any():
-                step, lengths[k] = STEPS[self.step](
-                    Line(point, direction, residual, evaluate), lengths[k]
-                )
+                line = Line(point, direction, residual, evaluate)
+                step, lengths[k] = STEPS[self.step](line, lengths[k])
                 point, _ = guarded(point, step * direction)
             idle = idle + 1 if np.array_equal(point, before) else 0
             yield system.completed(point) if flows_only else point
