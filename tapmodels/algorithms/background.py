@@ -1,4 +1,4 @@
-"""Work that cannot look up often enough to stop in time, done where it can be left behind."""
+"""Running work that cannot be interrupted in a thread, so that a run can still stop in time."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from tapmodels.algorithms.run import GRACE, Run
 
 _Value = TypeVar("_Value")
 
-_POLL = 0.05  # seconds
+_POLL = 0.05  # seconds between checks of the run's limits
 _WAIT_AT_EXIT = 20.0  # a thread that is inside a solver when Python ends can crash the process
 
 

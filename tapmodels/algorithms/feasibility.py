@@ -17,10 +17,14 @@ from tapmodels.model.formulas.formula import Formula
 from tapmodels.model.limits import Limits
 from tapmodels.results.outcome import Solution, StopReason
 
-_MARGINS = (1e-2, 1e-4, 1e-6, 1e-9, 1e-12)  # of the room that an empty link has
+_MARGINS = (1e-2, 1e-4, 1e-6, 1e-9, 1e-12)  # shares of an empty link's room, tried in turn
 _TOO_TIGHT = 1e-7  # trips that fit only this near to a pole count as not fitting
-_PROOF_ROUNDS = 200
-_QUICK_PROOF_ROUNDS = 15
+_PROOF_ROUNDS = 200  # of DSD, in a search for a proof of infeasibility
+_QUICK_PROOF_ROUNDS = 15  # the same, in the search that comes before every solve with a pole
+_PROOF_GAP = 1e-10  # a search that reaches this has found flows that meet the limits
+_BINDING = 1e-6  # a limit binds if its level is within this share of its bound
+_TO_BLAME = 1e-6  # a limit is named as a cause if it has this share of the largest multiplier
+_MULTIPLIER_GAP = 1e-3  # of the gap asked for: so that the multipliers add little to the gap
 _DOMAIN = object()  # the name of the limits that stand for the domain
 
 
@@ -60,15 +64,15 @@ def _completed(solution: Solution, assignment: Assignment, run: Run) -> Solution
     claims = (StopReason.INFEASIBLE, StopReason.UNBOUNDED, StopReason.SOLVER_FAILED)
     if run.stop_reason in claims and not prove_infeasible(assignment, run):
         run.stop_reason = StopReason.SOLVER_FAILED
-    limits, flow = assignment.limits, solution.link_flows(assignment)
-    binding = np.isclose(limits.matrix @ flow, limits.bound, rtol=1e-6).any()
+    limits = assignment.limits
+    flow = solution.link_flows(assignment)
+    binding = np.isclose(limits.matrix @ flow, limits.bound, rtol=_BINDING).any()
     if run.stop_reason is StopReason.SOLVER_FINISHED and binding and not solution.multipliers.any():
         # Whoever finds the multipliers, the certificate still judges the solver's own flows.
-        search = run.inner(1e-3 * run.gap, _PROOF_ROUNDS)
+        search = run.inner(_MULTIPLIER_GAP * run.gap, _PROOF_ROUNDS)
         run.details["multipliers"] = "found by dsd, since the solver gives none"
-        return replace(
-            solution, multipliers=solve_in_domain(DSD(), assignment, search, solution).multipliers
-        )
+        found = solve_in_domain(DSD(), assignment, search, solution)
+        return replace(solution, multipliers=found.multipliers)
     return solution
 
 
@@ -89,16 +93,17 @@ def _proof(assignment: Assignment, run: Run, cost: Floats | float, rounds: int) 
     bare = _bare_problem(assignment, cost)
     if not len(bare.limits) or not len(bare.pairs):
         return False
-    search = run.inner(1e-10, rounds)
+    search = run.inner(_PROOF_GAP, rounds)
     multipliers = DSD().find_flows(bare, search, None).multipliers
     if search.stop_reason is not StopReason.INFEASIBLE:
         return False
     run.stop_reason = StopReason.INFEASIBLE
-    run.details["cause"] = _cause(bare, multipliers > 1e-6 * multipliers.max())
+    run.details["cause"] = _cause(bare, multipliers > _TO_BLAME * multipliers.max())
     return True
 
 
 def _bare_problem(assignment: Assignment, cost: Floats | float) -> Assignment:
+    """The problem with constant costs, and with the cost's domain among its limits."""
     limits, fleet, pairs = assignment.limits, assignment.fleet, assignment.pairs
     if assignment.domain is not None:
         for matrix, bound in assignment.domain.inequalities(_TOO_TIGHT):

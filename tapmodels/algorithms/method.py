@@ -29,7 +29,7 @@ class Method(ABC):
     """Immutable settings for one way of solving."""
 
     iteration_limit: ClassVar[int | None] = 2_000
-    patience: ClassVar[int] = 50
+    patience: ClassVar[int] = 50  # iterations without a better gap, after which it has stalled
     is_whole_model: ClassVar[bool] = False  # if so, bounds keep its flows short of a cost's pole
     route_choices: ClassVar[tuple[type[RouteChoice], ...]] = (Wardrop,)
 
@@ -39,8 +39,11 @@ class Method(ABC):
             cls.__repr__ = Method.__repr__  # type: ignore[method-assign]
 
     def __repr__(self) -> str:
-        settings = ((each, getattr(self, each.name)) for each in fields(self))
-        shown = (f"{s.name}={value!r}" for s, value in settings if s.repr or value != s.default)
+        shown = []
+        for setting in fields(self):
+            value = getattr(self, setting.name)
+            if setting.repr or value != setting.default:
+                shown.append(f"{setting.name}={value!r}")
         return f"{type(self).__qualname__}({', '.join(shown)})"
 
     @property
@@ -57,6 +60,7 @@ class Method(ABC):
         progress: Progress | None,
         tolerance: float | None = None,
     ) -> Run:
+        """A run with these limits, and with this method's own where none is given."""
         limit = self.iteration_limit if max_iterations is None else max_iterations
         return Run(gap, time_limit, limit, threads, progress, self.patience, tolerance)
 
@@ -65,6 +69,7 @@ class Method(ABC):
         return None
 
     def choice_refusal(self, assignment: Assignment) -> str | None:
+        """Why this method cannot take the problem's kind of route choice, if it cannot."""
         if isinstance(assignment.choice, self.route_choices):
             return None
         return f"it is not for a {assignment.choice.name}"

@@ -18,6 +18,8 @@ from tapmodels.results.outcome import Log, StopReason
 
 GRACE = 1.0  # seconds that a stopped run may take to bring its best answer into shape
 
+_CERTIFICATE_ROUNDING = 4e-15  # how much the certificate's gap may differ from a method's own
+
 Progress = Callable[[dict[str, Any]], object]
 
 
@@ -52,7 +54,8 @@ class Run:
         self.best: Any = None
         self.since_best = 0
         self.best_gap = math.inf
-        self.patience, self.progress = patience, progress
+        self.patience = patience
+        self.progress = progress
         self._parent: Run | None = None
         self._grace = 0.0
         self._began = time.perf_counter()
@@ -63,7 +66,8 @@ class Run:
     ) -> Run:
         """A run that stops `grace` seconds after this one is interrupted or runs out of time."""
         run = Run(gap, None, max_iterations, self.threads, patience=patience)
-        run._parent, run._grace = self, grace
+        run._parent = self
+        run._grace = grace
         return run
 
     @property
@@ -84,7 +88,7 @@ class Run:
     @property
     def aim(self) -> float:
         """A little under the gap asked for, since the certificate rounds differently."""
-        return self.gap - min(0.5 * self.gap, 4e-15)
+        return self.gap - min(0.5 * self.gap, _CERTIFICATE_ROUNDING)
 
     def hold(self, point: Any) -> None:
         """Keep a point of unknown quality, so that there is something to return."""
@@ -94,7 +98,8 @@ class Run:
         """Note an iteration, and keep `point()` if it is the best. Returns whether to stop."""
         self.since_best += 1
         if abs(gap) < self.best_gap or self.best is None:
-            self.best, self.since_best = point(), 0
+            self.best = point()
+            self.since_best = 0
             self.best_gap = math.inf if math.isnan(gap) else abs(gap)
         if abs(gap) <= self.aim:
             self.stop(StopReason.GAP_REACHED)
@@ -118,7 +123,8 @@ class Run:
 
     def interrupt(self) -> None:
         """Stop for Ctrl-C, and stop any run that this one is part of."""
-        self.stop_reason, self._interrupted_at = StopReason.INTERRUPTED, self.seconds
+        self.stop_reason = StopReason.INTERRUPTED
+        self._interrupted_at = self.seconds
         if self._parent is not None:
             self._parent.interrupt()
 
@@ -132,7 +138,8 @@ class Run:
         """Go on with a changed problem, whose gaps cannot be compared with those so far."""
         if self.stop_reason in (StopReason.GAP_REACHED, StopReason.STALLED):
             self.stop_reason = None
-        self.best_gap, self.since_best = math.inf, 0
+        self.best_gap = math.inf
+        self.since_best = 0
 
     def log(self, method: str) -> Log:
         reason = self.stop_reason or StopReason.STALLED

@@ -54,7 +54,8 @@ def carry_over(
 
 def _link_flows(solution: Solution, old: Assignment, new: Assignment) -> Floats:
     """For a method that needs no paths. Only their sum over classes decides the costs."""
-    flows, classes = np.maximum(solution.class_flows(old), 0.0), len(new.fleet)
+    flows = np.maximum(solution.class_flows(old), 0.0)
+    classes = len(new.fleet)
     if len(flows) != classes:
         flows = np.tile(flows.sum(axis=0) / classes, (classes, 1))
     if old.graph.topology is new.graph.topology:
@@ -88,9 +89,11 @@ def _open_paths(paths: Paths, old: Assignment, new: Assignment, kinds: Ints) -> 
     paths = select(paths._replace(pair=pair), np.flatnonzero(usable))
     if old.graph.topology is not new.graph.topology:
         paths = _on_new_graph(paths, old, new)
-    pair, usable = paths.pair, np.ones(len(paths.pair), np.bool_)
+    pair = paths.pair
+    usable = np.ones(len(pair), np.bool_)
     for kind, surcharge in enumerate(new.fleet.surcharge):
-        if (barred := np.isinf(surcharge)).any():
+        barred = np.isinf(surcharge)
+        if barred.any():
             own = np.flatnonzero(usable & (new.pairs.kind[pair] == kind))
             usable[own] = path_sums(paths, own, barred.astype(np.float64)) == 0
     paths = paths if usable.all() else select(paths, np.flatnonzero(usable))
@@ -102,7 +105,8 @@ def _open_paths(paths: Paths, old: Assignment, new: Assignment, kinds: Ints) -> 
 
 def _on_new_graph(paths: Paths, old: Assignment, new: Assignment) -> Paths:
     """The paths whose links are all still there, and whose nodes and turns are open."""
-    topology, position = new.roads.topology, match_links(new.roads, old.roads.table.frame)
+    topology = new.roads.topology
+    position = match_links(new.roads, old.roads.table.frame)
     paths = on_links(paths, old.roads)
     position = np.where(position < 0, len(topology.tail), position).astype(np.int32)
     paths = paths._replace(links=position[paths.links])

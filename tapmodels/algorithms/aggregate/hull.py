@@ -17,7 +17,8 @@ class Hull:
 
     def __init__(self, table: CostTable, pool: PathPool, most: int | None) -> None:
         self.table, self._pool, self._most = table, pool, most
-        self.flows, self.weights = table.flow.copy()[:, None], np.ones(1)
+        self.flows = table.flow.copy()[:, None]
+        self.weights = np.ones(1)
         self._paths = [self._present_paths()]
 
     def _present_paths(self) -> tuple[Ints, Floats]:
@@ -26,7 +27,8 @@ class Hull:
 
     def take_in(self, found: list[Found]) -> None:
         """Add paths to the pool, and follow the others to their new places."""
-        pair, first = self._pool.pair(), self._pool.stored.first
+        pair = self._pool.pair()
+        first = self._pool.stored.first
         self._pool.add(found)
         if len(pair) < len(self._pool):
             places = np.arange(len(pair)) + (self._pool.stored.first - first)[pair]
@@ -38,10 +40,13 @@ class Hull:
             lightest = 1 + int(np.argmin(self.weights[1:]))
             self.weights = self.weights / self.weights.sum()
             self.commit()
-            self.flows[:, 0], self._paths[0] = self.flows @ self.weights, self._present_paths()
-            self.flows, self.weights = np.delete(self.flows, lightest, 1), np.eye(self._most)[0]
+            self.flows[:, 0] = self.flows @ self.weights
+            self._paths[0] = self._present_paths()
+            self.flows = np.delete(self.flows, lightest, axis=1)
+            self.weights = np.eye(self._most)[0]  # all on the first column
             del self._paths[lightest]
-        self.flows, self.weights = np.column_stack([self.flows, flow]), np.append(self.weights, 0.0)
+        self.flows = np.column_stack([self.flows, flow])
+        self.weights = np.append(self.weights, 0.0)
         self._paths.append((paths, trips))
 
     def costs(self, weights: Floats) -> Floats:

@@ -16,9 +16,13 @@ from tapmodels.model.arrays import Floats
 from tapmodels.model.sets import Simplex
 from tapmodels.results.outcome import StopReason
 
+# Limits on the work of one master. The next round goes on from wherever it stops.
 _MAX_PROJECTIONS = 50
 _MAX_SOLVER_CALLS = 4
 _CUTS_A_COLUMN = 60
+
+_LEAST_EIGENVALUE = 1e-12  # scaled: keeps a singular metric invertible
+_EQUATION_WEIGHT = 1e3  # makes least squares treat "the weights add up to 1" as a constraint
 _INDEFINITE = -1e-8  # a scaled eigenvalue below this is not rounding
 _FLATTEST = 1e-9  # the least weight of a column in a norm, as a share of the greatest
 
@@ -99,8 +103,8 @@ def _simplex_minimum(costs: Floats, metric: Floats, repair: bool) -> Floats | No
     values, vectors = np.linalg.eigh(metric / np.outer(scale, scale))
     if not repair and values.min() < _INDEFINITE:
         return None
-    root = np.sqrt(np.maximum(np.abs(values), 1e-12))
-    total = 1e3 * scale.min()  # the weight of the equation that the weights add up to 1
+    root = np.sqrt(np.maximum(np.abs(values), _LEAST_EIGENVALUE))
+    total = _EQUATION_WEIGHT * scale.min()
     matrix = np.vstack([root[:, None] * vectors.T, total / scale])
     target = np.append(-(vectors.T @ (costs / scale)) / root, total)
     weights = nnls(matrix, target, maxiter=100 * len(costs))[0] / scale
@@ -109,13 +113,15 @@ def _simplex_minimum(costs: Floats, metric: Floats, repair: bool) -> Floats | No
 
 def cutting_planes(method: ACCPM, hull: Hull, tolerance: float, slab: float, run: Run) -> int:
     """ACCPM on the weights, whose sum may miss 1 by `slab` in variants 2 to 4."""
-    count, best, cuts = len(hull.weights), np.inf, 0
-    for cuts, (weights, costs) in enumerate(
-        method.cuts(_start(method, count, slab), hull.costs, run), 1
-    ):
+    count = len(hull.weights)
+    best = np.inf
+    cuts = 0
+    for weights, costs in method.cuts(_start(method, count, slab), hull.costs, run):
+        cuts += 1
         gap = weights @ costs - costs.min()
         if gap < best:
-            best, hull.weights = gap, weights
+            best = gap
+            hull.weights = weights
         if gap <= tolerance or cuts >= _CUTS_A_COLUMN * count or run.should_stop():
             break
     if method.variant == 4:
@@ -146,13 +152,17 @@ NORMS = {"euclidean": _nearest, "jacobian": _nearest_by_jacobian}
 
 
 def _start(method: ACCPM, count: int, slab: float) -> Polytope:
-    centroid, ones = np.full(count, 1 / count), np.ones((1, count))
+    """The first polytope: the simplex of the weights, or a slab around it."""
+    centroid = np.full(count, 1 / count)
+    ones = np.ones((1, count))
     if method.variant == 1:
         return Polytope(-np.eye(count), np.zeros(count), ones, np.ones(1), centroid, centroid)
-    rows, bounds = np.vstack([-np.eye(count), ones, -ones]), np.append(np.zeros(count), [1, -1])
-    y, slack = centroid, np.append(centroid, [slab, slab])
+    rows = np.vstack([-np.eye(count), ones, -ones])
+    bounds = np.append(np.zeros(count), [1 + slab, -1 + slab])
     if method.variant == 2:  # no guess: Newton's method has to find the slab
-        y, slack = np.zeros(count), np.ones(count + 2)
-    return Polytope(
-        rows, bounds + np.append(np.zeros(count), [slab, slab]), ones[:0], np.zeros(0), y, slack
-    )
+        y = np.zeros(count)
+        slack = np.ones(count + 2)
+    else:
+        y = centroid
+        slack = np.append(centroid, [slab, slab])
+    return Polytope(rows, bounds, np.zeros((0, count)), np.zeros(0), y, slack)

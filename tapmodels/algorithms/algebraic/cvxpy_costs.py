@@ -50,15 +50,18 @@ def cvxpy_integral(formula: Formula, flow: Any, cost_unit: float, most_flow: flo
 def _integral(term: Term, p: float, x: Any, cost_unit: float, most_flow: float) -> Any:
     import cvxpy as cp
 
-    weight, u = term.coefficient / term.scale, cp.multiply(term.scale, x) + term.shift
+    weight = term.coefficient / term.scale
+    u = cp.multiply(term.scale, x) + term.shift
     if term.kind == "power" and p == 0:
         return term.coefficient @ x
     if term.kind in ("power", "hinge") and p != -1:
         unit = _natural_size(term, p, cost_unit, most_flow)
-        weight, u = weight * unit ** (p + 1) / (p + 1), cp.multiply(1 / unit, u)
-        u, start = (
-            (cp.pos(u), np.maximum(term.shift, 0)) if term.kind == "hinge" else (u, term.shift)
-        )
+        weight = weight * unit ** (p + 1) / (p + 1)
+        u = cp.multiply(1 / unit, u)
+        start = term.shift
+        if term.kind == "hinge":
+            u = cp.pos(u)
+            start = np.maximum(start, 0)
         return weight @ _power(u, p + 1) - weight @ (start / unit) ** (p + 1)
     if term.kind == "exp":
         return weight @ cp.exp(u) - weight @ np.exp(term.shift)

@@ -40,7 +40,8 @@ class _Receipt:
     """What a model was when it was handed out. Copies of the model share it."""
 
     def __init__(self, built: Built, own: set[Any]) -> None:
-        self.built, self.own = built._replace(model=None), own
+        self.built = built._replace(model=None)
+        self.own = own  # the names or ids of the model's own parts
         flows = () if is_cvxpy(built.model) else built.model.flow.values()
         self.bounds = [flow.bounds for flow in flows]
 
@@ -51,9 +52,8 @@ class _Receipt:
 def hand_out(built: Built) -> Any:
     model = built.model
     if is_cvxpy(model):  # a user builds a new Problem, so the receipt goes on a variable
-        model.var_dict["flow"].tapmodels_receipt = _Receipt(
-            built, {c.id for c in model.constraints}
-        )
+        own = {constraint.id for constraint in model.constraints}
+        model.var_dict["flow"].tapmodels_receipt = _Receipt(built, own)
     else:
         model.tapmodels_receipt = _Receipt(built, set(model.component_map()))
     return model
@@ -84,7 +84,8 @@ def solve_extended(
         if not answer.has_point:
             return assignment, conclude(assignment, no_flows(assignment), answer, run)
         flows = built.flows(model)
-        added = dict((_cvxpy_rows if is_cvxpy(model) else _pyomo_rows)(model, receipt.own))
+        read_rows = _cvxpy_rows if is_cvxpy(model) else _pyomo_rows
+        added = dict(read_rows(model, receipt.own))
     if others := [name for name, tangents in added.items() if tangents is None]:
         run.details["uncertified_constraints"] = ", ".join(others)
     tangents = [t for group in added.values() for t in group or () if t.gradient.any()]
@@ -118,7 +119,8 @@ def _bounds_as_rows(model: Any, receipt: _Receipt) -> Iterator[None]:
         return
     import pyomo.environ as pyo
 
-    changed, used = [], np.diff(receipt.built.commodities.data.summation.indptr) > 0
+    changed = []
+    used = np.diff(receipt.built.commodities.data.summation.indptr) > 0
     model.flow_bound = pyo.Constraint(pyo.Any)
     for flow, is_used, ours in zip(model.flow.values(), used, receipt.bounds, strict=True):
         if is_used and (flow.fixed or flow.bounds != ours):
@@ -150,14 +152,16 @@ def _pyomo_rows(model: Any, own: set[Any]) -> Iterator[tuple[str, list[_Tangent]
         if not all(variable in position for variable in variables):
             yield row.name, None
             continue
-        gradient, level = np.zeros(len(position)), pyo.value(row.body)
+        gradient = np.zeros(len(position))
+        level = pyo.value(row.body)
         gradient[[position[v] for v in variables]] = differentiate(row.body, wrt_list=variables)
         dual = model.dual.get(row, 0.0)
-        sides = ((sign, bound) for sign, bound in ((1, row.ub), (-1, row.lb)) if bound is not None)
-        yield (
-            row.name,
-            [_Tangent(row.name, s * gradient, s * (level - b), -s * dual) for s, b in sides],
-        )
+        tangents = [
+            _Tangent(row.name, sign * gradient, sign * (level - bound), -sign * dual)
+            for sign, bound in ((1, row.ub), (-1, row.lb))
+            if bound is not None
+        ]
+        yield row.name, tangents
 
 
 def _cvxpy_rows(model: Any, own: set[Any]) -> Iterator[tuple[str, list[_Tangent] | None]]:

@@ -72,11 +72,12 @@ def _warn_if_unstoppable(method: str, brakes: Brakes, run: Run) -> None:
     if run.seconds_left < math.inf and not brakes.time_limit:
         warn(f"the solver of {method} may not stop at the time limit, nor on Ctrl-C")
     elif run.seconds_left > 2 * GRACE and not brakes.interrupt:
-        advice = "; it does at a time limit" * brakes.time_limit
+        advice = "; it does at a time limit" if brakes.time_limit else ""
         warn(f"the solver of {method} may not stop on Ctrl-C{advice}", UserWarning)
 
 
 def absence(solver: Adapter) -> str | None:
+    """What to install, if the solver is missing."""
     advice = solver.missing()
     return advice and f"its solver is not installed; {advice}"
 

@@ -34,14 +34,15 @@ class LogitCommodities(Commodities):
         self.data = self._by_root()
 
     def _by_root(self) -> NodeArc:
-        assignment, fleet = self.assignment, self.assignment.fleet
+        assignment = self.assignment
         nodes, links = node_labels(assignment.graph), arc_labels(assignment.roads)
         arcs: list[Label] = []
         stops: list[Label] = []
         count = self._shifts[-1] + 1
-        nears, ending = [], np.zeros(len(assignment.pairs), np.int64)
+        nears = []
+        ending = np.zeros(len(assignment.pairs), np.int64)
         for root, shift in zip(self._roots, self._shifts, strict=False):
-            label = (*[fleet.classes[root.kind].name] * fleet.named, nodes[root.nodes[0]])
+            label = (*self._class_label(root.kind), nodes[root.nodes[0]])
             arcs += [(*label, *links[link]) for link in root.sub.link]
             stops += [(*label, nodes[node]) for node in root.nodes[1:]]
             nears.append(np.where(root.sub.near > 0, shift + root.sub.near, count))

@@ -20,11 +20,11 @@ from tapmodels.model.arrays import Flags, Floats, Ints, indicator
 from tapmodels.model.assignment import Assignment
 from tapmodels.results.outcome import StopReason
 
-_TOLERANCE = 1e-7
-_MAX_FAILURES = 3  # in a row
+_TOLERANCE = 1e-7  # the solver's; the model is scaled to the round's excess, so this is enough
+_MAX_FAILURES = 3  # of the solver in a row, after which the run stops
 _TRUST = 1e4  # the longest step, in typical steps: far bounds cost a solver its accuracy
 _RESIDUE = 1e-5  # what an interior-point solver leaves on a column that should be empty
-_GAUSS_POINTS = 3
+_GAUSS_POINTS = 3  # exact for costs up to the fifth power, and so for the usual BPR cost
 
 # Sends a model to a solver, with a tolerance and a limit on iterations.
 Call = Callable[[Adapter, Any, Run, float, int], Answer]

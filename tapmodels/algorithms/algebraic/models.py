@@ -23,6 +23,11 @@ from tapmodels.model.paths import Paths
 if TYPE_CHECKING:
     from tapmodels.algorithms.algebraic.pyomo_parameters import Opened
 
+# A pair's cost is bounded where its demand ends, if it does. Costs are in multiples of its own.
+_NO_TRIPS = 1e-10  # a smaller share of its trips counts as none
+_SEARCHED_COST = 1e6  # how far to look for that end
+_FAR_COST = 1e5  # an end beyond this is no useful bound
+
 
 class Built(NamedTuple):
     """A model, and the way back from it once it is solved."""
@@ -30,9 +35,8 @@ class Built(NamedTuple):
     model: Any
     commodities: Commodities
     flows: Callable[[Any], Flows]
-    parameters: Mapping[str, str] = MappingProxyType(
-        {}
-    )  # the model's name for each that is open in it
+    # The model's name for each parameter that is open in it.
+    parameters: Mapping[str, str] = MappingProxyType({})
 
 
 def program(assignment: Assignment, *, is_open: bool = False, paths: Paths | None = None) -> Built:
@@ -40,8 +44,10 @@ def program(assignment: Assignment, *, is_open: bool = False, paths: Paths | Non
     from formulations import flow_polytope
     from tapmodels.algorithms.algebraic.pyomo_costs import link_function, open_integral
 
-    commodities, opened = _commodities(assignment, paths), _opened(assignment, is_open)
-    data, demand = opened.node_arc(commodities), pyomo_demand(assignment, opened)
+    commodities = _commodities(assignment, paths)
+    opened = _opened(assignment, is_open)
+    data = opened.node_arc(commodities)
+    demand = pyomo_demand(assignment, opened)
     if assignment.system_optimum:
         model = system_optimum.pyomo_model(data, link_function(opened.cost()), demand)
     else:
@@ -64,7 +70,8 @@ def conditions(
     from formulations import complementarity
     from tapmodels.algorithms.algebraic.pyomo_costs import link_function
 
-    commodities, opened = _commodities(assignment, paths), _opened(assignment, is_open)
+    commodities = _commodities(assignment, paths)
+    opened = _opened(assignment, is_open)
     model = complementarity.pyomo_model(
         opened.node_arc(commodities),
         link_function(opened.choice_cost()),
@@ -92,7 +99,8 @@ def convex_program(assignment: Assignment, paths: Paths | None = None) -> Built:
     from tapmodels.algorithms.algebraic.cvxpy_costs import cvxpy_integral
 
     commodities = _commodities(assignment, paths)
-    data, trips = commodities.data, float(assignment.pairs.trips.sum())
+    data = commodities.data
+    trips = float(assignment.pairs.trips.sum())
     demand = _linear_demand(assignment)
 
     def areas(flow: Any) -> Any:
@@ -116,10 +124,11 @@ def pyomo_demand(assignment: Assignment, opened: Opened) -> Elastic | None:
         return None
     free_flow = assignment.choice_cost(np.zeros(assignment.links))
     typical = np.maximum(assignment.choice.reaction(assignment, free_flow).pair_costs, 0.0)
-    highest = assignment.cost_that_leaves(1e-10 * assignment.pairs.trips, 1e6 * (1 + typical))
-    highest = np.where(
-        (curve(1.01 * highest) > 0) & (highest < 1e5 * (1 + typical)), highest, np.inf
-    )  # else trips >= 0 is the bound
+    few_trips = _NO_TRIPS * assignment.pairs.trips
+    highest = assignment.cost_that_leaves(few_trips, _SEARCHED_COST * (1 + typical))
+    # Where a curve goes on below zero, "trips >= 0" is already the bound.
+    needs_bound = (curve(1.01 * highest) > 0) & (highest < _FAR_COST * (1 + typical))
+    highest = np.where(needs_bound, highest, np.inf)
     open_curve = opened.demand_curve()
     if any(demand.wanted.parameters & opened.names for demand in assignment.fleet.demands):
         highest[:] = np.inf

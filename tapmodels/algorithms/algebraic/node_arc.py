@@ -23,9 +23,9 @@ from tapmodels.model.paths import Paths
 from tapmodels.model.roads import Topology
 from tapmodels.results.outcome import Solution
 
-_NOISE = 1e-13  # of an origin's trips
+_NOISE = 1e-13  # a smaller share of an origin's trips is not traced into paths
 _REPAIRABLE = 1e-6  # a larger shortfall is left for the certificate to see
-_SHORT_OF_POLE = 1e-9  # of the flow there
+_SHORT_OF_POLE = 1e-9  # flows are bounded this share below a cost's pole, where it is infinite
 
 Label = tuple[Hashable, ...]
 
@@ -56,14 +56,14 @@ class Commodities:
 
     def _node_arc(self) -> NodeArc:
         assignment, pairs = self.assignment, self.assignment.pairs
-        topology, fleet = assignment.graph.topology, assignment.fleet
+        topology = assignment.graph.topology
         nodes, links = node_labels(assignment.graph), arc_labels(assignment.roads)
         arcs: list[Label] = []
         stops: list[Label] = []
         blocks, ending, ceiling = [], [], []
         for (first, stop), usable in zip(self._spans, self._links, strict=True):
-            kind, reached = pairs.kind[first], np.unique(topology.head[usable])
-            origin = (*[fleet.classes[kind].name] * fleet.named, nodes[pairs.origin[first]])
+            reached = np.unique(topology.head[usable])
+            origin = (*self._class_label(pairs.kind[first]), nodes[pairs.origin[first]])
             ending.append(len(stops) + np.searchsorted(reached, pairs.destination[first:stop]))
             arcs += [(*origin, *links[link]) for link in usable]
             stops += [(*origin, nodes[node]) for node in reached]
@@ -81,11 +81,16 @@ class Commodities:
             ceiling=np.concatenate(ceiling),
         )
 
+    def _class_label(self, kind: int) -> Label:
+        """The start of a label: the class's name, or nothing if the problem names no classes."""
+        fleet = self.assignment.fleet
+        return (fleet.classes[kind].name,) if fleet.named else ()
+
     def _pair_labels(self) -> list[Label]:
-        pairs, fleet = self.assignment.pairs, self.assignment.fleet
+        pairs = self.assignment.pairs
         nodes = node_labels(self.assignment.roads)
         return [
-            (*[fleet.classes[kind].name] * fleet.named, nodes[origin], nodes[destination])
+            (*self._class_label(kind), nodes[origin], nodes[destination])
             for kind, origin, destination in zip(
                 pairs.kind, pairs.origin, pairs.destination, strict=True
             )
@@ -148,14 +153,16 @@ class Commodities:
     def solution(self, flows: Flows) -> Solution:
         """The flows as paths. What the solver's tolerance lost of a pair's trips is made up."""
         assignment, pairs = self.assignment, self.assignment.pairs
-        graph, found = plain_layout(assignment.graph.topology).graph, [Paths.empty()]
+        graph = plain_layout(assignment.graph.topology).graph
+        found = [Paths.empty()]
         trips = np.maximum(flows.trips, 0.0)
         parts = np.split(flows.arc_flow, np.cumsum([len(links) for links in self._links])[:-1])
         for (first, stop), links, part in zip(self._spans, self._links, parts, strict=True):
             flow = np.zeros(assignment.links)
             flow[links] = part
             noise = _NOISE * pairs.trips[first:stop].sum()
-            own, origin = np.arange(first, stop), int(pairs.origin[first])
+            own = np.arange(first, stop)
+            origin = int(pairs.origin[first])
             found.append(decompose_flow(graph, flow, origin, own, pairs.destination, trips, noise))
         pool = PathPool.of(Paths.join(found), pairs, assignment.links)
         return Solution(self._made_up(pool, trips), flows.multipliers)

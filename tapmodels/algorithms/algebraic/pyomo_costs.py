@@ -25,7 +25,11 @@ _GAUSS_POINTS = 48  # for an integral from zero that has no closed form
 def _power(x: Any, p: Any) -> Any:
     if not isinstance(p, Real):  # an open parameter
         return x**p
-    return 1.0 if p == 0 else x if p == 1 else x ** (int(float(p)) if p % 1 == 0 else p)
+    if p == 0:
+        return 1.0
+    if p == 1:
+        return x
+    return x ** (int(float(p)) if p % 1 == 0 else p)
 
 
 def _power_derivative(value: Any, x: Any, p: float, k: int) -> Any:
@@ -98,7 +102,8 @@ def link_function(formula: Formula) -> Callable[..., Any]:
 
 def pyomo_integral(formula: Formula, lower: Floats | None = None) -> RowFunction:
     """(row, x) -> the integral from `lower` or 0 to x: in closed form, or else by Gauss' rule."""
-    terms, value = decompose(formula), pyomo_function(formula)
+    terms = decompose(formula)
+    value = pyomo_function(formula)
 
     def integral(row: int, x: Any) -> Any:
         present = [term for term in terms if term.coefficient[row] != 0]
@@ -130,7 +135,8 @@ def open_integral(formula: Formula, opened: Formula, lower: Floats | None = None
             for part in shape[1:]
         ]
         return lambda row, x: sum(part(row, x) for part in parts)
-    closed, value = pyomo_integral(formula, lower), pyomo_function(opened)
+    closed = pyomo_integral(formula, lower)
+    value = pyomo_function(opened)
 
     def integral(row: int, x: Any) -> Any:
         numbers = opened.parameters[:, row].tolist()
@@ -155,7 +161,8 @@ def _degree(shape: Shape, numbers: list[Any]) -> float:
     """As a polynomial in x; infinite if it is none."""
     if isinstance(shape, str):
         return float(shape == "x")
-    op, degrees = shape[0], [_degree(part, numbers) for part in shape[1:]]
+    op = shape[0]
+    degrees = [_degree(part, numbers) for part in shape[1:]]
     if not any(degrees) or op in ("+", "-", "negative") or (op == "/" and not degrees[1]):
         return max(degrees)
     if op == "**" and not degrees[1]:

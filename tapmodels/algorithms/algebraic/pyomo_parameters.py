@@ -61,7 +61,8 @@ def entry_index(slot: Slot, assignment: Assignment) -> Any:
 
 def pyomo_parameters(assignment: Assignment) -> dict[str, Any]:
     """Those that cannot stay open are immutable, so that setting one is an error."""
-    components, fixed = {}, structural(assignment.given)
+    components = {}
+    fixed = structural(assignment.given)
     for name, slot in assignment.given.parameters.items():
         sets = [] if slot.links is None else [entry_index(slot, assignment)]
         values = each(sets[0], slot.value.tolist()) if sets else slot.value
@@ -138,13 +139,11 @@ class Opened:
 
     def demand_curve(self) -> Formula:
         fleet, pairs = self._assignment.fleet, self._assignment.pairs
-        curves = (
-            self.formula(binding(fleet.pce[k] * demand.wanted, demand.table)).take(
-                pairs.row[pairs.kind == k]
-            )
-            for k, demand in enumerate(fleet.demands)
-        )
-        return stacked(list(curves))
+        curves = []
+        for k, demand in enumerate(fleet.demands):
+            curve = self.formula(binding(fleet.pce[k] * demand.wanted, demand.table))
+            curves.append(curve.take(pairs.row[pairs.kind == k]))
+        return stacked(curves)
 
     def node_arc(self, commodities: Commodities) -> NodeArc:
         """The data, without the bounds that hold only at the parameters' present values."""
@@ -169,7 +168,8 @@ class Opened:
 
     def _limit_bounds(self) -> Mixed:
         given, limits = self._assignment.given, self._assignment.limits
-        bounds, empty = limits.bound.astype(object), [0.0] * len(self._links)
+        bounds = limits.bound.astype(object)
+        empty = [0.0] * len(self._links)
         for name, limit in given.limits.items():
             if self._is_open(limit) or self._is_open(given.preload):
                 bound = binding(excess_of(limit, given.roads.table), self._links, given.preload)

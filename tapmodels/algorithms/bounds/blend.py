@@ -34,13 +34,14 @@ from tapmodels.model.limits import Limits
 from tapmodels.results.outcome import Solution, StopReason
 from tapmodels.results.welfare import finite_surplus
 
-_MAX_ROUNDS = 60
+_MAX_ROUNDS = 60  # of one solve; its bound is valid wherever it stops
+_PATIENCE = 4  # rounds without a better gap
 _CLOSED = 1e5  # times the cost of all links: a closed link stays in the network at this charge
 _SHARE = 0.05  # of the optimality wanted: what a solve's own gap may lose
-_HOPELESS_GAP = 0.1
+_HOPELESS_GAP = 0.1  # flows with a larger gap say too little to stop a solve early
 _DOUBT = 2.0  # times the distance from a target that is out of reach
-_MASTER_ACCURACY = 0.1
-_FINEST_GAP = 1e-14
+_MASTER_ACCURACY = 0.1  # looser than DSD's default, since most solves end early
+_FINEST_GAP = 1e-14  # a smaller gap is lost in rounding
 _ROUNDING = 1e-14  # of the social cost, before that is divided by the weight
 _RESIDUE = 1e-15  # of all trips: what rounding may leave on a link that every path has left
 _FAR = 1e6  # times a pair's cost, beyond which it is taken to have no trips
@@ -149,11 +150,9 @@ class Blender:
 
     def outlay(self, values: Floats) -> tuple[float, Floats]:
         """The objective's own cost of some values, and its gradient."""
-        choices, outlay, slopes = (
-            self.structure.design.choices,
-            self.structure.outlay,
-            Derivatives(),
-        )
+        choices = self.structure.design.choices
+        outlay = self.structure.outlay
+        slopes = Derivatives()
         links = self._base.roads.table
         if outlay.parameters:
             outlay = with_slots(outlay, choices.at(values))
@@ -192,7 +191,8 @@ class Blender:
 
         With `reshape`, travellers see another cost. The flows are then feasible, but prove nothing.
         """
-        base, cost = self._base, self.cost_at(values)
+        base = self._base
+        cost = self.cost_at(values)
         closed = self.structure.switches.surely_closed(box.lower, box.upper)
         own = base.fleet.extra + self._charge * closed
         if weight < 1:
@@ -206,12 +206,11 @@ class Blender:
         seen = reshape(blended) if reshape else blended
         fleet = replace(base.fleet, surcharge=own - own[0] + self._bans)
         assignment = replace(base, cost=cost, choice_cost=seen, fleet=fleet)
-        inner = self.run.inner(gap, _MAX_ROUNDS, patience=4)
+        inner = self.run.inner(gap, _MAX_ROUNDS, patience=_PATIENCE)
         if np.isfinite(target) and base.demand_curve is None:
             inner.progress = partial(_stop_once_clear, inner, assignment, weight, target)
-        self.start = solution = DSD(accuracy=_MASTER_ACCURACY).find_flows(
-            assignment, inner, self.start
-        )
+        solution = DSD(accuracy=_MASTER_ACCURACY).find_flows(assignment, inner, self.start)
+        self.start = solution
         self.run.details["relaxations"] = self.run.details.get("relaxations", 0) + 1
         flows = solution.class_flows(assignment)
         paid = blended(np.maximum(flows.sum(axis=0), 0.0))

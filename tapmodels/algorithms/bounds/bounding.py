@@ -26,8 +26,8 @@ from tapmodels.model.design.linear import LinearRows
 from tapmodels.model.errors import InputError
 
 _POINT_RUNGS = (6, 10, 14, TOP_RUNG)  # tried in turn for one design: the first ones solve soonest
-_MOST_TOLLS = 8  # whose corners are looked at
-_MOST_KEPT = 200_000  # bounds at corners
+_MOST_TOLLS = 8  # with more free tolls, a box has too many corners to solve
+_MOST_KEPT = 200_000  # cached bounds at corners; this limits memory
 
 
 class Bounds:
@@ -38,7 +38,8 @@ class Bounds:
     """
 
     def __init__(self, structure: Structure, run: Run, optimality: float) -> None:
-        self.structure, self.linear = structure, LinearRows.of(structure.design)
+        self.structure = structure
+        self.linear = LinearRows.of(structure.design)
         self.blender = Blender(structure, run, optimality)
         self.within = -np.inf
         self._joint = Joint.of(self.blender)
@@ -46,13 +47,17 @@ class Bounds:
 
     def of(self, box: Box, cutoff: float) -> Box:
         """The box with a better bound, and perhaps without parts that are past the cutoff."""
-        structure, free, self.within = self.structure, box.is_free, -np.inf
+        structure = self.structure
+        free = box.is_free
+        self.within = -np.inf
         if not free.any():
             return self._of_point(box, cutoff)
         if (free & structure.is_switch).any() or (free & structure.is_toll).sum() > _MOST_TOLLS:
             return self.optimum(box, cutoff)
-        if box.rung == 0 and (box := self.optimum(box, cutoff)).bound >= cutoff:
-            return box
+        if box.rung == 0:
+            box = self.optimum(box, cutoff)
+            if box.bound >= cutoff:
+                return box
         with suppress(InputError):  # subsidies at a corner may make a cycle pay
             return self._with_equilibrium(box, cutoff)
         return box
@@ -92,7 +97,9 @@ class Bounds:
 
     def _of_point(self, box: Box, cutoff: float) -> Box:
         """U may be taken at the blend's own flows, and the areas then cancel."""
-        blender, bound, outlay = self.blender, box.bound, self._least_outlay(box)
+        blender = self.blender
+        bound = box.bound
+        outlay = self._least_outlay(box)
         target = self._target(cutoff, outlay)
         for weight in (WEIGHTS[rung] for rung in _POINT_RUNGS):
             blend = blender.solve(box.point, box, weight, blender.gap(weight), target)
@@ -100,27 +107,32 @@ class Bounds:
                 return self.optimum(replace(box, bound=bound), cutoff)
             ceiling = blender.paid_beyond_costs(blend, box.point) - blend.benefit
             found = blender.in_objective(blend.floor - (1 - weight) * ceiling, blend) + outlay
-            if (bound := max(bound, found)) >= cutoff:
+            bound = max(bound, found)
+            if bound >= cutoff:
                 break
         return replace(box, bound=bound)
 
     def _with_equilibrium(self, box: Box, cutoff: float) -> Box:
         """Climb from the rung of the box's parent, for as long as the bound rises."""
-        blender, first = self.blender, max(box.rung, 1)
+        blender = self.blender
+        first = max(box.rung, 1)
         centre = np.where(self.structure.is_capacity, box.point, (box.lower + box.upper) / 2)
         gap = blender.gap(WEIGHTS[min(first + 1, TOP_RUNG)])
         reference = least_under_chords(blender, box, centre, gap)
         if not reference.is_feasible:
             return box
         self.within = self._objective(reference, blender.outlay(centre)[0])
-        box, chords = replace(box, point=centre), Chords.of(blender, box, reference)
-        best, narrow = replace(box, bound=-np.inf, rung=first), box
+        chords = Chords.of(blender, box, reference)
+        box = replace(box, point=centre)
+        best = replace(box, bound=-np.inf, rung=first)
+        narrow = box
         for rungs in (range(first, TOP_RUNG + 1), range(first - 1, 0, -1)):
             for rung in rungs:
                 found, narrow = self._over_corners(box, narrow, rung, chords, cutoff)
                 if found.bound <= best.bound or blender.run.should_stop():
                     break
-                if (best := found).bound >= cutoff:
+                best = found
+                if best.bound >= cutoff:
                     return best
             if best.rung > first:
                 break
@@ -132,7 +144,9 @@ class Bounds:
         self, box: Box, narrow: Box, rung: int, chords: Chords, cutoff: float
     ) -> tuple[Box, Box]:
         """The box at its lowest corner of tolls, and `narrow` without what is past the cutoff."""
-        structure, corner, found = self.structure, box.point.copy(), []
+        structure = self.structure
+        corner = box.point.copy()
+        found = []
         tolls = np.flatnonzero(structure.is_toll & box.is_free)
         for ends in product(*zip(box.lower[tolls], box.upper[tolls], strict=True)):
             corner[tolls] = ends
@@ -142,13 +156,16 @@ class Bounds:
                 continue
             tangents = Tangents(self.blender, self.linear, box, rung, chords)
             found.append(tangents.lowest(corner, cutoff, self._joint))
-            narrow = narrow if len(tolls) else tangents.narrowed(narrow, cutoff)
+            if not len(tolls):
+                narrow = tangents.narrowed(narrow, cutoff)
         lowest = min(found, key=lambda each: each.bound)
         return replace(lowest, point=np.where(structure.is_toll, box.point, lowest.point)), narrow
 
     def _at_corner(self, box: Box, values: Floats, rung: int, chords: Chords) -> float:
         """The bound where no capacity is free. G at a corner serves all the boxes there."""
-        blender, weight, key = self.blender, WEIGHTS[rung], (values.tobytes(), rung)
+        blender = self.blender
+        weight = WEIGHTS[rung]
+        key = values.tobytes(), rung
         if key not in self._corners:
             if len(self._corners) > _MOST_KEPT:
                 self._corners.clear()

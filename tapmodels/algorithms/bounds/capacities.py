@@ -19,7 +19,7 @@ from tapmodels.model.arrays import Floats, dot
 from tapmodels.model.design.linear import LinearRows
 from tapmodels.model.formulas.quadrature import integral
 
-_MAX_TANGENTS = 40
+_MAX_TANGENTS = 40  # steps of one descent; each needs a solve
 _ROUGH = 0.1  # of the way to the cutoff: the accuracy that will do, if the cutoff is out of reach
 
 
@@ -63,6 +63,8 @@ class Chords(NamedTuple):
 
 
 class Tangents:
+    """A descent over the free capacities of a box, which keeps the best bound that it meets."""
+
     def __init__(
         self, blender: Blender, linear: LinearRows, box: Box, rung: int, chords: Chords | None
     ) -> None:
@@ -80,7 +82,8 @@ class Tangents:
         self._best = replace(box, bound=-np.inf, rung=rung)
         self._slopes = np.zeros(len(box.point))
         self._size = 0.0
-        self._point, self._last = np.zeros(0), (0.0, np.zeros(0))
+        self._point = np.zeros(0)  # where the last tangent was taken
+        self._last = 0.0, np.zeros(0)  # its height and slopes
 
     def lowest(self, values: Floats, cutoff: float, joint: Joint | None) -> Box:
         """The box with the best bound found from these values."""
@@ -107,26 +110,28 @@ class Tangents:
 
     def narrowed(self, box: Box, cutoff: float) -> Box:
         """A box without the capacities at which the best tangent is over the cutoff."""
-        own, slopes = self._box, self._slopes * self._free
-        if not 0 < (room := cutoff - self._best.bound) < np.inf:
+        own = self._box
+        slopes = self._slopes * self._free
+        room = cutoff - self._best.bound
+        if not 0 < room < np.inf:
             return box
         with np.errstate(divide="ignore"):
             reach = room / np.abs(slopes)
         upper = np.where(slopes > 0, own.lower + reach, np.inf)
         lower = np.where(slopes < 0, own.upper - reach, -np.inf)
         is_binary = self._blender.structure.design.choices.is_binary
-        upper, lower = (
-            np.where(is_binary, np.floor(upper), upper),
-            np.where(is_binary, np.ceil(lower), lower),
-        )
+        upper = np.where(is_binary, np.floor(upper), upper)
+        lower = np.where(is_binary, np.ceil(lower), lower)
         lower, upper = np.maximum(box.lower, lower), np.minimum(box.upper, upper)
         return box.within(lower, upper) if (lower <= upper).all() else replace(box, bound=cutoff)
 
     def _scaled(self, scaled: Floats, values: Floats, cutoff: float) -> tuple[float, Floats]:
-        box, free, point = self._box, self._free, values.copy()
+        box, free = self._box, self._free
+        point = values.copy()
         point[free] = np.clip(scaled * self._width, box.lower[free], box.upper[free])
         if not np.array_equal(point, self._point):
-            self._point, self._last = point, self._tangent(point)
+            self._last = self._tangent(point)
+            self._point = point
         value, slopes = self._last
         self._size = self._size or abs(value) or 1.0
         # Once the function itself is under the cutoff, no tangent can reach that.
@@ -156,7 +161,8 @@ class Tangents:
         priced, offset = self._with_rows_priced(slopes, point)
         bound = value + offset + least_change(priced, point, box)
         if bound > self._best.bound:
-            self._best, self._slopes = replace(self._best, bound=bound, point=point), priced
+            self._best = replace(self._best, bound=bound, point=point)
+            self._slopes = priced
         return value, slopes
 
     def _with_rows_priced(self, slopes: Floats, point: Floats) -> tuple[Floats, float]:
@@ -165,7 +171,8 @@ class Tangents:
             return slopes, 0.0
         from scipy.optimize import linprog
 
-        box, free, priced = self._box, self._free, slopes.copy()
+        box, free = self._box, self._free
+        priced = slopes.copy()
         ends = np.column_stack([box.lower[free], box.upper[free]])
         found = linprog(slopes[free], self._matrix, self._room, bounds=ends)
         if found.status != 0:

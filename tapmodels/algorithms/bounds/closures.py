@@ -18,10 +18,14 @@ from tapmodels.model.arrays import dot
 
 def with_plane(box: Box, blender: Blender, blend: Blend) -> Box:
     """The box with a plane under its objective, and the switch that matters most marked."""
-    structure, count = blender.structure, len(box.point)
+    structure = blender.structure
+    count = len(box.point)
     switches = structure.switches
-    is_open, rises = ~blend.closed, np.zeros((2, count))
-    worst_rise, worst_closure = np.zeros(len(blend.shortest)), np.zeros(len(blend.shortest), int)
+    is_open = ~blend.closed
+    rises = np.zeros((2, count))  # of the bound, if each value is set off or on
+    # For each pair, the closure that costs it most, as an index into the flattened `rises`.
+    worst_closure = np.zeros(len(blend.shortest), int)
+    worst_rise = np.zeros(len(blend.shortest))
     looseness = np.zeros(count)
     for k in np.flatnonzero(structure.is_switch & box.is_free).tolist():
         for end, closes in enumerate((switches.when_off, switches.when_on)):

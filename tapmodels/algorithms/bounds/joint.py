@@ -20,10 +20,12 @@ from tapmodels.model.formulas.quadrature import integral
 from tapmodels.model.formulas.shapes import Shape, operation
 
 _RATIOS = np.geomspace(1e-4, 1e2, 97)  # of flow to capacity, in units of the most that can flow
-_TINY = 1e-300
+_TINY = 1e-300  # keeps logarithms finite
 
 
 class Joint:
+    """For each link with a chosen capacity, a table of what more capacity saves at each ratio."""
+
     def __init__(self, blender: Blender) -> None:
         self._blender = blender
         capacities = blender.structure.capacities
@@ -68,7 +70,8 @@ class Joint:
             return Formula(("maximum", wide, operation("minimum", narrow, level)), numbers)
 
         blend = blender.solve(values, box, weight, blender.gap(weight) / 10, reshape=levelled)
-        point, added = values.copy(), np.clip(blend.flow / ratio, low, high) - capacities.fixed
+        point = values.copy()
+        added = np.clip(blend.flow / ratio, low, high) - capacities.fixed
         point[self._owner] = added[links] / capacities.rate[links]
         return np.clip(point, box.lower, box.upper)
 
@@ -76,7 +79,8 @@ class Joint:
         """By interpolation between logarithms, which is exact for a power."""
         saving = (1 - weight) * self._in_area + weight * self._in_total
         saving = np.log(np.maximum(np.nan_to_num(saving, nan=np.inf), _TINY))
-        wanted, links = np.log(np.maximum(price, _TINY)), np.arange(len(price))
+        wanted = np.log(np.maximum(price, _TINY))
+        links = np.arange(len(price))
         after = np.clip((saving < wanted).sum(axis=0), 1, len(saving) - 1)
         below, above = saving[after - 1, links], saving[after, links]
         share = np.clip((wanted - below) / np.maximum(above - below, 1e-9), 0.0, 1.0)

@@ -10,7 +10,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -26,6 +26,9 @@ from tapmodels.model.design.linear import LinearRows
 from tapmodels.model.errors import Unsupported
 from tapmodels.model.formulas.formula import Formula
 from tapmodels.model.turns.arcs import padded
+
+if TYPE_CHECKING:
+    from tapmodels.model.formulas.terms import Term
 
 
 class Switches(NamedTuple):
@@ -73,7 +76,8 @@ class Structure:
     def of(cls, design: Bilevel) -> Structure:
         """Raises `Unsupported`, with the reason, if not even the system optimum is a bound."""
         assignment, choices = design.assignment, design.choices
-        given, dependence = assignment.given, Dependence(choices, assignment.roads.table)
+        given = assignment.given
+        dependence = Dependence(choices, assignment.roads.table)
         weight, outlay = _objective(design, dependence)
         _require_plain_travellers(assignment, dependence)
         in_closed, in_cost, in_toll = (
@@ -105,13 +109,16 @@ class Structure:
         if (self.is_toll & self.is_capacity).any():
             raise Unsupported("one parameter stands in both the cost and the toll")
         linear = set(LinearRows.of(design).source.tolist())
-        for row in (row for row in range(len(design.rows)) if row not in linear):
-            name = design.rows[row][0].name
-            raise Unsupported(f"{name} is not linear in the chosen parameters alone")
+        for row, (constraint, _) in enumerate(design.rows):
+            if row not in linear:
+                raise Unsupported(f"{constraint.name} is not linear in the chosen parameters alone")
 
 
 def _objective(design: Bilevel, dependence: Dependence) -> tuple[float, Expression]:
-    assignment, weight, outlay = design.assignment, 0.0, operand(0)
+    """The objective as a multiple of the social cost, and an outlay that no flow changes."""
+    assignment = design.assignment
+    weight = 0.0
+    outlay = operand(0)
     for factor, term in _terms(design.objective, design.sign, design, dependence):
         if not term.varies:
             outlay = outlay + factor * term
@@ -163,7 +170,8 @@ def _in_social_cost(term: Expression, assignment: Assignment) -> float:
 
 
 def _require_plain_travellers(assignment: Assignment, dependence: Dependence) -> None:
-    given, nothing = assignment.given, operand(0)
+    given = assignment.given
+    nothing = operand(0)
     if not assignment.cost.separable:
         raise Unsupported("costs that depend on other links' flows need not be convex")
     is_wardrop = isinstance(assignment.choice, Wardrop) and not assignment.system_optimum
@@ -208,7 +216,8 @@ def _capacities(assignment: Assignment, dependence: Dependence, count: int) -> C
     if not (dependence.least(divisor) > 0).all():
         raise Unsupported(f"on each link, {divisor!r} must stay positive and hold one chosen value")
     fixed, raised = (dependence.at(divisor, np.full(count, end)) for end in (0.0, 1.0))
-    owner, arcs = dependence.owners(divisor), assignment.links
+    owner = dependence.owners(divisor)
+    arcs = assignment.links
     return Capacities(
         lines[0].number,
         padded(owner, arcs, NONE),
@@ -228,20 +237,27 @@ def _has_convex_total(cost: Formula) -> Flags:
     """Where the cost is a sum of rising powers, and of a convex part that begins by rising."""
     from tapmodels.model.formulas.terms import decompose
 
-    is_known, first_slope = np.ones(len(cost), np.bool_), np.zeros(len(cost))
+    is_known = np.ones(len(cost), np.bool_)
+    first_slope = np.zeros(len(cost))
     for term in decompose(cost):
-        c, a, b, p = term.coefficient, term.scale, term.shift, term.p
-        slope: Any
         with np.errstate(all="ignore"):
-            fits, slope = {
-                "power": (
-                    (p == 0) | (p == 1) | ((c > 0) & (a > 0) & (b >= 0) & (p > 0)),
-                    np.where(p == 1, c * a, 0.0),
-                ),
-                "hinge": ((c > 0) & (a > 0) & (p >= 1), 0.0),
-                "exp": (c > 0, c * a * np.exp(b)),
-                "hyperbola": (c > 0, c * a * b / np.sqrt(b**2 + p)),
-            }.get(term.kind, (False, 0.0))
-        is_known &= (c == 0) | fits
-        first_slope += np.where(c == 0, 0.0, slope)
+            fits, slope = _convexity(term)
+        is_absent = term.coefficient == 0
+        is_known &= is_absent | fits
+        first_slope += np.where(is_absent, 0.0, slope)
     return is_known & (first_slope >= 0)
+
+
+def _convexity(term: Term) -> tuple[Flags | bool, Floats | float]:
+    """Where a term c f(a x + b) has a known convex total, and a lower bound on its slope at 0."""
+    c, a, b, p = term.coefficient, term.scale, term.shift, term.p
+    if term.kind == "power":
+        is_rising = (c > 0) & (a > 0) & (b >= 0) & (p > 0)
+        return (p == 0) | (p == 1) | is_rising, np.where(p == 1, c * a, 0.0)
+    if term.kind == "hinge":
+        return (c > 0) & (a > 0) & (p >= 1), 0.0
+    if term.kind == "exp":
+        return c > 0, c * a * np.exp(b)
+    if term.kind == "hyperbola":
+        return c > 0, c * a * b / np.sqrt(b**2 + p)
+    return False, 0.0

@@ -18,7 +18,7 @@ _DIVE = 200  # boxes that are searched depth first, each from its parent's flows
 _USED = 0.9  # of the optimality; the rest is for the last solve to differ by
 _SMALLEST = 1e-9  # of its range: a value is not split more finely
 _MIDDLE = 0.25  # of its range: how near to an end a value may be split
-_SECONDS_A_REPORT = 0.25
+_SECONDS_A_REPORT = 0.25  # a row for every box would make the history too long
 
 
 class Tree:
@@ -32,7 +32,8 @@ class Tree:
         polish: Callable[[Explorer, Floats], object],
     ) -> None:
         self._explorer, self._bounds, self._polish = explorer, bounds, polish
-        self._optimality, self._choices = optimality, explorer.design.choices
+        self._optimality = optimality
+        self._choices = explorer.design.choices
         self._waiting: list[tuple[float, int, Box]] = []
         self._order = count()
         self._least_closed = np.inf  # the lowest bound of the boxes that are done with
@@ -81,7 +82,8 @@ class Tree:
     def _dive(self, box: Box) -> None:
         run, blender = self._explorer.run, self._bounds.blender
         stack: list[tuple[Box, Solution | None]] = [(box, None)]
-        for _ in range(_DIVE if (box.is_free & self._bounds.structure.is_switch).any() else 1):
+        has_switches = (box.is_free & self._bounds.structure.is_switch).any()
+        for _ in range(_DIVE if has_switches else 1):
             if not stack or run.should_stop():
                 break
             box, near = stack.pop()
@@ -99,7 +101,9 @@ class Tree:
             self._wait(box)
 
     def _bounded(self, box: Box) -> Box:
-        found = self._bounds.of(box, cutoff := self._cutoff)
+        cutoff = self._cutoff
+        found = self._bounds.of(box, cutoff)
+        # Any part that was cut away is done with, and is known only to be past the cutoff.
         if (found.upper - found.lower < box.upper - box.lower).any():
             self._least_closed = min(self._least_closed, cutoff)
         return found
@@ -114,7 +118,8 @@ class Tree:
 
     def _try(self, box: Box) -> None:
         """Solve the true equilibrium within a box that may hold a better design."""
-        explorer, is_undecided = self._explorer, box.is_free & self._bounds.structure.is_switch
+        explorer = self._explorer
+        is_undecided = box.is_free & self._bounds.structure.is_switch
         if box.bound >= self._cutoff or is_undecided.any():
             return
         if box.is_free.any() and self._bounds.within >= self._cutoff:
@@ -135,14 +140,18 @@ class Tree:
         if self._choices.is_binary[k]:
             parts = [box.part(k, low, low), box.part(k, high, high)]
         else:
-            cut, margin = (low + high) / 2, _MIDDLE * (high - low)
+            cut = (low + high) / 2
             if self._bounds.structure.is_capacity[k]:
+                margin = _MIDDLE * (high - low)
                 cut = np.clip(box.point[k], low + margin, high - margin)
             parts = [box.part(k, low, cut), box.part(k, cut, high)]
-        return [child for part in parts if (child := self._tightened(part)) is not None]
+        return [child for child in map(self._tightened, parts) if child is not None]
 
     def _to_split(self, box: Box) -> int:
-        structure, choices, free = self._bounds.structure, self._choices, self._can_split(box)
+        """The value to branch on: switches first, then other binary values, then the rest."""
+        structure = self._bounds.structure
+        choices = self._choices
+        free = self._can_split(box)
         if (free & structure.is_switch).any():
             looseness = 0.0 if box.looseness is None else box.looseness
             return int(np.where(free & structure.is_switch, looseness, -np.inf).argmax())

@@ -16,14 +16,14 @@ from tapmodels.algorithms.design.descent import descend
 from tapmodels.algorithms.design.explorer import Explorer, Trial
 from tapmodels.model.arrays import Flags, Floats, Ints
 
-_ROUGH_GAP = 1e-6
-_MOST_FLIPS = 3
+_ROUGH_GAP = 1e-6  # enough to rank the moves
+_MOST_FLIPS = 3  # in one move; the number of moves grows with this power of the candidates
 _CANDIDATES = 20  # of the values that are on, and of those that are off, which moves may flip
 _TRIES = 200  # moves that fail before a search ends
-_TRIES_WITH_DESCENT = 12
+_TRIES_WITH_DESCENT = 12  # the same, where each try also needs a descent in other values
 _LEVELS = (0.2, 0.6, 1.8)  # units, tried for the other values of a link that is switched on
 _GIVEN_UP = 0.2  # of what the rows are exceeded by: how much one round of elimination removes
-_PROGRESS = 1e-7  # of the cost
+_PROGRESS = 1e-7  # a move must lower the cost by more than this share
 
 
 def improve(explorer: Explorer, values: Floats) -> bool:
@@ -44,14 +44,19 @@ def by_elimination(explorer: Explorer) -> Floats | None:
     Choices that pay only together, such as the booths of a cordon, are never reached by adding
     one at a time. None if the linear rows allow everything at once, or it is no help to give up.
     """
-    design, rows, choices = explorer.design, explorer.linear, explorer.design.choices
+    design = explorer.design
+    choices = design.choices
+    rows = explorer.linear
     values = np.where(choices.is_binary, choices.upper, choices.declared)
     if rows.with_binaries_at(values) is not None:
         return None
     unlimited = replace(design, constraints=())
     search = _Search(Explorer(unlimited, explorer.run.inner(explorer.run.gap, None)))
     current = search.settled(values)
-    while (excess := np.maximum(-rows.room_with_binaries_at(current.values), 0.0)).any():
+    while True:
+        excess = np.maximum(-rows.room_with_binaries_at(current.values), 0.0)
+        if not excess.any():
+            return current.values
         relief = rows.matrix[excess > 0].sum(axis=0) * choices.is_binary * current.values
         helpful = np.flatnonzero(relief > 0)
         if not len(helpful) or current.equilibrium is None or explorer.run.should_stop():
@@ -62,7 +67,6 @@ def by_elimination(explorer: Explorer) -> Floats | None:
         count = np.searchsorted(relief[helpful][order].cumsum(), _GIVEN_UP * excess.sum(), "right")
         changes = (without[k].values - current.values for k in order[: max(count, 1)])
         current = search.settled(current.values + sum(changes))
-    return current.values
 
 
 def _within_rows(explorer: Explorer, values: Floats) -> Floats:
@@ -83,7 +87,8 @@ def _within_rows(explorer: Explorer, values: Floats) -> Floats:
 
 class _Search:
     def __init__(self, explorer: Explorer) -> None:
-        self._explorer, self._choices = explorer, explorer.design.choices
+        self._explorer = explorer
+        self._choices = explorer.design.choices
         self._binaries = np.flatnonzero(self._choices.is_binary)
         self._is_mixed = not self._choices.is_binary.all()
         self._link = np.concatenate(
@@ -104,21 +109,24 @@ class _Search:
             values = current.values + sum(flipped[k].values - current.values for k in move)
             if not self._is_mixed and not _is_better(self._rough(values, current), current):
                 continue
-            if _is_better(trial := self.settled(values), current) and trial.is_exact:
+            trial = self.settled(values)
+            if _is_better(trial, current) and trial.is_exact:
                 yield trial
 
     def _rough(self, values: Floats, near: Trial) -> Trial:
-        known, key = self._explorer.known, values.tobytes()
+        known = self._explorer.known
+        key = values.tobytes()
         if key not in known and not self._explorer.run.should_stop():
             trial = self._explorer.solve(values, _ROUGH_GAP, start=near)
-            known[key] = Trial(trial.values, trial.cost, trial.violation)
+            known[key] = trial.without_flows()
         return known.get(key, Trial(values))
 
     def flipped(self, current: Trial, k: int) -> Trial:
         """With one value flipped, and the best of a few levels for any that go with it."""
         values = current.values.copy()
         values[k] = 1 - values[k]
-        options, partners = [values], self._partners(k)
+        options = [values]
+        partners = self._partners(k)
         if partners.any() and values[k]:
             base, units = self._choices.declared, self._explorer.units
             options = [np.where(partners, base + level * units, values) for level in _LEVELS]

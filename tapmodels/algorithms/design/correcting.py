@@ -12,8 +12,8 @@ from tapmodels.model.algebra.expressions import operand
 from tapmodels.model.arrays import Floats
 from tapmodels.model.design.choices import Bilevel
 
-_GAP = 1e-6
-_MAX_CORRECTIONS = 5
+_GAP = 1e-6  # of an equilibrium on all pairs, which is too slow to solve more finely
+_MAX_CORRECTIONS = 5  # each costs one such equilibrium
 _CAUTION = 0.05  # of the last correction, added to it; four times as much each time
 _MARGIN = 2e-5  # of a constraint's size, for the error of an equilibrium at that gap
 
@@ -30,7 +30,8 @@ def on_all_pairs(
     if not design.is_on_flows.any():
         descend(whole, sampled.best.values)
         return whole.best
-    best, shift = sampled.best, np.zeros(len(design.rows))
+    best = sampled.best
+    shift = np.zeros(len(design.rows))
     for count in range(_MAX_CORRECTIONS):
         true = whole.solve(best.values)
         is_done = count > 0 and not true.violation
@@ -48,7 +49,8 @@ def on_all_pairs(
 def _like(sampled: Explorer, design: Bilevel, gap: float) -> Explorer:
     """With the same units, and without a solve at the declared values."""
     explorer = Explorer(design, sampled.run, gap, Trial(sampled.first.values))
-    explorer.units, explorer.cost_unit = sampled.units, sampled.cost_unit
+    explorer.units = sampled.units
+    explorer.cost_unit = sampled.cost_unit
     return explorer
 
 

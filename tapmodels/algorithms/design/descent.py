@@ -12,12 +12,16 @@ from tapmodels.algorithms.design.repair import repaired, room, room_gradients
 from tapmodels.algorithms.design.thinning import is_huge
 from tapmodels.model.arrays import Flags, Floats, Ints
 
-_MAX_STEPS = 2_000
-_MAX_FRESH_STARTS = 5
+_MAX_STEPS = 2_000  # of SciPy's; a descent that uses them all has not converged
+_MAX_FRESH_STARTS = 5  # each forgets the estimate of curvature
 _STAGNANT = 1e-5  # of the gain so far: less than this is no progress
-_PATIENCE = 6, 30  # equilibria without progress: the fewest, and the most with two for each value
-_HUGE_PATIENCE = 1
-_SAME_PLACE = 0.02  # units
+# How many equilibria without progress end a descent. More values need more.
+_BASE_PATIENCE = 6
+_PATIENCE_A_VALUE = 2
+_MOST_PATIENCE = 30
+_HUGE_PATIENCE = 1  # where each equilibrium takes seconds
+_SAME_PLACE = 0.02  # in units: a descent this near to an earlier one's end would only repeat it
+_FIRST_STEP_DIVISOR = 10  # L-BFGS-B first steps by the gradient, and less is safer at a kink
 _NEAR = 0.1  # of its size: a link's row that is further from its bound is left out until broken
 _NO_EQUILIBRIUM = 1e3  # the scaled cost, and excess, of values that have none
 _PENALTY = 2.0  # on a broken constraint, as a multiple of the most that breaking it could gain
@@ -38,10 +42,14 @@ def descend(explorer: Explorer, values: Floats) -> tuple[Trial, bool]:
     An optimum often lies on one. But a kink also spoils the estimate of curvature, so the best
     search so far begins afresh for as long as that gains something.
     """
-    design, box = explorer.design, explorer.linear.with_binaries_at(values)
+    design = explorer.design
+    box = explorer.linear.with_binaries_at(values)
     best = explorer.solve(values if box is None else np.clip(values, *box))
-    if best.levels is None or box is None or not (free := box[0] < box[1]).any():
+    if best.levels is None or box is None:
         return best, best.levels is not None
+    free = box[0] < box[1]
+    if not free.any():
+        return best, True
     # A linear row that comes down to bounds need not be given to SciPy.
     matters = np.ones(len(design.rows), np.bool_)
     matters[explorer.linear.source] = False
@@ -50,7 +58,8 @@ def descend(explorer: Explorer, values: Floats) -> tuple[Trial, bool]:
     for _ in range(_MAX_FRESH_STARTS):
         assert best.levels is not None
         rows |= best.levels.excess > -_NEAR * best.levels.size
-        before, search = best, _QuasiNewton(explorer, best, box, np.flatnonzero(rows & matters))
+        before = best
+        search = _QuasiNewton(explorer, best, box, np.flatnonzero(rows & matters))
         search.run()
         newly_broken = search.broken & ~rows & matters
         rows |= newly_broken
@@ -86,16 +95,22 @@ class _QuasiNewton:
         self, explorer: Explorer, first: Trial, box: tuple[Floats, Floats], rows: Ints
     ) -> None:
         assert first.levels is not None
-        self._box, free = box, box[0] < box[1]
-        self._explorer, self._first, self._free, self._rows = explorer, first, free, rows
-        self._units, self._sizes = explorer.units[free], first.levels.size
+        free = box[0] < box[1]
+        self._explorer = explorer
+        self._first = first
+        self._box = box
+        self._free = free
+        self._rows = rows
+        self._units = explorer.units[free]
+        self._sizes = first.levels.size
         self.best = self.nearest = self._latest = first
         self._at = first.values[free] / self._units
         self.steps = self._idle = 0
         self.is_known = False
         self._slope = float(np.linalg.norm(self._units * explorer.gradient(first)[free]))
-        # L-BFGS-B takes a first step as long as the gradient, and a short one is safer at a kink.
-        self._scale = (self._slope or abs(first.cost) or 1.0) * (1 if len(rows) else 10)
+        self._scale = self._slope or abs(first.cost) or 1.0
+        if not len(rows):
+            self._scale *= _FIRST_STEP_DIVISOR
         self._penalty = 0.0
 
     @property
@@ -106,7 +121,8 @@ class _QuasiNewton:
     def run(self) -> None:
         from scipy.optimize import Bounds, minimize
 
-        (lower, upper), free, units = self._box, self._free, self._units
+        lower, upper = self._box
+        free, units = self._free, self._units
         method = "SLSQP" if len(self._rows) else "L-BFGS-B"
         with suppress(_Stopped):
             minimize(
@@ -134,18 +150,23 @@ class _QuasiNewton:
 
     def _weigh(self, trial: Trial) -> None:
         """Keep the trial if it is good, and end the search if it is getting nowhere."""
-        explorer, settled = self._explorer, self._explorer.settled
+        explorer = self._explorer
+        settled = explorer.settled
         self._idle += 1
         if trial.is_exact:
             self.best = min(self.best, trial, key=lambda each: each.rank)
             fall = self._merit(self.nearest) - self._merit(trial)
-            self.nearest = trial if fall > 0 else self.nearest
-            self._idle = 0 if fall > _progress(explorer, trial) else self._idle
+            if fall > 0:
+                self.nearest = trial
+            if fall > _progress(explorer, trial):
+                self._idle = 0
         if settled is not None and settled is not self._first and settled.rank <= self.best.rank:
             distance = np.abs((trial.values - settled.values) / explorer.units).max()
             self.is_known = distance < _SAME_PLACE
-        patience = min(_PATIENCE[0] + 2 * len(self._units), _PATIENCE[1])
-        patience = _HUGE_PATIENCE if is_huge(explorer.design.assignment) else patience
+        if is_huge(explorer.design.assignment):
+            patience = _HUGE_PATIENCE
+        else:
+            patience = min(_BASE_PATIENCE + _PATIENCE_A_VALUE * len(self._units), _MOST_PATIENCE)
         if self._idle > patience or self.is_known or explorer.run.should_stop():
             raise _Stopped
 

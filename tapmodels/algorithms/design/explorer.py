@@ -25,9 +25,10 @@ from tapmodels.results.levels import TOLERANCE, Levels
 from tapmodels.results.outcome import Solution, StopReason
 from tapmodels.results.traffic import Traffic
 
-_FINE_GAP = 1e-11
+_FINE_GAP = 1e-11  # of each equilibrium, so that small differences of the objective are real
 _EXACT = 1e-9  # a solve that stalls at this gap is still good
-_MAX_ROUNDS = 300
+_MAX_ROUNDS = 300  # of one equilibrium
+_PATIENCE = 10  # rounds without a better gap; at so fine a gap that is most often rounding
 _HOLDS = 1e-9  # a search is stricter than the verdict, which solves the equilibrium afresh
 _NUDGE = 1e-3  # of a parameter's size, by which its effect on costs is seen
 
@@ -56,14 +57,17 @@ class Trial:
         levels = Levels.of(design, values, traffic)
         cost = design.sign * levels.objective
         # Even where unreachable trips may be dropped, it is no gain to cut more of them off.
-        if not np.isfinite(cost) or len(traffic.assignment.dropped) > len(
-            design.assignment.dropped
-        ):
+        cuts_off_more = len(traffic.assignment.dropped) > len(design.assignment.dropped)
+        if not np.isfinite(cost) or cuts_off_more:
             return cls(values.copy())
         violations = levels.violations(design)
         is_broken = violations > np.where(design.is_equation, TOLERANCE / 10, _HOLDS)
         violation = float(violations[is_broken].sum())
         return cls(values.copy(), cost, violation, (traffic, solution), levels, is_exact)
+
+    def without_flows(self) -> Trial:
+        """Only the values and their merit. On a large network the flows take much memory."""
+        return Trial(self.values, self.cost, self.violation)
 
     @property
     def rank(self) -> tuple[float, float]:
@@ -108,9 +112,11 @@ class Explorer:
         start: Trial | Solution | None = None,
         grace: float = 0.0,
     ) -> Trial:
-        design, run, gap = self.design, self.run, gap or self.gap
+        """The trial of these values. It becomes `best` if it is exact and better."""
+        design, run = self.design, self.run
+        gap = gap or self.gap
         earlier = start if isinstance(start, Trial) and start.equilibrium else self._last
-        inner = run.inner(gap, _MAX_ROUNDS, patience=10, grace=grace)
+        inner = run.inner(gap, _MAX_ROUNDS, patience=_PATIENCE, grace=grace)
         run.details["equilibria"] = run.details.get("equilibria", 0) + 1
         try:
             assignment = design.at(values, None if earlier is None else earlier.traffic.assignment)
@@ -151,17 +157,20 @@ class Explorer:
         design = self.design
         if trial.equilibrium is None:
             return np.zeros(len(trial.values))
-        if row is not None and (lines := np.flatnonzero(self.linear.source == row)).size:
-            return self.linear.matrix[lines[0]]
-        if self._gradients is None or self._gradients[0] is not trial:
-            self._gradients = (
-                trial,
-                Gradients(*trial.equilibrium, self.gap, self.run.threads),
-            )
-        expression, link, sign = design.objective, 0, design.sign
         if row is not None:
+            lines = np.flatnonzero(self.linear.source == row)
+            if lines.size:
+                return self.linear.matrix[lines[0]]
+        if self._gradients is None or self._gradients[0] is not trial:
+            self._gradients = trial, Gradients(*trial.equilibrium, self.gap, self.run.threads)
+        if row is None:
+            expression = design.objective
+            link = 0
+            sign = design.sign
+        else:
             constraint, link = design.rows[row]
-            expression, sign = constraint.excess, 1.0
+            expression = constraint.excess
+            sign = 1.0
         weights = sign * (np.arange(design.assignment.links) == link)
         found = self._gradients[1].of(
             with_slots(expression, design.choices.at(trial.values)), weights
@@ -172,7 +181,8 @@ class Explorer:
     def cost_unit(self) -> float:
         """A change of cost that matters to a trip: a quarter of what a mean trip costs."""
         traffic = (self.first if self.first.equilibrium else self.best).traffic
-        return abs(dot(traffic.costs, traffic.flow)) / (traffic.point.trips.sum() or 1) / 4 or 1.0
+        mean_cost = abs(dot(traffic.costs, traffic.flow)) / (traffic.point.trips.sum() or 1)
+        return mean_cost / 4 or 1.0
 
     @cached_property
     def units(self) -> Floats:
@@ -180,17 +190,20 @@ class Explorer:
 
         It is one that changes a link's cost by the `cost_unit`, or a quarter of the range if less.
         """
-        choices, units = self.design.choices, np.ones(len(self.design.choices))
+        choices = self.design.choices
+        units = np.ones(len(choices))
         for place in choices.places.values():
             span = (choices.upper - choices.lower)[place]
             typical = float(np.median(span[span > 0])) if span.any() else 1.0
             size = float(np.abs(choices.declared[place]).max()) or 1.0
-            unit = min(typical / 4, self._mattering(place, _NUDGE * min(typical, size)))
+            unit = min(typical / 4, self._change_for_cost_unit(place, _NUDGE * min(typical, size)))
             units[place] = unit if np.isfinite(unit) else size
         return units
 
-    def _mattering(self, place: slice, nudge: float) -> float:
-        trial, choices = self.first if self.first.equilibrium else self.best, self.design.choices
+    def _change_for_cost_unit(self, place: slice, nudge: float) -> float:
+        """The change of one parameter that moves some link's cost by the `cost_unit`."""
+        choices = self.design.choices
+        trial = self.first if self.first.equilibrium else self.best
         if trial.equilibrium is None or choices.is_binary[place].any():
             return np.inf
         values = trial.values.copy()

@@ -33,13 +33,15 @@ class Mpec(NamedTuple):
 def mpec(design: Bilevel) -> Mpec:
     """The model minimises, so an objective that is to be raised has its sign turned."""
     assignment = design.at(design.choices.declared)
-    commodities, chosen = Commodities(assignment), _variables(design)
+    commodities = Commodities(assignment)
+    chosen = _variables(design)
     opened = Opened(assignment, chosen)
     demand = models.pyomo_demand(assignment, opened)
     model = formulation.lower_level(
         opened.node_arc(commodities), link_function(opened.choice_cost()), demand
     )
-    algebra, labels = _Algebra(model, commodities, chosen, demand), arc_labels(assignment.roads)
+    algebra = _Algebra(model, commodities, chosen, demand)
+    labels = arc_labels(assignment.roads)
     rows: dict[Hashable, Any] = {}
     for each in design.constraints:
         excess = algebra.values(each.excess, each.rows.tolist())
@@ -52,7 +54,8 @@ def mpec(design: Bilevel) -> Mpec:
 
 
 def _variables(design: Bilevel) -> dict[str, Any]:
-    choices, variables = design.choices, {}
+    choices = design.choices
+    variables = {}
     for slot in choices.slots:
         index = [] if slot.links is None else [entry_index(slot, design.assignment)]
         variables[slot.name] = own = pyo.Var(*index)
@@ -80,7 +83,8 @@ class _Algebra:
         return self.values(total, [0])[0]
 
     def values(self, expression: Expression, links: list[int] | None = None) -> list[Any]:
-        assignment, components = self._assignment, dict(self._chosen)
+        assignment = self._assignment
+        components = dict(self._chosen)
         every = np.arange(len(assignment.roads.table))
 
         def replacement(node: Expression) -> Expression | None:

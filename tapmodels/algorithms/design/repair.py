@@ -11,18 +11,18 @@ from tapmodels.algorithms.design.explorer import Explorer, Trial
 from tapmodels.model.arrays import Flags, Floats, Ints
 
 _MARGIN = 1e-7  # of a constraint's size: how far inside it to aim, if it is on flows
-_MARGIN_IN_GAPS = 10
+_MARGIN_IN_GAPS = 10  # or this many times the equilibrium's gap, if that is more
 _OVERSHOOTS = (1.0, 1.05, 1.5, 3.0, 10.0)  # of Newton's step, each tried from where the last ended
-_SECANT_STEPS = 2
+_SECANT_STEPS = 2  # along the line from a point outside the constraints to one inside
+_LENGTH_WEIGHT = 1e-4  # a little weight on a step's own length picks the shortest
 _ACTIVE = 1e-4  # of its size: a row with less room than this must not lose any
 
 
 def room(explorer: Explorer, trial: Trial) -> Floats:
     """For each row, what is to be kept from zero up; for an equation, at zero."""
     assert trial.levels is not None
-    margin = max(_MARGIN, _MARGIN_IN_GAPS * explorer.gap) * (
-        explorer.design.is_on_flows & ~explorer.design.is_equation
-    )
+    needs_margin = explorer.design.is_on_flows & ~explorer.design.is_equation
+    margin = np.where(needs_margin, max(_MARGIN, _MARGIN_IN_GAPS * explorer.gap), 0.0)
     return -trial.levels.excess - margin * trial.levels.size
 
 
@@ -51,7 +51,9 @@ def repaired(explorer: Explorer, trial: Trial, best: Trial, free: Flags) -> Tria
         between = explorer.solve(_between(explorer, trial, best), start=trial)
         if between.equilibrium is None:
             break
-        best, trial = _better(best, between), between if between.violation else trial
+        best = _better(best, between)
+        if between.violation:
+            trial = between
     return _better(best, trial)
 
 
@@ -65,12 +67,13 @@ def _stepped(explorer: Explorer, trial: Trial, free: Flags, overshoot: float) ->
 
     assert trial.levels is not None
     design, choices = explorer.design, explorer.design.choices
-    left, size, count = room(explorer, trial), trial.levels.size, int(free.sum())
+    left = room(explorer, trial)
+    size = trial.levels.size
+    count = int(free.sum())
     rows = np.flatnonzero(design.is_equation | (left < _ACTIVE * size))
     wanted = np.where(design.is_equation, -left, overshoot * np.maximum(-left, 0.0)) / size
     slopes = room_gradients(explorer, trial, rows, free) / size[rows, None]
-    # A little weight on the step's own length picks the shortest.
-    matrix = np.vstack([slopes, 1e-4 * np.abs(slopes).max(initial=1e-9) * np.eye(count)])
+    matrix = np.vstack([slopes, _LENGTH_WEIGHT * np.abs(slopes).max(initial=1e-9) * np.eye(count)])
     ends = [((end - trial.values) / explorer.units)[free] for end in (choices.lower, choices.upper)]
     step = lsq_linear(matrix, np.append(wanted[rows], np.zeros(count)), ends, "bvls").x
     values = trial.values.copy()

@@ -21,6 +21,8 @@ Descend = Callable[[Explorer, Floats], bool]
 
 @dataclass(frozen=True)
 class Workers:
+    """Where restarts run: in `count` local processes, or on the Dask `cluster` at an address."""
+
     count: int = 1
     cluster: str | None = None
 
@@ -42,7 +44,8 @@ class Workers:
     def _elsewhere(
         self, descend: Descend, explorer: Explorer, starts: Iterable[Floats]
     ) -> Iterator[bool]:
-        run, design = explorer.run, pickled("the design", explorer.design)
+        run = explorer.run
+        design = pickled("the design", explorer.design)
         seconds = max(run.seconds_left - GRACE, 0.0)
         tasks = [
             Task(

@@ -25,10 +25,11 @@ from tapmodels.results.outcome import StopReason
 
 _FAR = (1e2, 1e4, 1e6)  # values, in their units, by which an objective is seen to have no bound
 _NEARBY = (1e-1, 1e-2, 1e-3)  # steps, in those units, by which a local optimum is tested
-_WORTHWHILE = 1e-3  # of the gain so far
-_MAX_RESUMPTIONS = 5
-_BINARIES_A_DESCENT = 5
-_SAMPLE_GAP = 1e-6
+_WORTHWHILE = 1e-3  # such a step disproves the optimum if it adds this share to the gain so far
+_ROUNDING = 1e-8  # a smaller relative fall of the objective is no gain
+_MAX_RESUMPTIONS = 5  # descents after such steps, before the search counts as stalled
+_BINARIES_A_DESCENT = 5  # so many binary values add as much work as one more descent
+_SAMPLE_GAP = 1e-6  # a sample of the pairs has a larger error of its own
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,8 +97,9 @@ class DesignMethod(Method):
     ) -> Trial:
         design, run = explorer.design, explorer.run
         choices = design.choices
-        open_sides = np.isinf(choices.upper) * 1.0, np.isinf(choices.lower) * -1.0
-        if any(_is_unbounded(explorer, direction) for direction in open_sides):
+        upwards = np.where(np.isinf(choices.upper), 1.0, 0.0)
+        downwards = np.where(np.isinf(choices.lower), -1.0, 0.0)
+        if _is_unbounded(explorer, upwards) or _is_unbounded(explorer, downwards):
             return explorer.best
         for guess in guesses:
             explorer.solve(guess)
@@ -127,7 +129,7 @@ class DesignMethod(Method):
         return settled
 
     def _verdict(self, explorer: Explorer, settled: bool) -> StopReason:
-        """A method's word is not enough: from a local optimum, no short step downhill may gain."""
+        """Why the search ended. A local optimum is checked: no short step downhill may gain."""
         if explorer.best.violation > TOLERANCE:
             return StopReason.INFEASIBLE
         choices, values = explorer.design.choices, explorer.best.values
@@ -150,7 +152,8 @@ def _is_unbounded(explorer: Explorer, direction: Floats) -> bool:
     best = explorer.best
     if not direction.any() or best.equilibrium is None or not explorer.design.may_be_unbounded:
         return False
-    trials, scale = [best], np.maximum(explorer.units, np.abs(best.values).max())
+    trials = [best]
+    scale = np.maximum(explorer.units, np.abs(best.values).max())
     with explorer.aside():
         for multiple in _FAR:
             trials.append(explorer.solve(best.values + multiple * scale * direction))
@@ -173,13 +176,14 @@ def _steps_downhill(explorer: Explorer) -> bool:
     if not downhill.any():
         # At a bound where an empty route ties, the gradient is that of the side outside the box.
         is_level = (explorer.gradient(best) == 0) & ~choices.is_binary
-        downhill = is_level * (1.0 * (best.values < choices.upper) - (best.values > choices.lower))
+        can_rise = best.values < choices.upper
+        can_fall = best.values > choices.lower
+        downhill = is_level * (can_rise.astype(float) - can_fall)
     if not downhill.any():
         return False
     so_far = abs(explorer.first.cost - best.cost) if explorer.first.equilibrium else 0.0
     for step in _NEARBY:
         values = best.values + step * explorer.units * downhill / np.abs(downhill).max()
         explorer.solve(choices.nearest(values), start=best)
-    return explorer.best.cost < best.cost - _WORTHWHILE * so_far - max(
-        1e-8 * abs(best.cost), explorer.noise
-    )
+    noise = max(_ROUNDING * abs(best.cost), explorer.noise)
+    return explorer.best.cost < best.cost - _WORTHWHILE * so_far - noise

@@ -12,20 +12,25 @@ from tapmodels.model.arrays import Floats
 _ROUGH_GAP = 1e-6  # enough to tell good values from bad
 _ROUGHER = 100  # times the gap of the search, if that is more
 _REACH = 16.0  # units, where a value has no bound
-_SCATTER = 8.0  # units
+_SCATTER = 8.0  # in units: the widest range of a random start
+_NEARBY_SPREAD = 0.3  # of that range: the standard deviation of a start near the best values
+_NEARBY_MOVED = 0.6  # the chance that such a start changes a value
+_NEARBY_FLIPPED = 0.25  # the same for a binary value
 # How far to look, as shares of the way to a bound. Most that matters is near, since travellers
 # soon leave a road whose toll is high.
 _SHARES = (1 / 32, 1 / 12, 1 / 6, 1 / 3, 0.6, 1.0)
-_ON_THE_WAY = (0.3, 0.6)
+_ON_THE_WAY = (0.3, 0.6)  # shares of the way from the declared values to the best
 _MOST_SCANNED = 3  # values, each of which is then scanned alone
-_SPREAD_POINTS = 6
+_SPREAD_POINTS = 6  # starts in which each value has its own share
 
 
 def _ends(explorer: Explorer) -> tuple[Floats, Floats]:
     """Bounds that are finite."""
-    choices, reach = explorer.design.choices, _REACH * explorer.units
+    choices = explorer.design.choices
+    reach = _REACH * explorer.units
     lower = np.where(np.isinf(choices.lower), choices.declared - reach, choices.lower)
-    return lower, np.where(np.isinf(choices.upper), choices.declared + reach, choices.upper)
+    upper = np.where(np.isinf(choices.upper), choices.declared + reach, choices.upper)
+    return lower, upper
 
 
 def _towards(explorer: Explorer, centre: Floats, shares: Floats | float) -> Floats:
@@ -64,10 +69,13 @@ def other_valleys(explorer: Explorer, around: Trial) -> list[Trial]:
 
     A plateau hides nothing from this.
     """
-    centre, found = around.values, []
+    centre = around.values
+    if len(centre) > _MOST_SCANNED:
+        return []
+    found = []
     shares = [*(-share for share in _SHARES[::-1]), 0.0, *_SHARES]
     points = [_towards(explorer, each, share) for each in _centres(explorer) for share in shares]
-    for k in range(len(centre) if len(centre) <= _MOST_SCANNED else 0):
+    for k in range(len(centre)):
         levels = {point[k] for point in points} - {centre[k]}
         line = (np.where(np.arange(len(centre)) == k, level, centre) for level in sorted(levels))
         trials = sorted([around, *roughly(explorer, line)], key=lambda trial: trial.values[k])
@@ -87,13 +95,13 @@ def _rough_gap(explorer: Explorer) -> float:
 
 
 def roughly(explorer: Explorer, candidates: Iterator[Floats]) -> list[Trial]:
-    """The merit of each, without its flows, which on a large network take much memory."""
+    """The merit of each candidate, from a rough equilibrium."""
     trials = []
     for values in candidates:
         if explorer.run.should_stop():
             break
         trial = explorer.solve(values, _rough_gap(explorer))
-        trials.append(Trial(trial.values, trial.cost, trial.violation))
+        trials.append(trial.without_flows())
     return trials
 
 
@@ -103,11 +111,13 @@ def scattered(explorer: Explorer, random: np.random.Generator, *, near_best: boo
     size = np.minimum(choices.upper - choices.lower, _SCATTER * explorer.units)
     size *= random.uniform(0.1, 1)
     if near_best:
-        moved = best + size * random.normal(0, 0.3, len(best)) * (random.random(len(best)) < 0.6)
+        change = size * random.normal(0, _NEARBY_SPREAD, len(best))
+        is_moved = random.random(len(best)) < _NEARBY_MOVED
+        moved = best + change * is_moved
     else:
         low = np.clip(choices.declared - size / 2, choices.lower, choices.upper - size)
         moved = low + size * random.random(len(best))
     if choices.is_binary.any():
-        is_flipped = random.random(len(best)) < (0.25 if near_best else 0.5)
+        is_flipped = random.random(len(best)) < (_NEARBY_FLIPPED if near_best else 0.5)
         moved = np.where(choices.is_binary, np.where(is_flipped, 1 - best, best), moved)
     return choices.nearest(moved)

@@ -12,10 +12,10 @@ from tapmodels.model.assignment import Assignment
 from tapmodels.model.demand import Demand
 from tapmodels.model.design.choices import Bilevel
 
-_HUGE = 500_000  # pairs
-_SAMPLE = 75_000
+_HUGE = 500_000  # with more pairs than this, a search runs on a sample
+_SAMPLE = 75_000  # pairs in the sample
 _ELASTIC_WORK = 5  # the pairs that an elastic one counts as
-_HALVINGS = 50
+_HALVINGS = 50  # of a bisection, which is then as exact as rounding allows
 
 
 def work_of_a_pair(assignment: Assignment) -> int:
@@ -32,9 +32,11 @@ def thinned(design: Bilevel, random: np.random.Generator) -> Bilevel:
     chance = _chances(pairs.trips, _SAMPLE // work_of_a_pair(assignment))
     # Systematic sampling in the pairs' order keeps each origin's trips nearly whole.
     kept = np.flatnonzero(np.diff(np.floor(np.cumsum(chance) + random.random()), prepend=0))
-    sample, classes = pairs.take(kept), []
+    sample = pairs.take(kept)
+    classes = []
     for k, kind in enumerate(assignment.fleet.classes):
-        weights, own = np.zeros(len(assignment.fleet.demands[k].table)), sample.kind == k
+        own = sample.kind == k
+        weights = np.zeros(len(assignment.fleet.demands[k].table))
         weights[sample.row[own]] = 1 / chance[kept][own]
         classes.append(replace(kind, demand=kind.demand.scaled(operand(weights))))
     is_plain = isinstance(assignment.given.demand, Demand)
@@ -48,7 +50,8 @@ def _chances(trips: Floats, count: int) -> Floats:
     low, high = 0.0, float(trips.sum()) / count
     for _ in range(_HALVINGS):
         middle = (low + high) / 2
-        low, high = (
-            (middle, high) if np.minimum(trips / middle, 1.0).sum() > count else (low, middle)
-        )
+        if np.minimum(trips / middle, 1.0).sum() > count:
+            low = middle
+        else:
+            high = middle
     return np.minimum(trips / high, 1.0)

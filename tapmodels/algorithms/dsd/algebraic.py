@@ -10,7 +10,7 @@ from tapmodels.algorithms.dsd.restricted import Restricted
 from tapmodels.algorithms.run import Run
 from tapmodels.model.arrays import Floats, Ints
 
-_NEW_PATHS = 300
+_NEW_PATHS = 300  # the empty paths that a model may hold; more only if more paths are in use
 
 
 class Algebraic(Linearised):
@@ -51,7 +51,8 @@ def _worth_modelling(problem: Restricted, costs: Floats) -> Ints:
 
     Most new paths of a round want the same few shortcuts, and end with no flow.
     """
-    base, used = problem.columns.base, (problem.flow > 0) & ~problem.is_base
+    base = problem.columns.base
+    used = (problem.flow > 0) & ~problem.is_base
     gain = np.where(problem.flow > 0, 0.0, -costs * problem.flow[base])
     best = np.argsort(-gain)[: max(_NEW_PATHS, used.sum())]
     paths = np.append(np.flatnonzero(used), best[gain[best] > 0])

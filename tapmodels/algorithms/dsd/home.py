@@ -13,17 +13,20 @@ from tapmodels.kernels.master.columns import Columns
 from tapmodels.model.arrays import Floats, dot
 from tapmodels.model.assignment import Assignment
 
-_NEAR = 0.1  # of its trips: nearer than this to those that it wants, a pair has its tangent
-_KEPT = 0.1  # of the trips that are both made and wanted, which no step takes away
-_MOST_GROWTH = 1e3  # of a pair's trips in one step
+_NEAR = 0.1  # a pair whose trips are within this share of its demand uses its tangent, not a chord
+_KEPT = 0.1  # the share of the trips, both made and wanted, that no step may take away
+_MOST_GROWTH = 1e3  # the factor by which a pair's trips may grow in one step
+_ROUNDING = 1e-14  # a relative difference between trips and demand that counts as none
 
 
 class Home:
+    """The choice to stay at home: bounds and slopes for the trips of each pair."""
+
     def __init__(self, assignment: Assignment) -> None:
         assert assignment.demand_curve is not None
-        self._assignment, count = assignment, len(assignment.pairs)
+        self._assignment = assignment
         self.least = assignment.fewest_trips()
-        self.most = assignment.wanted(np.zeros(count))
+        self.most = assignment.wanted(np.zeros(len(assignment.pairs)))
         self._slope = assignment.demand_curve.derivative()
 
     def room(self, table: CostTable, loss: Floats, free: Floats) -> Floats:
@@ -36,13 +39,13 @@ class Home:
         trips = table.flow[table.home]
         cost, lack = self._cost_and_lack(table, loss)
         more = np.clip(2 * lack, trips, _MOST_GROWTH * (trips + self._assignment.pairs.trips))
-        # The last trips may be worth no end, so a step must not take those that are wanted.
+        # The last trips may have infinite value, so a step must not take those that are wanted.
         kept = np.maximum(self.least, _KEPT * (trips + np.minimum(lack, 0.0)))
         room = np.column_stack(
             [np.minimum(more, self.most - trips), np.minimum(free, trips - kept)]
         )
-        # Where demand is flat, a trip has no one worth.
-        is_content = (np.abs(lack) <= 1e-14 * trips) & (self._slope(cost) == 0)
+        # Where demand is flat, its inverse is not unique, so a pair that meets it stays as it is.
+        is_content = (np.abs(lack) <= _ROUNDING * trips) & (self._slope(cost) == 0)
         return np.maximum(room, 0.0) * ~is_content[:, None]
 
     def slopes(self, table: CostTable, loss: Floats) -> Floats:
@@ -55,7 +58,8 @@ class Home:
 
     def missed(self, table: CostTable, loss: Floats) -> float:
         """The trips too many or too few, at the mean cost of a trip."""
-        (cost, lack), trips = self._cost_and_lack(table, loss), table.flow[table.home]
+        cost, lack = self._cost_and_lack(table, loss)
+        trips = table.flow[table.home]
         return dot(cost, trips) * float(np.abs(lack[np.isfinite(lack)]).sum() / (trips.sum() or 1))
 
     def _cost_and_lack(self, table: CostTable, loss: Floats) -> tuple[Floats, Floats]:

@@ -9,13 +9,18 @@ from tapmodels.algorithms.dsd.restricted import Restricted
 from tapmodels.algorithms.run import Run
 from tapmodels.kernels.master.shifts import sweep
 
-_MAX_CYCLES = 20
-_SHORT_SWEEPS = 3
-_SLOW = 0.1  # a cycle of sweeps that leaves more than this share of the excess
-_VERY_SLOW = 0.7
+_MAX_CYCLES = 20  # in one round; a cycle is some sweeps, and perhaps a Newton step
+_SHORT_SWEEPS = 3  # over the unbalanced columns only, after each full sweep
+_SLOW = 0.1  # Newton steps begin once a cycle leaves more than this share of the excess
+_VERY_SLOW = 0.7  # the same, after Newton steps have done harm
 _FAR = 1e-4  # sweeps alone seldom leave so little of the excess
-_MAX_SETBACKS = 3
-_STAGNANT = 4  # cycles that together gain under 40%: then new paths are the better use of time
+_SETBACK = 3  # a Newton step did harm if it multiplied the excess by more than this
+_MAX_SETBACKS = 3  # after so many, sweeps are preferred
+# If so many cycles together leave this share of the excess, new paths are a better use of time.
+_STAGNANT_CYCLES = 4
+_STAGNANT_SHARE = 0.6
+_SWEEP_AIM = 0.1  # of the last cycle's excess, or of a tolerance: what sweeps try to leave
+_NEGLIGIBLE = 0.3  # of the tolerance: the excess of all the columns that short sweeps skip
 
 
 class Hybrid:
@@ -24,20 +29,22 @@ class Hybrid:
     def __init__(self) -> None:
         self._newton = Newton()
         self._slow = False
-        self._setbacks = 0  # Newton steps that made things worse, for want of the cross effects
+        self._setbacks = 0  # Newton steps that made things worse, since they ignore cross effects
 
     def __call__(self, problem: Restricted, tolerance: float, run: Run) -> None:
-        seen = [np.inf] * _STAGNANT
+        seen = [np.inf] * _STAGNANT_CYCLES
         for cycle in range(_MAX_CYCLES):
-            wary = self._setbacks >= _MAX_SETBACKS
-            short = 2 * _SHORT_SWEEPS if wary else 1 if self._slow else _SHORT_SWEEPS
+            prefers_sweeps = self._setbacks >= _MAX_SETBACKS
+            before = seen[-1]
             if problem.can_sweep:
-                _sweeps(problem, max(tolerance, 0.1 * seen[-1]) if cycle else tolerance, short)
-            before, excess = seen[-1], problem.renew()
-            if not tolerance < excess < 0.6 * seen[-_STAGNANT] or run.should_stop():
+                aim = max(tolerance, _SWEEP_AIM * before) if cycle else tolerance
+                _sweeps(problem, aim, self._short_sweeps(prefers_sweeps))
+            excess = problem.renew()
+            is_progress = excess < _STAGNANT_SHARE * seen[-_STAGNANT_CYCLES]
+            if not (excess > tolerance and is_progress) or run.should_stop():
                 return
             seen.append(excess)
-            if wary:
+            if prefers_sweeps:
                 self._slow = _VERY_SLOW * before < excess and (excess < before or problem.is_small)
             else:
                 self._slow |= excess > _SLOW * before or tolerance < _FAR * excess
@@ -46,7 +53,12 @@ class Hybrid:
                 # The moves see only a part of the pairs' excess.
                 self._newton.step(problem, costs, tolerance * problem.excess(costs) / excess, run)
                 if not problem.separable:
-                    self._setbacks += problem.excess(problem.costs()) > 3 * excess
+                    self._setbacks += problem.excess(problem.costs()) > _SETBACK * excess
+
+    def _short_sweeps(self, prefers_sweeps: bool) -> int:
+        if prefers_sweeps:
+            return 2 * _SHORT_SWEEPS
+        return 1 if self._slow else _SHORT_SWEEPS
 
 
 def _sweeps(problem: Restricted, tolerance: float, short: int) -> None:
@@ -55,8 +67,9 @@ def _sweeps(problem: Restricted, tolerance: float, short: int) -> None:
     share = problem.relaxation
     free = np.flatnonzero(~problem.is_base)
     unbalanced, scratch = np.empty_like(free), np.empty_like(free)
-    negligible = 0.3 * tolerance / max(len(free), 1)
+    negligible = _NEGLIGIBLE * tolerance / max(len(free), 1)
     _, count = sweep(*data, free, negligible, share, unbalanced)
     for _ in range(short):
-        if sweep(*data, unbalanced[:count], negligible, share, scratch)[0] < 0.1 * tolerance:
+        excess, _ = sweep(*data, unbalanced[:count], negligible, share, scratch)
+        if excess < _SWEEP_AIM * tolerance:
             return

@@ -17,14 +17,18 @@ _FIRST_STEEPNESS = 2.0  # a ramp is at first half as wide as the way from an emp
 
 
 class Jumps:
+    """The ramps that stand for the jumps, as parameters of the cost table."""
+
     def __init__(self, kinks: Kinks) -> None:
-        self.kinks, steepness = kinks, _FIRST_STEEPNESS / kinks.scale
+        self.kinks = kinks
+        steepness = _FIRST_STEEPNESS / kinks.scale
         self.formula = kinks.smoothed(np.full(steepness.shape, 0.5), steepness)
         self._stiffening = Stiffening(steepness, kinks.scale)
 
     def _settings(self, table: CostTable) -> list[Floats]:
         """The table's sides and steepnesses, as views."""
-        first, (count, links) = len(self.kinks.cost.parameters), self.kinks.scale.shape
+        first = len(self.kinks.cost.parameters)
+        count, links = self.kinks.scale.shape
         return np.split(table.formula().parameters[first : first + 2 * count, :links], 2)
 
     def _flow(self, table: CostTable) -> Floats:
@@ -45,7 +49,8 @@ class Jumps:
         """As `Penalties.update`."""
         error = self.error(table)
         if imbalance <= error or error == 0:
-            (side, steepness), chosen = self._settings(table), self.sides(table)
+            side, steepness = self._settings(table)
+            chosen = self.sides(table)
             self._stiffening.apply(steepness, np.abs(chosen - side) / steepness)
             side[:] = chosen
             table.load(table.flow)

@@ -15,6 +15,11 @@ from tapmodels.algorithms.run import Run
 from tapmodels.kernels.master.simplices import simplex_step
 from tapmodels.model.arrays import Floats, dot
 
+_FLOOR = 0.1  # of the curvature at which a step would move just all of a pair's trips
+_FEWEST_TRIPS = 1e-9  # of the largest path flow: what a pair with no trips is taken to have
+_TINY = 1e-100  # keeps a divisor above zero
+_PROJECTION_FLOOR = 1e-3  # of the largest floor, since one multiple must serve all pairs
+
 
 class Linearised(ABC):
     """A master for one run, which may keep what it learns from step to step."""
@@ -22,7 +27,9 @@ class Linearised(ABC):
     max_steps = 200
 
     def __call__(self, problem: Restricted, tolerance: float, run: Run) -> None:
-        for _ in range(self.max_steps if len(problem.flow) else 0):
+        if not len(problem.flow):
+            return
+        for _ in range(self.max_steps):
             self.prepare(problem)
             costs = problem.costs()
             if not problem.excess(costs) > tolerance or run.should_stop():
@@ -45,10 +52,8 @@ class Linearised(ABC):
 def _least_curvature(problem: Restricted, costs: Floats) -> Floats:
     """A floor for a diagonal, so low that a path of constant cost still takes all it can."""
     spread = problem.per_pair(np.maximum, np.abs(costs))
-    return (
-        0.1 * spread / np.maximum(problem.per_pair(np.add, problem.flow), 1e-9 * problem.flow.max())
-        + 1e-100
-    )
+    trips = np.maximum(problem.per_pair(np.add, problem.flow), _FEWEST_TRIPS * problem.flow.max())
+    return _FLOOR * spread / trips + _TINY
 
 
 class Jacobi(Linearised):
@@ -64,7 +69,7 @@ class Projection(Linearised):
         self._multiple = 0.0
 
     def direction(self, problem: Restricted, costs: Floats, tolerance: float, run: Run) -> Floats:
-        multiple = max(self._multiple, _least_curvature(problem, costs).max() * 1e-3)
+        multiple = max(self._multiple, _least_curvature(problem, costs).max() * _PROJECTION_FLOOR)
         diagonal = np.full(len(costs), multiple)
         step = simplex_step(problem.columns.group, problem.flow, costs, diagonal)
         curvature = dot(problem.link_change(step) ** 2, np.abs(problem.table.slope))

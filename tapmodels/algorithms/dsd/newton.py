@@ -15,7 +15,7 @@ from tapmodels.kernels.costs import CostTable
 from tapmodels.kernels.master.quadratic import solve_linearised
 from tapmodels.model.arrays import Floats, indicator
 
-_MAX_SWEEPS = 60
+_MAX_SWEEPS = 60  # for one linearised problem; if they fall short, it may be stiff
 _AIM = 0.1  # of the tolerance: sweeps measure the excess as they go, and so understate it
 _FORCING = 0.003  # the share of its excess that one step sets out to leave
 # Work is counted in entries that a sweep visits there and back.
@@ -23,9 +23,12 @@ _OVERHEAD = 300_000  # of a step
 _FACTORISATIONS = 15  # in a stiff step
 _CUBE = 300  # a factorisation of n rows is worth n**3 / _CUBE entries
 _AFFORDABLE = 30  # stiff steps go on unasked while one costs at most this many by sweeps
-_MAX_ROWS = 4_000
-_POOR_SHARE = 0.5
-_FORGETTING = 0.3
+_MAX_ROWS = 4_000  # a dense factorisation of more takes too much time and memory
+_POOR_SHARE = 0.5  # a line search that takes less of a step shows that the tangents were too flat
+_ASSUMED_SLOPE = 0.3  # of the slope at the far end of such a step, which the next steps assume
+_LEAST_SHARE = 1e-3  # so that even a step that fails altogether raises the slopes
+_FORGETTING = 0.3  # the factor on the assumed slopes after each good step
+_STIFF_GAIN = 0.5  # a stiff step that leaves less of the excess needs no line search
 
 
 class Newton(Linearised):
@@ -49,14 +52,14 @@ class Newton(Linearised):
     def step(self, problem: Restricted, costs: Floats, tolerance: float, run: Run) -> bool:
         if not problem.has_objective and problem.is_small and self._coupled.step(problem, costs):
             return True
-        stiff, step = self._stiff, self.direction(problem, costs, tolerance, run)
+        stiff = self._stiff  # read first, since `direction` sets it for the next step
+        step = self.direction(problem, costs, tolerance, run)
         # Near the end, rounding hides from a line search what a stiff step gains.
-        is_taken = stiff and problem.attempt(step, 0.5 * problem.excess(costs))
+        is_taken = stiff and problem.attempt(step, _STIFF_GAIN * problem.excess(costs))
         share = 1.0 if is_taken else problem.advance(step)
         if share < _POOR_SHARE:
-            self._least_slope = np.maximum(
-                self._least_slope, 0.3 * max(share, 1e-3) ** 0.5 * problem.far_slope
-            )
+            assumed = _ASSUMED_SLOPE * max(share, _LEAST_SHARE) ** 0.5 * problem.far_slope
+            self._least_slope = np.maximum(self._least_slope, assumed)
         else:
             self._least_slope = self._least_slope * _FORGETTING
         return share > 0
@@ -105,7 +108,8 @@ def _factorising_work(problem: Restricted) -> float:
 
 def _with_slack(box: Box, penalties: Penalties, table: CostTable) -> Box:
     """A penalty's tangent is flat until its limit is reached. With a slack variable it is exact."""
-    rows, (penalty, slack) = penalties.rows, penalties.slack(table)
+    rows = penalties.rows
+    penalty, slack = penalties.slack(table)
     reach = (abs(box.matrix) @ (box.upper - box.lower))[rows]
     within = np.flatnonzero(slack < reach)
     slope = box.slope.copy()

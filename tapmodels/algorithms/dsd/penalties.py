@@ -17,11 +17,16 @@ from tapmodels.model.assignment import Assignment
 from tapmodels.model.formulas.formula import Formula
 
 _MULTIPLIER, _PENALTY = -4, -3  # their places among the table's parameters
-_ROUNDING = 1e-13
-_MOST_IN_MULTIPLIERS = 1e4
-_FAST = 0.25
-_GROWTH = 3.0
-_MAX_GROWTH = 1e7
+_ROUNDING = 1e-13  # a violation below this share of a limit's size raises no penalty
+_FAST = 0.25  # a penalty stays as it is if an update leaves less than this share of its violation
+_GROWTH = 3.0  # the factor by which it is raised otherwise
+# Very high penalties make the master ill-conditioned, so they stop at the larger of two caps.
+_MAX_GROWTH = 1e7  # times the first penalty
+_MOST_IN_MULTIPLIERS = 1e4  # times the largest multiplier, divided by the limit's size
+_FIRST_PENALTY = 5  # at first, exceeding a limit by its own size costs this many typical links
+_LEAST_SIZE = 1e-3  # of all trips: the size of a limit whose bound is near zero
+_PROOF_MARGIN = 1e-9  # relative: so that rounding cannot pass for a proof of infeasibility
+# max(multiplier + penalty * (level - bound), 0)
 _SHAPE = ("maximum", ("+", "p0", ("*", "p1", ("-", "x", "p2"))), "p3")
 
 
@@ -29,11 +34,12 @@ class Stiffening:
     """Raises each penalty whose miss is not falling fast, unless that miss is only rounding."""
 
     def __init__(self, first: Floats, size: Floats) -> None:
-        self._most, self._size = _MAX_GROWTH * first, size
+        self._most = _MAX_GROWTH * first
+        self._size = size
         self._last_miss = np.full(first.shape, np.inf)
 
     def apply(self, penalty: Floats, miss: Floats, largest: float = 0.0) -> None:
-        """`largest` is the largest multiplier. Under heavy load it dwarfs any free-flow cost."""
+        """`largest` is the largest multiplier. Under heavy load it is far above any cost."""
         self._most = np.maximum(self._most, _MOST_IN_MULTIPLIERS * largest / self._size)
         is_slow = (miss > _FAST * self._last_miss) & (miss > _ROUNDING * self._size)
         penalty[is_slow] = np.minimum(_GROWTH * penalty, self._most)[is_slow]
@@ -44,16 +50,18 @@ class Penalties:
     """Rows are scaled to vehicles, and shifted so that no level is negative."""
 
     def __init__(self, assignment: Assignment) -> None:
-        limits, self._trips = assignment.limits, assignment.pairs.trips
-        self._limits, self._links = limits, assignment.links
+        self._limits = limits = assignment.limits
+        self._trips = assignment.pairs.trips
+        self._links = assignment.links
         self.rows = slice(self._links, self._links + len(limits))
         self._weights = limits.weights()
         self._matrix = sparse.diags_array(1 / self._weights) @ limits.matrix
         self._shift = -self._matrix.minimum(0).sum(axis=1) * self._trips.sum()
         self._bound = limits.bound / self._weights + self._shift
         typical_cost = np.abs(assignment.choice_cost(np.zeros(self._links))).mean() or 1.0
-        size = np.maximum(np.abs(limits.bound / self._weights), 1e-3 * (self._trips.sum() or 1.0))
-        self._first_penalty = 5 * typical_cost / size
+        least_size = _LEAST_SIZE * (self._trips.sum() or 1.0)
+        size = np.maximum(np.abs(limits.bound / self._weights), least_size)
+        self._first_penalty = _FIRST_PENALTY * typical_cost / size
         zero = np.zeros(len(limits))
         self.formula = Formula(_SHAPE, np.array([zero, self._first_penalty, self._bound, zero]))
         self._router = Router(assignment.graph, assignment.pairs, surcharge=assignment.fleet.bans)
@@ -103,10 +111,13 @@ class Penalties:
 
     def prove_infeasible(self, table: CostTable) -> bool:
         """Farkas' lemma: paying multipliers alone, even the cheapest flows break a limit."""
-        multipliers, router = self.multipliers(table), self._router
+        multipliers = self.multipliers(table)
+        router = self._router
         charges = self._limits.charges(multipliers)
         if not multipliers.any() or router.has_negative_cycle(charges):
             return False
-        charged, allowed = router.distances(charges), self._limits.bound
+        charged = router.distances(charges)
+        allowed = self._limits.bound
         least = dot(np.where(charged > 0, self._fewest_trips, self._trips), charged)
-        return least - dot(multipliers, allowed) > 1e-9 * dot(multipliers, np.abs(allowed)) + 1e-300
+        rounding = _PROOF_MARGIN * dot(multipliers, np.abs(allowed)) + 1e-300
+        return least - dot(multipliers, allowed) > rounding

@@ -14,6 +14,8 @@ from tapmodels.kernels.master.columns import Columns, column_sums, columns_by_pa
 from tapmodels.kernels.master.simplices import excess_cost, feasible_step
 from tapmodels.model.arrays import Flags, Floats, Ints, dot
 
+_SMALL = 400  # paths other than bases: up to so many, a dense solve is cheap
+
 
 class Restricted:
     """Path flows that a master may change, with link flows and costs that follow them.
@@ -32,8 +34,11 @@ class Restricted:
         """`margin` is that of the dropping rule, for a pair with at least the mean trips."""
         self._kept_margin = margin
         self.has_every_pair = every_pair
-        self.table, self._pool, self._state = state.table, state.pool, state
-        self.links, self.has_objective = len(state.flow), state.assignment.has_objective
+        self._state = state
+        self.table = state.table
+        self._pool = state.pool
+        self.links = len(state.flow)
+        self.has_objective = state.assignment.has_objective
         self.relaxation = relaxation
         self.separable = state.assignment.choice_cost.separable
         # Sweeps cannot follow the cross terms of a marginal cost.
@@ -60,7 +65,7 @@ class Restricted:
     @property
     def is_small(self) -> bool:
         """Whether dense linear algebra over the paths is cheap."""
-        return len(self.flow) - len(self.columns.pair) <= 400
+        return len(self.flow) - len(self.columns.pair) <= _SMALL
 
     @property
     def new_paths_per_pair(self) -> float:
@@ -83,8 +88,9 @@ class Restricted:
 
     def matrix(self) -> sparse.csc_array:
         """How link flows change with each path's flow, as it is taken from the base."""
-        columns, shape = self.columns, (len(self.table.flow), len(self.flow))
-        return sparse.csc_array((columns.weight, columns.row, columns.start), shape, float, True)
+        entries = self.columns.weight, self.columns.row, self.columns.start
+        shape = len(self.table.flow), len(self.flow)
+        return sparse.csc_array(entries, shape, dtype=float, copy=True)
 
     def costs(self) -> Floats:
         """How much more each path costs than its base."""
@@ -111,11 +117,12 @@ class Restricted:
 
     def path_slopes(self) -> Floats:
         """The diagonal of the Jacobian of whole path costs."""
-        slope, links = np.abs(self.table.slope), self.links
-        own = self._pool.sums(slope[:links])[self.columns.path]
-        return (
-            own if len(slope) == links else own + self.matrix()[links:].power(2).T @ slope[links:]
-        )
+        links = self.links
+        slope = np.abs(self.table.slope)
+        on_links = self._pool.sums(slope[:links])[self.columns.path]
+        if len(slope) == links:
+            return on_links
+        return on_links + self.matrix()[links:].power(2).T @ slope[links:]
 
     def link_change(self, step: Floats) -> Floats:
         return spread(self.columns, step, len(self.table.flow))
@@ -135,7 +142,8 @@ class Restricted:
 
     def advance(self, step: Floats) -> float:
         """Find the share of a feasible step that lowers costs, and move `relaxation` of that."""
-        change, relaxation = self.link_change(step), self.relaxation
+        change = self.link_change(step)
+        relaxation = self.relaxation
         share, self.far_slope = line_search(self.table, change, dot(step, self.columns.offset))
         if relaxation != 1:
             self.table.load(self.table.flow - (1 - relaxation) * share * change)
@@ -155,7 +163,8 @@ class Restricted:
 
     def unwanted(self) -> Flags:
         """The dropping rule: empty paths that cost a margin more than their pair's cheapest."""
-        columns, unwanted = self.columns, np.zeros(len(self._pool), np.bool_)
+        columns = self.columns
+        unwanted = np.zeros(len(self._pool), np.bool_)
         if len(self.flow):
             costs = self.costs()
             above = costs - self.per_pair(np.minimum, costs)

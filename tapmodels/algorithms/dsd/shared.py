@@ -10,8 +10,8 @@ from tapmodels.kernels.master.columns import Columns, bases, side_by_side
 from tapmodels.kernels.master.merging import Members, Review, find_moves, settle
 from tapmodels.model.arrays import Flags, Floats, Ints, dot
 
-_PAIRS_A_JOB = 30_000
-_MAX_JOBS = 4
+_PAIRS_A_JOB = 30_000  # fewer are not worth a thread
+_MAX_JOBS = 4  # not the number of threads, so that sums round alike on every machine
 _BLOCKED = 0.5  # new bases are chosen once the moves see less than this share of the excess
 _HOME_SHARE = 0.5  # of a base's flow, which is kept free to stay at home
 
@@ -25,8 +25,10 @@ class Shared(Restricted):
     """
 
     def _identify(self) -> None:
-        state, pool, pairs = self._state, self._pool, self._state.assignment.pairs
-        active, merit = pool.active_pairs(), state.merits()
+        state, pool = self._state, self._pool
+        pairs = state.assignment.pairs
+        active = pool.active_pairs()
+        merit = state.merits()
         base = bases(pool.stored, active, merit)
         move, sign, path, other = find_moves(pool.stored, active, base, pairs.kind)
         self._members = Members(active, base, move, sign)
@@ -41,7 +43,8 @@ class Shared(Restricted):
             self._adopt(state.completed(side_by_side(columns, homes), homes=len(pairs)))
         self._share = np.zeros(len(pool))
         self._unwanted = np.zeros(len(pool), np.bool_)
-        self._settle(*np.zeros((2, len(self.flow) // 2)))
+        count = len(self.flow) // 2
+        self._settle(amount=np.zeros(count), used=np.zeros(count))
 
     @property
     def route_columns(self) -> int:
@@ -58,7 +61,8 @@ class Shared(Restricted):
 
         def settle_some(job: tuple[int, int]) -> tuple[Floats, float]:
             review = Review(self._share, np.zeros((moves, 2)), self._unwanted)
-            (first, stop), members, margin = job, self._members, self._margin
+            first, stop = job
+            members, margin = self._members, self._margin
             excess = settle(pool.stored, members, first, stop, used, costs, lent, margin, review)
             return review.room, excess
 
@@ -75,7 +79,8 @@ class Shared(Restricted):
 
     def _steps(self) -> tuple[Floats, Floats]:
         """Each move's step since it was last settled, and the part of its room that this took."""
-        (could_make, could_undo), (can_make, can_undo) = self._room.T, self.flow.reshape(-1, 2).T
+        could_make, could_undo = self._room.T
+        can_make, can_undo = self.flow.reshape(-1, 2).T
         # A step is read from the side that shrank, so that one which is used up gives exactly 1.
         is_made = (can_undo > could_undo) | (can_make < could_make)
         amount = np.where(is_made, could_make - can_make, can_undo - could_undo)
@@ -89,11 +94,13 @@ class Shared(Restricted):
     def renew(self) -> float:
         """Make ready for further steps. Returns the pairs' excess cost."""
         self.commit()
-        excess, home = self._excess, self._state.home
+        excess = self._excess
+        home = self._state.home
         seen = self.excess(self.costs())
         at_home = missed = 0.0
         if home is not None:
-            loss, (more, fewer) = self.costs()[1::2][self._moves :], self._room[self._moves :].T
+            loss = self.costs()[1::2][self._moves :]
+            more, fewer = self._room[self._moves :].T
             at_home = dot(loss, np.where(loss > 0, fewer, -more))
             missed = home.missed(self.table, loss)
         if seen < _BLOCKED * (excess + at_home):
@@ -101,7 +108,8 @@ class Shared(Restricted):
         return excess + max(at_home, missed)
 
     def row_slopes(self, costs: Floats, least: Floats | float) -> Floats:
-        slopes, home = super().row_slopes(costs, least), self._state.home
+        slopes = super().row_slopes(costs, least)
+        home = self._state.home
         if home is not None:
             slopes[self.table.home] = home.slopes(self.table, costs[1::2][self._moves :])
         return slopes

@@ -17,7 +17,8 @@ from tapmodels.model.assignment import Assignment
 from tapmodels.results.certificate import Gaps, Point, measure_gaps
 from tapmodels.results.outcome import Solution
 
-_FIRST_BATCHES = 8
+_FIRST_BATCHES = 8  # of origins in the first loading; costs are updated after each
+_RESTART_NOISE = 0.5  # the standard deviation of the logarithm of a restart's factors on costs
 
 
 class State:
@@ -53,7 +54,8 @@ class State:
             self.pool.scale_to(np.clip(trips, self.home.least, self.home.most))
 
     def _add_first_paths(self, noise: Floats | float) -> None:
-        flow, every = self.reload().sum(axis=0), []
+        flow = self.reload().sum(axis=0)
+        every = []
         for blocks in spans(0, self.router.blocks, min(_FIRST_BATCHES, self.router.blocks // 2)):
             own_cost = noise * self.table.cost[: len(self.flow)]
             _, first = self.router.price(own_cost, self.pool, floor=np.inf, blocks=blocks)
@@ -67,7 +69,7 @@ class State:
         """Begin again, from the routes that randomly disturbed costs give."""
         self.pool = self.router.new_pool()
         self.reload()
-        noise = np.random.default_rng(seed).lognormal(0, 0.5, len(self.flow))
+        noise = np.random.default_rng(seed).lognormal(0, _RESTART_NOISE, len(self.flow))
         costs = self.table.cost[: self.table.home.start]
         has_subsidies = min(costs.min(), self.assignment.fleet.surcharge.min()) < 0
         # Noise could make a cycle of subsidies negative.
@@ -94,7 +96,9 @@ class State:
 
     def price(self, share: float, floor: float) -> tuple[Gaps, list[Found]]:
         """The true gaps of the stored flows, and the shortest paths that are worth admitting."""
-        assignment, flows, trips = self.assignment, self.reload(), self.assignment.pairs.trips
+        assignment = self.assignment
+        flows = self.reload()
+        trips = assignment.pairs.trips
         if assignment.demand_curve is not None:
             trips = self._trips_made()
         paid = self.paid()
@@ -126,7 +130,7 @@ class State:
         return sum(method.update(self.table, imbalance) for method in methods if method)
 
     def merits(self) -> Floats:
-        """How fit each path is to be a base: its flow, or if its pair is at home, its cheapness."""
+        """How good a base each path is: its flow, or minus its cost if its pair makes no trips."""
         pool = self.pool
         if self.home is None:
             return pool.flow
@@ -136,9 +140,11 @@ class State:
 
     def whole_paths(self) -> Columns:
         """Every stored path in full: its column against staying at home."""
-        pool, every = self.pool, np.arange(len(self.pool))
+        pool = self.pool
+        every = np.arange(len(pool))
         pairs = np.arange(len(self.assignment.pairs), dtype=np.int32)
-        matrix, flow = pool.differences(every, None), pool.flow.copy()
+        matrix = pool.differences(every, None)
+        flow = pool.flow.copy()
         return self.completed(
             Columns(pairs, pool.stored.first, every, every, flow, *matrix, 0 * flow)
         )

@@ -15,9 +15,10 @@ from scipy import sparse
 from tapmodels.kernels.master.quadratic import normal_matrix
 from tapmodels.model.arrays import Floats, dot
 
-_MAX_STEPS = 40
+_MAX_STEPS = 40  # about a dozen are usual
+_EXHAUSTED = 1e-6  # of the tolerance: at less complementarity, further steps gain nothing
 _INSIDE = 0.1  # of its room: how far from a bound each variable starts
-_TO_BOUNDARY = 0.995
+_TO_BOUNDARY = 0.995  # the share of the way to the nearest bound that a step may go
 _REGULARISATION = 1e-13  # of a column's curvature: any less, and rounding spoils the factors
 _SNAP = 1e-2  # a variable that a predictor takes this much nearer to a bound belongs on it
 
@@ -46,12 +47,14 @@ class _Point(NamedTuple):
 
 def solve_stiff(box: Box, tolerance: float, should_stop: Callable[[], bool]) -> Floats:
     """A point whose excess cost is under `tolerance`, or else the lowest that was found."""
-    system, room = _System(box), box.upper - box.lower
+    system = _System(box)
+    room = box.upper - box.lower
     above = np.clip(-box.lower, _INSIDE * room, (1 - _INSIDE) * room)
     gaps = np.array([above, room - above])
     prices = np.maximum([box.cost, -box.cost], 0.0)
     point = _Point(gaps, prices + (gaps * prices).mean() / gaps, np.zeros(system.rows))
-    best, least = np.zeros(len(room)), 0.0
+    best = np.zeros(len(room))
+    least = 0.0  # the objective at `best`
     for _ in range(_MAX_STEPS):
         gaps, prices, _ = point
         solve = system.factorise(point)
@@ -67,7 +70,7 @@ def solve_stiff(box: Box, tolerance: float, should_stop: Callable[[], bool]) -> 
         complementarity = dot(gaps, prices)
         if excess <= tolerance:
             return x
-        if complementarity <= 1e-6 * tolerance or should_stop():
+        if complementarity <= _EXHAUSTED * tolerance or should_stop():
             break
         predicted = _advanced(point, predictor, 1.0)
         centring = (dot(predicted.gaps, predicted.prices) / complementarity) ** 3
@@ -98,13 +101,16 @@ class _System:
     """
 
     def __init__(self, box: Box) -> None:
-        self._box, self._moves = box, len(box.cost) - box.slacks
+        self._box = box
+        self._moves = len(box.cost) - box.slacks
         matrix = sparse.csr_array(box.matrix)
         entries = np.diff(matrix.indptr) * (box.slope > 0)
         self._own = matrix[entries == 1].power(2).T @ box.slope[entries == 1]
         self._matrix, self._slope = matrix[entries > 1], box.slope[entries > 1]
-        self._transpose, self.rows = self._matrix.T, len(self._slope)
+        self._transpose = self._matrix.T
+        self.rows = len(self._slope)
         moves, self._slacks = self._matrix[:, : self._moves], self._matrix[:, self._moves :]
+        # Equal rows have equal products with a random vector, and others almost never do.
         signature = moves @ np.random.default_rng(0).random(self._moves)
         _, first, self._group = np.unique(signature, return_index=True, return_inverse=True)
         self._distinct = sparse.csc_array(moves[first])
@@ -117,7 +123,8 @@ class _System:
         """The function from a wanted change of gaps x prices to Newton's step."""
         from scipy.linalg.lapack import dpotrf, dpotrs
 
-        (gaps, prices, rise), moves, group = point, self._moves, self._group
+        gaps, prices, rise = point
+        moves, group = self._moves, self._group
         x = self._box.lower + gaps[0]
         response = 1 / (self._own + self._least + (prices / gaps).sum(axis=0))
         slope = 1 / (1 / self._slope + abs(self._slacks) @ response[moves:])

@@ -11,7 +11,10 @@ from formulations import analytic_centre
 from solvers_glue import Adapter, Answer
 from tapmodels.model.arrays import Floats
 
-_MAX_STEPS = 80
+_MAX_STEPS = 80  # of Newton's method; if they find no centre, the polytope counts as empty
+_TO_BOUNDARY = 0.9  # the share of the way to a zero slack or dual that a step may go
+_LEAST_SHARE = 1e-12  # of a Newton step: if no more can be taken, the method is stuck
+_LEAST_SLACK = 0.1  # of the mean distance to a face: the least slack of a first guess
 
 
 class Polytope:
@@ -30,9 +33,13 @@ class Polytope:
         y: Floats,
         slack: Floats,
     ) -> None:
-        self.rows, self.room = rows, bounds - rows @ y
-        self.equations, self.miss = equations, levels - equations @ y
-        self.y, self.slack, self.dual = y, slack, 1 / slack
+        self.rows = rows
+        self.room = bounds - rows @ y
+        self.equations = equations
+        self.miss = levels - equations @ y
+        self.y = y
+        self.slack = slack
+        self.dual = 1 / slack
 
     @classmethod
     def around(
@@ -40,11 +47,12 @@ class Polytope:
     ) -> Polytope:
         """With a guess that may lie on a face or beyond it, and slacks that are all positive."""
         room = bounds - rows @ y
-        return cls(rows, bounds, equations, levels, y, np.maximum(room, 0.1 * np.abs(room).mean()))
+        slack = np.maximum(room, _LEAST_SLACK * np.abs(room).mean())
+        return cls(rows, bounds, equations, levels, y, slack)
 
     def cut(self, normal: Floats) -> bool:
         """Keep the side of the plane through y that `normal` points away from, if it has sides."""
-        # The part along the equations' normals says nothing, and would drown the rest.
+        # The part along the equations' normals says nothing, and would hide the rest.
         extent = ((self.dual / self.slack) @ self.rows**2) ** -0.5
         along = np.linalg.lstsq((self.equations * extent).T, normal * extent)[0]
         normal = normal - self.equations.T @ along
@@ -52,12 +60,15 @@ class Polytope:
             return False
         normal = normal / np.linalg.norm(normal)
         width = np.sqrt(abs(normal @ self._solve(normal, np.zeros(len(self.miss))))) or 1e-100
-        self.rows, self.room = np.vstack([self.rows, normal]), np.append(self.room, 0.0)
-        self.slack, self.dual = np.append(self.slack, width), np.append(self.dual, 0.5 / width)
+        self.rows = np.vstack([self.rows, normal])
+        self.room = np.append(self.room, 0.0)
+        self.slack = np.append(self.slack, width)
+        self.dual = np.append(self.dual, 0.5 / width)
         return True
 
     def _move(self, step: Floats) -> None:
-        self.y, self.room = self.y + step, self.room - self.rows @ step
+        self.y = self.y + step
+        self.room = self.room - self.rows @ step
         self.miss = self.miss - self.equations @ step
 
     def _solve(self, top: Floats, bottom: Floats) -> Floats:
@@ -85,11 +96,12 @@ class Polytope:
             dy = self._solve(-self.rows.T @ ((1 - x * missing) / s), self.miss)
             ds = missing - self.rows @ dy
             dx = (1 - x * s - x * ds) / s
-            share = 1 / max(1.0, (-ds / s).max() / 0.9, (-dx / x).max() / 0.9)
-            if not share > 1e-12:
+            share = 1 / max(1.0, (-ds / s).max() / _TO_BOUNDARY, (-dx / x).max() / _TO_BOUNDARY)
+            if not share > _LEAST_SHARE:
                 return False
             self._move(share * dy)
-            self.slack, self.dual = s + share * ds, x + share * dx
+            self.slack = s + share * ds
+            self.dual = x + share * dx
             feasible |= share == 1
         return False
 

@@ -22,8 +22,8 @@ from tapmodels.model.assignment import Assignment
 from tapmodels.model.sets import Simplices
 from tapmodels.results.outcome import Solution, StopReason
 
-_MASTER_ACCURACY = 0.2
-_MASTER_STEPS = 300
+_MASTER_ACCURACY = 0.2  # far looser than DSD's own, since projections converge slowly
+_MASTER_STEPS = 300  # in one round; after so many, new paths are the better use of time
 _EVERY_SHORTEST_PATH = Identification(delta=0.0, gamma=0.0)
 
 
@@ -64,8 +64,10 @@ class ProjectionMethod(InequalityMethod):
     def _trials(self, oracle: Oracle, x: Floats) -> Iterator[Trial]:
         step = oracle.step or self._initial_step
         while np.isfinite(at_x := oracle(x)).all():
-            yield (trial := self._trial(oracle, x, at_x, step))
-            if (following := trial.finish()) is None:
+            trial = self._trial(oracle, x, at_x, step)
+            yield trial
+            following = trial.finish()
+            if following is None:
                 return
             x, step = following
             oracle.step = step
@@ -107,7 +109,8 @@ class ProjectionMethod(InequalityMethod):
             nonlocal step
             if not len(problem.flow):
                 return
-            oracle = _oracle(problem, run, step and 2 * step)
+            # Some rules only ever shrink the step, so each round lets it grow again.
+            oracle = _oracle(problem, run, None if step is None else 2 * step)
             trials = islice(self._trials(oracle, problem.flow.copy()), _MASTER_STEPS)
             for count, trial in enumerate(trials):
                 self._take(trial, problem, run, is_priced=count == 0)
@@ -128,7 +131,8 @@ class ProjectionMethod(InequalityMethod):
             nonlocal step, lead
             if not len(problem.flow):
                 return
-            oracle, names = _oracle(problem, run, step), _path_names(problem)
+            oracle = _oracle(problem, run, step)
+            names = _path_names(problem)
             x = problem.flow + lead.reindex(names, fill_value=0.0).to_numpy()
             trial = next(self._trials(oracle, x), None)
             if trial is None:
@@ -152,7 +156,8 @@ class ProjectionMethod(InequalityMethod):
 
 def _oracle(problem: Restricted, run: Run, step: float | None) -> Oracle:
     group = problem.columns.group
-    paths = Simplices(np.diff(group), np.add.reduceat(problem.flow, group[:-1]) + 1e-200)
+    trips = np.add.reduceat(problem.flow, group[:-1]) + 1e-200  # a simplex needs a total above 0
+    paths = Simplices(np.diff(group), trips)
     oracle = Oracle(problem.cost_map(), paths, run)
     oracle.step = step
     return oracle

@@ -18,7 +18,8 @@ _LIBRARIES = (
 @cache
 def machine() -> dict[str, Any]:
     """Where a run was made."""
-    processor, versions = platform.processor(), []
+    processor = platform.processor()
+    versions = []
     with suppress(OSError, StopIteration):
         lines = Path("/proc/cpuinfo").read_text().splitlines()
         processor = next(line.partition(": ")[2] for line in lines if line.startswith("model name"))

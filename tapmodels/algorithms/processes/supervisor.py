@@ -40,7 +40,8 @@ class _Process:
             start_new_session=True,  # so that Ctrl-C is not mistaken for a method's failure
         )
         assert self._process.stdin is not None and self._process.stdout is not None
-        self._input, self._messages = self._process.stdin, listen(self._process.stdout)
+        self._input = self._process.stdin
+        self._messages = listen(self._process.stdout)
 
     @property
     def alive(self) -> bool:
@@ -49,6 +50,7 @@ class _Process:
     def run(self, task: Task) -> Row:
         with suppress(OSError, ValueError):
             send(self._input, task)
+        # A bool says whether the work that follows is timed. None means that the process ended.
         message: Row | bool | None = False
         while isinstance(message, bool):
             allowed = task.time_limit + (task.grace if message else _SET_UP)
@@ -79,13 +81,15 @@ class _Crew:
 
     def __init__(self) -> None:
         self._processes: dict[int, _Process] = {}
-        self._lock, self._dismissed = threading.Lock(), False
+        self._lock = threading.Lock()
+        self._dismissed = False
 
     def run(self, task: Task) -> Row:
         with self._lock:
             if self._dismissed:
                 return {}
-            process = self._processes.get(thread := threading.get_ident())
+            thread = threading.get_ident()
+            process = self._processes.get(thread)
             if process is None or not process.alive or process.threads != task.threads:
                 if process is not None:
                     process.kill()
@@ -123,7 +127,8 @@ def _as_done(futures: Iterable[Any], should_stop: Callable[[], bool]) -> Iterato
 
 
 def _locally(tasks: Sequence[Task], workers: int, should_stop: Callable[[], bool]) -> Finished:
-    crew, pool = _Crew(), ThreadPoolExecutor(workers)
+    crew = _Crew()
+    pool = ThreadPoolExecutor(workers)
     try:
         futures = {pool.submit(crew.run, task): task for task in tasks}
         for future in _as_done(futures, should_stop):

@@ -78,8 +78,10 @@ def serve() -> None:
     while (task := tasks.get()) is not None:
         sys.path.extend(folder for folder in task.search_path if folder not in sys.path)
         try:
-            if not (warm := task.series == warmed):
-                warmed, subject = None, pickle.loads(task.subject)
+            warm = task.series == warmed
+            if not warm:
+                subject = pickle.loads(task.subject)
+                warmed = None  # until a job on the new subject has succeeded
             row = pickle.loads(task.job)(subject, warm, lambda timed: send(answers, timed))
             warmed = task.series
         except Exception as error:

@@ -16,9 +16,9 @@ from tapmodels.model.sets import FeasibleSet
 from tapmodels.results.inequality import natural_residual
 
 _STEP = 1e-5  # of a central difference
-_MAX_ITERATIONS = 20_000
-_PATIENCE = 500
-_EXACT = 1e-10
+_MAX_ITERATIONS = 20_000  # of one restoration; projection methods need many
+_PATIENCE = 500  # iterations without a better residual, which does not fall steadily
+_EXACT = 1e-10  # the residual at which a point's objective is trusted
 _ACTIVE = 1e-6  # a face that is this near may have a multiplier
 
 
@@ -36,8 +36,10 @@ class Program:
         self, x: Floats, y: Floats, method: InequalityMethod, accuracy: float, run: Run
     ) -> Floats:
         """The answer to the inequality at x, from y."""
-        feasible, value = self.feasible(x), partial(self.map, x)
-        inner, y = run.inner(accuracy, _MAX_ITERATIONS, _PATIENCE), feasible.project(y)
+        feasible = self.feasible(x)
+        value = partial(self.map, x)
+        inner = run.inner(accuracy, _MAX_ITERATIONS, _PATIENCE)
+        y = feasible.project(y)
         if not inner.record(natural_residual(feasible, y, value(y)), y.copy):
             for point, at_point in method.iterates(Oracle(value, feasible, inner), y):
                 if inner.record(natural_residual(feasible, point, at_point), point.copy):
@@ -60,7 +62,8 @@ class Inequality:
         _, bounds, _, levels = self._program.feasible(x).faces()
         sizes = len(x), len(y), len(levels), len(bounds), len(bounds)
         self._cuts = np.cumsum(sizes[:-1])
-        free, signed = np.full(len(y) + len(levels), np.inf), np.zeros(2 * len(bounds))
+        free = np.full(len(y) + len(levels), np.inf)
+        signed = np.zeros(2 * len(bounds))
         self.lower = np.concatenate([program.lower, -free, signed])
         self.upper = np.concatenate([program.upper, free, signed + np.inf])
         self._point = self._with_multipliers(x, y)
@@ -73,7 +76,8 @@ class Inequality:
 
         rows, bounds, equations, _ = self._program.feasible(x).faces()
         slack = np.maximum(bounds - rows @ y, 0.0)
-        touched, on_faces = slack <= _ACTIVE * (1 + np.abs(bounds)), np.zeros(len(bounds))
+        touched = slack <= _ACTIVE * (1 + np.abs(bounds))
+        on_faces = np.zeros(len(bounds))
         normals = np.vstack([equations, -equations, rows[touched]])
         found = nnls(normals.T, -self._program.map(x, y))[0] if len(normals) else np.zeros(0)
         up, down, on_faces[touched] = np.split(found, [len(equations), 2 * len(equations)])
@@ -85,8 +89,10 @@ class Inequality:
         if self._program.objective(x, y) < self._least:
             # A rough response may look better than the optimum, and would then stay the best.
             exact = self._program.follower(x, y, self._method, _EXACT, self._run)
-            if (value := self._program.objective(x, exact)) < self._least:
-                self.best, self._least = (x, exact), value
+            value = self._program.objective(x, exact)
+            if value < self._least:
+                self.best = x, exact
+                self._least = value
         return Restored(self, self._point, self._with_multipliers(x, y))
 
     def move_to(self, conditions: Conditions, s: Floats) -> None:
@@ -116,7 +122,8 @@ class Inequality:
 
     def _differences(self, function: Callable[[Floats], Floats | float], s: Floats) -> Floats:
         """One-sided at a bound of x, and where the function ends."""
-        slopes, here = [], function(s)
+        here = function(s)
+        slopes = []
         for k, step in enumerate(_STEP * np.maximum(np.abs(s), 1.0)):
             ends = []
             for end in np.clip([s[k] - step, s[k] + step], self.lower[k], self.upper[k]):

@@ -18,14 +18,16 @@ from tapmodels.algorithms.run import Run
 from tapmodels.model.arrays import Floats
 from tapmodels.model.sets import Polyhedron
 
-_MAX_STEPS = 150
+_MAX_STEPS = 150  # a search that uses them all has not converged
+_PROGRESS = 1e-9  # a smaller relative fall of the objective counts as none
+_FIRST_ACCURACY = 1e-3  # of the infeasibility: the accuracy that a restoration tries first
 _FINEST = 1e-10  # the accuracy of a restoration, beyond which test (6) is given up
-_REFINEMENT = 1e-2
-_FEASIBLE = 1e-7  # of the scaled conditions
+_REFINEMENT = 1e-2  # the factor on that accuracy each time test (6) fails
+_FEASIBLE = 1e-7  # a norm of the scaled conditions that counts as zero
 _ARMIJO = 0.1  # of test (24)
 _ENOUGH = 0.1  # of the predicted reduction, in test (19)
-_LEAST_STEP = 1e-7
-_MOST_STEP = 1e3
+_LEAST_STEP = 1e-7  # backtracking gives up below this length
+_MOST_STEP = 1e3  # the largest trust radius
 
 
 class Conditions(Protocol):
@@ -75,14 +77,16 @@ def inexact_restoration(
     lower_level: LowerLevel, rules: Rules, run: Run, report: Callable[..., bool]
 ) -> bool:
     """Iterate, with a call of `report` each time. Returns whether that came to an end by itself."""
-    search, least, idle = _TangentSearch(rules), np.inf, 0
+    search = _TangentSearch(rules)
+    least = np.inf
+    idle = 0
     for _ in range(_MAX_STEPS):
         restored = _restored(lower_level, rules, search.infeasibility, run)
         if restored is None or run.should_stop():
             return False
         # At a kink the paper's assumptions fail, and the steps go back and forth across it.
         value = restored.conditions.value(restored.after)
-        idle = 0 if value < least - 1e-9 * abs(value) else idle + 1
+        idle = 0 if value < least - _PROGRESS * abs(value) else idle + 1
         least = min(least, value)
         moved = unless_stopped(partial(search.step, restored), run, 0.0)
         if report(theta=search.theta, infeasibility=search.infeasibility):
@@ -97,7 +101,7 @@ def _restored(
     lower_level: LowerLevel, rules: Rules, infeasibility: float, run: Run
 ) -> Restored | None:
     """Step 2: restore more and more finely, until test (6) holds."""
-    accuracy = min(max(1e-3 * infeasibility, _FINEST), rules.epsilon)
+    accuracy = min(max(_FIRST_ACCURACY * infeasibility, _FINEST), rules.epsilon)
     while (restored := lower_level.restore(accuracy)) is not None:
         conditions, before, after = restored
         was, now = (norm(conditions.residual(s)) for s in (before, after))
@@ -149,14 +153,16 @@ class _TangentSearch:
         self, restored: Restored, direction: Floats, slope: float, trial_multipliers: Floats
     ) -> Floats | None:
         conditions, before, after = restored
-        multipliers, remaining = self._multipliers, conditions.residual(after)
+        multipliers = self._multipliers
+        remaining = conditions.residual(after)
 
         def lagrangian(s: Floats, weights: Floats) -> float:
             return conditions.value(s) / self._scale + float(weights @ conditions.residual(s))
 
         # Rounding can make a restoration a little worse than the point that it restores.
         was = max(float(norm(conditions.residual(before))), float(norm(remaining)))
-        gained, share = was - float(norm(remaining)), 1.0
+        gained = was - float(norm(remaining))
+        share = 1.0
         at_before, at_after = lagrangian(before, multipliers), lagrangian(after, multipliers)
         while share * norm(direction) > _LEAST_STEP:
             trial = after + share * direction
@@ -172,7 +178,8 @@ class _TangentSearch:
                 actual = self.theta * (at_before - lagrangian(trial, trial_multipliers))
                 if actual + (1 - self.theta) * (was - left) >= _ENOUGH * predicted:  # step 7
                     self._least_theta = min(self._least_theta, self.theta)
-                    self._multipliers, self.infeasibility = trial_multipliers, left
+                    self._multipliers = trial_multipliers
+                    self.infeasibility = left
                     length = 2 * share * self._length
                     self._length = float(np.clip(length, self._rules.min_radius, _MOST_STEP))
                     return trial
@@ -194,7 +201,8 @@ def _least_squares(
 
 def _projected(conditions: Conditions, s: Floats, jacobian: Floats, move: Floats) -> Floats:
     """The nearest move that keeps the linearised conditions and the bounds."""
-    eye, low, high = np.eye(len(s)), np.isfinite(conditions.lower), np.isfinite(conditions.upper)
+    eye = np.eye(len(s))
+    low, high = np.isfinite(conditions.lower), np.isfinite(conditions.upper)
     room = np.maximum(np.append((s - conditions.lower)[low], (conditions.upper - s)[high]), 0.0)
     rows = np.vstack([-eye[low], eye[high], np.zeros(len(s))])  # a polyhedron needs one row
     equations = (jacobian, np.zeros(len(jacobian))) if len(jacobian) else (None, None)

@@ -21,14 +21,18 @@ _STEP = 1e-6  # of a value's unit, for the derivative of the links' costs by it
 
 
 class Network:
+    """The `LowerLevel` of a design. It keeps the present values and route flows."""
+
     def __init__(self, explorer: Explorer, first: Trial, method: Method) -> None:
         self._explorer, self._method = explorer, method
-        self._values, self._flows = first.values, _route_flows(first.solution)
+        self._values = first.values
+        self._flows = _route_flows(first.solution)
         self._known = dict.fromkeys(self._flows)
         self.best = first  # of the restored points
 
     def restore(self, accuracy: float) -> Restored | None:
-        explorer, start = self._explorer, _as_solution(self._flows)
+        explorer = self._explorer
+        start = _as_solution(self._flows)
         trial = explorer.solve(self._values, accuracy, method=self._method, start=start)
         if trial.equilibrium is None or explorer.run.should_stop():
             return None
@@ -96,7 +100,8 @@ class _RouteConditions:
 
     def point(self, flows: dict[Route, float]) -> Floats:
         """These flows, with least-squares multipliers: u is the mean cost of the used routes."""
-        y, h = self._at.values / self._units, self._listed(flows)
+        y = self._at.values / self._units
+        h = self._listed(flows)
         costs = self._costs(self._join(y, h, 0.0, 0.0))
         u = self._sums @ (h * costs) / (self._sums @ h)
         z = costs - self._sums.T @ u
@@ -110,7 +115,9 @@ class _RouteConditions:
 
     def jacobian(self, s: Floats) -> Floats:
         y, h, u, z = np.split(s, self._cuts)
-        traffic, uses, zero = self._traffic(s), self._uses, np.zeros
+        traffic = self._traffic(s)
+        uses = self._uses
+        zero = np.zeros
         slopes = traffic.assignment.choice_cost.jacobian(traffic.flow)
         by_route = uses.T @ (slopes @ uses) * self._flow_unit / self._cost_unit
         return np.block(
@@ -123,7 +130,8 @@ class _RouteConditions:
 
     def _costs_by_value(self, s: Floats) -> Floats:
         """By differences on links. Those on routes would round apart the rows that are equal."""
-        costs, columns = self._link_costs(s), []
+        costs = self._link_costs(s)
+        columns = []
         for k in range(self._cuts[0]):
             step = _STEP if s[k] + _STEP <= self.upper[k] else -_STEP
             columns.append((self._link_costs(s + step * (np.arange(len(s)) == k)) - costs) / step)
@@ -154,10 +162,10 @@ class _RouteConditions:
 
 
 def _route_flows(solution: Solution) -> dict[Route, float]:
-    paths, flows = solution.paths, dict[Route, float]()
-    for pair, links, flow in zip(
-        paths.pair, np.split(paths.links, paths.start[1:-1]), paths.flow, strict=True
-    ):
+    paths = solution.paths
+    links_of_paths = np.split(paths.links, paths.start[1:-1])
+    flows: dict[Route, float] = {}
+    for pair, links, flow in zip(paths.pair, links_of_paths, paths.flow, strict=True):
         route = int(pair), tuple(links.tolist())
         flows[route] = flows.get(route, 0.0) + flow
     return flows

@@ -10,7 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tapmodels.algorithms.routes.system import RouteMethod, System, guarded, inward
+from tapmodels.algorithms.routes.system import (
+    RouteMethod,
+    System,
+    guarded,
+    inward,
+    second_direction,
+)
 from tapmodels.algorithms.run import between
 from tapmodels.model.arrays import Floats
 from tapmodels.model.errors import InputError, Unsupported
@@ -36,10 +42,6 @@ class Line(NamedTuple):
 
 def _same(system: System, point: Floats, residual: Floats) -> Floats:
     return residual
-
-
-def _turned(system: System, point: Floats, residual: Floats) -> Floats:
-    return np.where((point <= 0) & (residual == 0), 0.0, system.turned(residual))
 
 
 def _corrected(system: System, flows: Floats, residual: Floats) -> Floats:
@@ -83,7 +85,7 @@ def _armijo(line: Line, length: float) -> tuple[float, float]:
 DIRECTIONS: dict[str, tuple[bool, list[Callable[[System, Floats, Floats], Floats]]]] = {
     "cobweb": (True, [_same]),
     "most-obvious": (False, [_same]),
-    "two-direction": (False, [_same, _turned]),
+    "two-direction": (False, [_same, second_direction]),
     "corrected": (True, [_corrected]),
 }
 # Each gives the step to take, and the length to try next time.

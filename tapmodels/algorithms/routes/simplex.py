@@ -7,7 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tapmodels.algorithms.routes.system import RouteMethod, System, guarded, inward
+from tapmodels.algorithms.routes.system import (
+    RouteMethod,
+    System,
+    guarded,
+    inward,
+    second_direction,
+)
 from tapmodels.algorithms.run import between, whole
 from tapmodels.model.arrays import Floats
 
@@ -53,7 +59,7 @@ class SimplexSearch(RouteMethod):
         from scipy.optimize import minimize
 
         first = inward(point, system.shortfall(point))
-        second = np.where((point <= 0) & (first == 0), 0.0, system.turned(first))
+        second = second_direction(system, point, first)
 
         def reached(steps: Floats) -> Floats:
             return guarded(point, inward(point, steps[0] * first + steps[1] * second))[0]

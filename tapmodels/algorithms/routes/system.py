@@ -65,6 +65,11 @@ def inward(point: Floats, direction: Floats) -> Floats:
     return np.where((point <= 0) & (direction < 0), 0.0, direction)
 
 
+def second_direction(system: System, point: Floats, residual: Floats) -> Floats:
+    """The turned residual, without the entries that are held at a bound."""
+    return np.where((point <= 0) & (residual == 0), 0.0, system.turned(residual))
+
+
 def guarded(point: Floats, move: Floats) -> tuple[Floats, float]:
     """The end of the move, or the place where it first meets a bound; and the share made."""
     with np.errstate(all="ignore"):

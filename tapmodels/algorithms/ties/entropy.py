@@ -22,11 +22,13 @@ from tapmodels.model.arrays import Floats, dot
 from tapmodels.model.assignment import Assignment
 from tapmodels.results.outcome import Solution
 
-_EXACT_GAP = 1e-14
-_MAX_ROUNDS = 200
-_MAX_STEPS = 150
-_MAX_HALVINGS = 40
-_TOLERANCE = 1e-13  # of the largest link flow
+_EXACT_GAP = 1e-14  # to which the equilibrium is refined: as far as rounding allows
+_MAX_ROUNDS = 200  # of that refinement
+_PATIENCE = 8  # its rounds without a better gap, which show that rounding has been reached
+_MAX_STEPS = 150  # of Newton's method on the dual
+_MAX_HALVINGS = 40  # of one step
+_TOLERANCE = 1e-13  # the error left in any link flow, as a share of the largest
+_REGULARISATION = 1e-11  # of its diagonal, added to the singular Hessian
 _LONGEST_STEP = 5.0  # in the logarithm of a route's share
 _NO_FLOW = 1e-11  # of the largest link flow: what the method leaves on a route that must be empty
 _NO_SHARE = 1e-6  # of its pair's trips
@@ -37,23 +39,24 @@ def most_likely(assignment: Assignment, solution: Solution, threads: int | None)
 
     Its own link flows are kept, unless it has flow on a route that turns out not to be shortest.
     """
-    run = Run(_EXACT_GAP, None, _MAX_ROUNDS, threads, patience=8)
+    run = Run(_EXACT_GAP, None, _MAX_ROUNDS, threads, patience=_PATIENCE)
     exact = solve_in_domain(DSD(), assignment, run, solution)
     ties = Ties(assignment, exact, run.best_gap, run.threads)
     kept = solution if ties.holds(solution) else exact
     pool = ties.routes()
-    _fit(pool, kept.routes.carried(len(assignment.pairs)), kept.link_flows(assignment), assignment)
+    _fit(pool, kept.routes.carried(len(assignment.pairs)), kept.link_flows(assignment))
     return replace(kept, routes=pool)
 
 
-def _fit(pool: PathPool, trips: Floats, link_flow: Floats, assignment: Assignment) -> None:
+def _fit(pool: PathPool, trips: Floats, link_flow: Floats) -> None:
     """Set the flows of all the pool's routes."""
     counts, first = pool.counts(), pool.stored.first[:-1]
     pool.flow[first[counts > 0]] = trips[counts > 0]
     if not (counts > 1).any():
         return
     wanted = link_flow - pool.link_flows()
-    dual, largest = _Dual(pool, trips, wanted), link_flow.max()
+    dual = _Dual(pool, trips, wanted)
+    largest = link_flow.max()
     flow = dual.solve(_TOLERANCE * largest)
     is_empty = (flow < _NO_FLOW * largest) & (flow < _NO_SHARE * dual.trips[dual.pair])
     pool.flow[dual.routes] = np.where(is_empty, 0.0, flow)
@@ -78,6 +81,7 @@ class _Dual:
         matrix = sparse.csr_array(
             sparse.csc_array((weight, row, start), (pool.links, len(path)), float)
         )
+        # Keep one of the links whose rows are equal or opposite: a random product finds them.
         signature = np.abs(matrix @ np.random.default_rng(0).random(len(path)))
         signature, distinct = np.unique(signature, return_index=True)
         self._matrix = matrix[distinct[signature > 0]]
@@ -126,6 +130,6 @@ class _Dual:
         by_pair = sparse.csr_array((scaled, (np.arange(len(flow)), self.pair)))
         means = self._matrix @ (self._moves @ by_pair)
         squares = self._matrix @ sparse.diags_array(abs(self._moves) @ flow) @ self._matrix.T
-        floor = sparse.diags_array(1e-11 * squares.diagonal() + tolerance)
+        floor = sparse.diags_array(_REGULARISATION * squares.diagonal() + tolerance)
         hessian = sparse.csc_array(squares - means @ means.T + floor)
         return -splu(hessian, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True}).solve(error)

@@ -35,12 +35,12 @@ class Gradients:
     @cached_property
     def _response(self) -> Response | LogitResponse:
         kinks, sides = self._assignment.kinks, self._solution.sides
-        if (
-            kinks is not None
-            and sides is not None
-            and (kinks.allowed(sides, self._traffic.flow) % 1).any()
-        ):
-            raise Unsupported("this optimum lies on a kink of its cost, and has no gradient here")
+        if kinks is not None and sides is not None:
+            is_between_sides = kinks.allowed(sides, self._traffic.flow) % 1 != 0
+            if is_between_sides.any():
+                raise Unsupported(
+                    "this optimum lies on a kink of its cost, and has no gradient here"
+                )
         response = response_type(self._assignment)
         return response(self._assignment, self._solution, self._gap, self._threads, adjoint=True)
 
@@ -69,8 +69,10 @@ class Gradients:
         for k, demand in enumerate(fleet.demands):
             if not demand.wanted.parameters:
                 continue
-            own, bound = pairs.kind == k, binding(demand.wanted, demand.table)
-            cost, weights = np.ones(len(demand.table)), np.zeros(len(demand.table))
+            own = pairs.kind == k
+            bound = binding(demand.wanted, demand.table)
+            cost = np.ones(len(demand.table))
+            weights = np.zeros(len(demand.table))
             cost[pairs.row[own]] = np.maximum(self._traffic.point.shortest[own], 0.0)
             weights[pairs.row[own]] = fleet.pce[k] * adjoint.pair_costs[own]
             weights[bound.formula(cost) < 0] = 0.0  # these stay at home after any small change

@@ -28,11 +28,15 @@ from tapmodels.model.errors import Unsupported
 from tapmodels.results.outcome import Solution
 
 _REGULARISATION = 1e-12  # the y are not unique, but dv is, so a little of it changes nothing
-_SWAP_REGULARISATION = 1e-8
-_MAX_DENSE_LINKS = 5_000
-_DENSE = 0.03  # of all entries
+_SWAP_REGULARISATION = 1e-8  # moves that change link flows by much less than its root are swaps
+_MAX_DENSE_LINKS = 5_000  # over more links, a dense basis of the detours takes too much memory
+_RANK_TOLERANCE = 1e-9  # of the largest entry: a smaller pivot adds nothing to that basis
+_PIVOT_THRESHOLD = 0.01  # SuperLU's; a low one prefers the diagonal, which keeps factors sparse
+# A matrix is treated as dense if it has more nonzeros than both of these.
+_DENSE = 0.03  # as a share of all entries
 _FEW_ENTRIES = 30_000
-_ACCURACY = 1e-10
+# GMRES, for elastic demand.
+_ACCURACY = 1e-10  # its relative residual
 _MAX_KRYLOV_VECTORS = 300
 _MAX_KRYLOV_RESTARTS = 5
 
@@ -79,7 +83,8 @@ class Response:
         curvature = _floor(system.diagonal())
         system = system + diagonal(_REGULARISATION * curvature)
         if limits.shape[0]:
-            crossing, lost = limits @ moves, limits @ self._deterred
+            crossing = limits @ moves
+            lost = limits @ self._deterred
             give = _floor(crossing.power(2) @ (1 / curvature) + np.abs(lost.diagonal()))
             charged = crossing.T - pushed @ self._deterred
             held = -lost - diagonal(_REGULARISATION * give)
@@ -144,8 +149,10 @@ class _Pairs:
     """P and W. Any of a pair's shortest routes would do, so it has all those that it uses."""
 
     def __init__(self, assignment: Assignment, ties: Ties) -> None:
-        self._pool, self._classes = ties.pool.snapshot(), len(assignment.fleet)
-        self._count, self._pair = len(assignment.pairs), self._pool.pair()
+        self._pool = ties.pool.snapshot()
+        self._classes = len(assignment.fleet)
+        self._count = len(assignment.pairs)
+        self._pair = self._pool.pair()
         trips = self._pool.carried(self._count)
         self._share = self._pool.flow / np.where(trips > 0, trips, 1.0)[self._pair]
         cost = ties.paid + assignment.fleet.payable
@@ -200,7 +207,9 @@ def _factor(system: sparse.sparray) -> Any:
 
     if _is_dense(system):
         return SimpleNamespace(solve=partial(lu_solve, lu_factor(system.toarray())))
-    return splu(sparse.csc_array(system), "MMD_AT_PLUS_A", 0.01) if system.shape[0] else None
+    if not system.shape[0]:
+        return None
+    return splu(sparse.csc_array(system), "MMD_AT_PLUS_A", _PIVOT_THRESHOLD)
 
 
 def _is_dense(matrix: Any) -> bool:
@@ -239,7 +248,7 @@ def _few(moves: sparse.csc_array) -> sparse.csc_array:
 
     # The columns of a Cholesky factor of D D' span those of D.
     gram = (moves[used] @ moves[used].T).toarray()
-    factor, order, rank, _ = dpstrf(gram, tol=1e-9 * gram.max(), lower=True)
+    factor, order, rank, _ = dpstrf(gram, tol=_RANK_TOLERANCE * gram.max(), lower=True)
     basis = sparse.coo_array(np.tril(factor)[:, :rank])
     places = used[order[basis.row] - 1], basis.col
     return sparse.csc_array((basis.data, places), (moves.shape[0], rank))

@@ -18,9 +18,10 @@ from tapmodels.model.roads import Topology
 from tapmodels.results.certificate import with_sides
 from tapmodels.results.outcome import Solution
 
+# Tied routes can be exponentially many, so these two limit the memory of a list of them.
 MAX_ROUTES = 3_000_000
 _MAX_TREE_NODES = 40_000_000
-_USED = 1e-9  # of a pair's trips
+_USED = 1e-9  # a path with a smaller share of its pair's trips counts as empty
 _TIE_IN_GAPS = 1e3  # two routes tie within this many times the gap, as a share of a trip's cost
 _TIES = 1e-9, 1e-4  # but no more finely, and no more coarsely, than these
 
@@ -59,7 +60,8 @@ class Ties:
             is_empty &= ~_are_two_way(assignment.graph.topology, self.paid == 0)
         router = Router.of(assignment, threads)
         self._bushes = router.bushes(self.paid, pool, is_empty, self.tolerance)
-        start, pairs = assignment.pairs.origin_starts, assignment.pairs
+        pairs = assignment.pairs
+        start = pairs.origin_starts
         self._origins = Origins(pairs.origin[start[:-1]], start, pairs.destination, self.trips)
         topology = assignment.graph.topology
         self._graph = topology.tail, topology.head, len(topology.ids)
@@ -81,13 +83,14 @@ class Ties:
         start = np.append(0, np.cumsum(lengths))
         kind = np.repeat([block.kind for block in blocks], [len(each[0]) for each in found])
         first = np.unique(keys + kind, return_index=True)[1]
-        return sparse.csc_array((sign, row, start), (links, len(keys)), float)[:, first], kind[
-            first
-        ]
+        every = sparse.csc_array((sign, row, start), (links, len(keys)), float)
+        return every[:, first], kind[first]
 
     def routes(self) -> PathPool:
         """Every route of every pair that has trips, without flows."""
-        parts, routes, budget = [], 0, _MAX_TREE_NODES
+        parts = []
+        routes = 0
+        budget = _MAX_TREE_NODES
         for block, bushes in zip(self.pool.blocks, self._bushes, strict=True):
             origins = self._origins, block.origins.start, self.trips > 0
             parent, link, *paths = list_routes(bushes, *origins, *self._graph, budget, MAX_ROUTES)
@@ -103,7 +106,8 @@ class Ties:
 
     def holds(self, solution: Solution) -> bool:
         """Whether the paths that another solution uses are all among these routes."""
-        pool, cost = solution.pool(self._assignment), self.paid + self._assignment.fleet.payable
+        pool = solution.pool(self._assignment)
+        cost = self.paid + self._assignment.fleet.payable
         least = Router.of(self._assignment).distances(self.paid)
         is_short = pool.sums(cost) <= least[pool.pair()] + self.tolerance
         is_open = pool.sums((self.flow <= 0).astype(np.float64)) == 0

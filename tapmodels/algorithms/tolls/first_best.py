@@ -23,11 +23,15 @@ OBJECTIVES = {
     "min-booths": "those on the fewest links",
     "zero-revenue": "the smallest whose subsidies cancel their revenue",
 }
-_NEGLIGIBLE = 1e-9  # of a typical cost
+_NEGLIGIBLE = 1e-9  # a toll below this share of a typical cost is set to zero
+_SOLVER_TOLERANCE = 1e-9  # no coarser than a negligible toll
+_INTEGER_TOLERANCE = 1e-5  # of the highest toll allowed: a smaller toll can hide with no booth
 
 
 @dataclass(frozen=True, kw_only=True)
 class TollSet(UsesSolver):
+    """Linear programs over the valid tolls, or a mixed-integer one for the fewest booths."""
+
     name = "highs"
 
     def tolls(self, optimum: Outcome, objective: str, run: Run) -> Floats:
@@ -43,34 +47,33 @@ class TollSet(UsesSolver):
             run.stop(StopReason.GAP_REACHED)
             return marginal
         commodities = Commodities(assignment)
-        given, tiny = _optimum(optimum, commodities), _NEGLIGIBLE * commodities.data.cost_unit
+        given = _optimum(optimum, commodities)
+        tiny = _NEGLIGIBLE * commodities.data.cost_unit
 
         def best(
             goal: str, most: Floats, otherwise: Floats, part: Run = run
         ) -> tuple[Floats, Status]:
             model, read = toll_set.cvxpy_model(commodities.data, given, goal, most)
-            answer = self._call(adapter("highs", "cvxpy"), model, part, 1e-9)
+            answer = self._call(adapter("highs", "cvxpy"), model, part, _SOLVER_TOLERANCE)
             if answer.bound is not None:
                 run.details["lower_bound"] = int(np.ceil(max(answer.bound, 0) - 1e-6))
-            if not answer.has_point or (
-                answer.status is not Status.OPTIMAL and answer.bound is None
-            ):
+            # An unfinished integer program has a valid point, and an unfinished linear one may not.
+            is_valid = answer.status is Status.OPTIMAL or answer.bound is not None
+            if not (answer.has_point and is_valid):
                 return otherwise, answer.status
             return np.where(np.abs(read()) > tiny, read(), 0.0), answer.status
 
         # Turns take no tolls.
         free = padded(np.full(len(assignment.roads.table), np.inf), len(flow))
-        tolls, status = best(
-            "min-revenue" if objective == "min-booths" else objective, free, marginal
-        )
-        if (
-            objective == "min-max" and status is Status.OPTIMAL
-        ):  # of those, the ones that raise least
+        first_goal = "min-revenue" if objective == "min-booths" else objective
+        tolls, status = best(first_goal, free, marginal)
+        if objective == "min-max" and status is Status.OPTIMAL:
+            # Of the tolls with the least maximum, take those that raise least.
             tolls, _ = best("min-revenue", np.minimum(free, tolls.max() + tiny), tolls)
         if objective == "min-booths" and status is Status.OPTIMAL:
             most = max(2 * optimum.traffic.point.shortest.max(), tolls.max())
             fewer, status = best(objective, np.minimum(free, most), tolls)
-            booths = fewer > 1e-5 * most  # smaller ones hide in the tolerance of an integer
+            booths = fewer > _INTEGER_TOLERANCE * most
             if booths.sum() < np.count_nonzero(tolls):
                 polishing = run.inner(run.gap, None, grace=GRACE / 2)
                 tolls, _ = best("min-revenue", np.where(booths, np.inf, 0.0), fewer, polishing)

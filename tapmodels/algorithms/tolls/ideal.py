@@ -18,9 +18,9 @@ from tapmodels.model.assignment import Assignment
 from tapmodels.results.certificate import certify_flows
 from tapmodels.results.result import Outcome
 
-_MAX_VARIABLES = 50_000
-_GAP = 1e-13
-_MAX_ROUNDS = 60
+_MAX_VARIABLES = 50_000  # a larger linear program takes too long for a mere start
+_GAP = 1e-13  # the set of valid tolls is only as exact as the optimum
+_MAX_ROUNDS = 60  # of DSD, for that optimum
 
 
 def ideal_tolls(assignment: Assignment, term: Expression, run: Run) -> Floats | None:
