@@ -7,7 +7,7 @@ from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import pandas as pd
 
@@ -33,6 +33,10 @@ from tapmodels.model.roads import Roads
 from tapmodels.model.tables import Source, Table
 from tapmodels.model.turns.expansion import with_turn_rules
 from tapmodels.model.turns.rules import Stated
+from tapmodels.model.types import OperandOrText, TableLike
+
+if TYPE_CHECKING:
+    from pyproj import CRS
 
 
 class Listed(NamedTuple):
@@ -54,31 +58,53 @@ def read_network(
     speed_unit: str | None = None,
     use: str | None = "car",
     zones: bool = False,
-    crs: Any = None,
-    turns: FilePath | pd.DataFrame | bool | None = None,
+    crs: str | int | CRS | None = None,
+    turns: FilePath | TableLike | bool | None = None,
     unlisted_turns: str | float | None = None,
     u_turns: str | float | None = None,
-    turn_cost: Any = None,
+    turn_cost: OperandOrText | None = None,
 ) -> Network:
     """Read TNTP, a GMNS folder, or a table of links: CSV, Excel, a map layer or a DataFrame.
 
     Args:
+        path: The file, folder or table. A file may be packed as .gz or .zip.
         nodes: A file or table of nodes, with their coordinates.
         no_through: The nodes that bar through traffic, in place of any that the file gives.
         columns: From our column names to the file's, such as {"capacity": "Cap_AM"}.
         sheet: A workbook's sheet or a GeoPackage's layer; by default the one that has the links.
         decimal: "." or ",", where the numbers leave it in doubt.
-        length_unit, speed_unit: For GMNS, in place of those in its settings.
+        length_unit: For GMNS, in place of that in its settings: "mile", "km", "metre" or "foot".
+        speed_unit: Likewise: "mph", "kph" or "mps".
         use: Keep the links that allow this use or mode; None or "all" keeps all.
         zones: For GMNS, join every zone that has several nodes to them, for trips from elsewhere.
         crs: The system of the coordinates, such as "EPSG:27700", in place of the file's.
         turns: A file or table of turns; or True, for GMNS' movement.csv beside the links.
-        unlisted_turns, u_turns, turn_cost: As for `Network`. By default a movement.csv bans the
-            turns that it does not list, and any other table allows them.
+        unlisted_turns: "allow", "ban" or a penalty, for the other turns at those junctions. By
+            default a movement.csv bans them, and any other table allows them.
+        u_turns: The same, for the U-turns that `turns` does not list, at every node.
+        turn_cost: An expression of a turn's own flow and columns, in place of its `penalty`.
+
+    Raises:
+        InputError: If a file cannot be read, a column is missing, or a value is not valid. The
+            message names the file and the line.
+
+    Warns:
+        DataWarning: For each guess, and for data that is not used but could change the answer.
+
+    Example:
+        >>> import tapmodels as tm
+        >>> network, _ = tm.load("nguyen-dupuis")
+        >>> network.links.to_csv("links.csv", index=False)
+        >>> tm.read_network("links.csv")
+        <Network: 13 nodes, 19 links>
     """
     points = None if nodes is None else _nodes(nodes, decimal)
     options = gmns.Options(
-        length_unit, speed_unit, None if use == "all" else use, zones, turns is not None
+        length_unit=length_unit,
+        speed_unit=speed_unit,
+        use=None if use == "all" else use,
+        zones=zones,
+        has_turns=turns is not None,
     )
     if isinstance(path, pd.DataFrame):
         layer = layers.of_table(path)
@@ -93,16 +119,21 @@ def read_network(
 
 def with_turns_read(
     network: Network,
-    turns: FilePath | pd.DataFrame | None,
+    turns: FilePath | TableLike | None,
     unlisted: str | float | None,
     u_turns: str | float | None,
-    cost: Any,
+    cost: OperandOrText | None,
     decimal: str | None,
     use: str | None,
 ) -> Network:
-    roads, table, source, usual = roads_of(network), turns, None, "allow"
+    roads = roads_of(network)
+    table: TableLike | None
     if isinstance(turns, str | PathLike):
         table, source, usual = read_turns(File(turns, None, decimal), roads, use)
+    else:
+        table = turns
+        source = None
+        usual = "allow"
     stated = Stated(table, usual if unlisted is None else unlisted, u_turns, cost)
     return with_roads(with_turn_rules(roads, stated, source))
 
@@ -151,16 +182,17 @@ def _with_points(network: Network, points: NodeTable | None) -> Network:
 def _nodes(given: FilePath | pd.DataFrame, decimal: str | None) -> NodeTable:
     if isinstance(given, pd.DataFrame):
         layer = layers.of_table(given, "the table of nodes")
-    elif layers.ending_of((file := File(file_for("nodes", given), None, decimal)).content):
+        return NodeTable(*layer.table(schemas.GMNS_NODES), layer.crs)
+    file = File(file_for("nodes", given), None, decimal)
+    if layers.ending_of(file.content):
         layer = layers.read(file, "Point")
-    else:
-        try:
-            return NodeTable(*_table(file, "nodes", schemas.NODES))
-        except NoHeader as error:  # without x and y, it may still have points or mark centroids
-            if not re.search(r"(?i)geometry|centroid|node.?type", file.text.partition("\n")[0]):
-                raise error from None
-            return NodeTable(*file.table(schemas.GMNS_NODES))
-    return NodeTable(*layer.table(schemas.GMNS_NODES), layer.crs)
+        return NodeTable(*layer.table(schemas.GMNS_NODES), layer.crs)
+    try:
+        return NodeTable(*_table(file, "nodes", schemas.NODES))
+    except NoHeader as error:  # without x and y, it may still have points or mark centroids
+        if not re.search(r"(?i)geometry|centroid|node.?type", file.text.partition("\n")[0]):
+            raise error from None
+        return NodeTable(*file.table(schemas.GMNS_NODES))
 
 
 def read_demand(
@@ -176,9 +208,25 @@ def read_demand(
     """Read TNTP trips, a CSV or Excel list or square matrix, OMX, or a GMNS folder's demand.
 
     Args:
-        matrix, lookup: Within an OMX file.
+        path: The file or folder. A file may be packed as .gz or .zip.
+        matrix: The name of a matrix in an OMX file. Needed if it has several.
+        lookup: The name of the OMX lookup that holds the zones. Needed if several fit.
+        columns: From our column names to the file's, such as {"trips": "AM"}. Ours are origin,
+            destination and trips.
+        sheet: A workbook's sheet; by default the one that has the trips.
+        decimal: "." or ",", where the numbers leave it in doubt.
         zones: A GMNS folder, if the trips are between its zones and not its nodes.
-        columns, sheet, decimal: As for `read_network`.
+
+    Raises:
+        InputError: If the file cannot be read, a column is missing, or a value is not valid.
+
+    Example:
+        >>> import tapmodels as tm
+        >>> import pandas as pd
+        >>> trips = pd.DataFrame({"origin": [1, 1], "destination": [2, 3], "AM": [40, 60]})
+        >>> trips.to_csv("trips.csv", index=False)
+        >>> tm.read_demand("trips.csv", columns={"trips": "AM"}).total
+        100.0
     """
     if (folder := Folder.at(path, decimal)) is not None:
         path = trips.file_in(folder) or Path(path, "demand.csv")
@@ -211,24 +259,34 @@ def read_flows(
         path: A TNTP flow file, a CSV or Excel table, or a GAMS listing.
         variable: The variable in a listing, or the column in a table, that holds the flows.
         network: Needed for a listing, whose labels are matched to its links.
+        decimal: "." or ",", where the numbers leave it in doubt.
+
+    Raises:
+        InputError: If the file cannot be read or has no flows, or a listing has no `network`.
+
+    Example:
+        >>> import tapmodels as tm
+        >>> result = tm.UserEquilibrium(*tm.load("braess")).solve()
+        >>> tm.write_flows(result, "flows.tntp")
+        >>> list(tm.read_flows("flows.tntp").columns)
+        ['from_node', 'to_node', 'flow', 'cost']
     """
-    return read_listed_flows(
-        path, variable, None if network is None else roads_of(network), decimal
-    ).frame
+    roads = None if network is None else roads_of(network)
+    return read_listed_flows(path, variable, roads, decimal).frame
 
 
 def read_listed_flows(
     path: FilePath, variable: str | None, roads: Roads | None, decimal: str | None = None
 ) -> Listed:
     file = File(file_for("flows", path), None, decimal)
+    renamed = {"flow": variable} if variable else None
     if layers.ending_of(file.content):
-        renamed = {"flow": variable} if variable else None
         return Listed(*layers.read(file, "Line").table(schemas.FLOWS, renamed))
     if not file.is_workbook and gams.is_listing(file.text):
         if roads is None:
             raise InputError("pass the network, to read flows from a GAMS listing", path)
         return Listed(gams.flows(file.text, file.path, variable, roads), Source(str(file.path)))
-    return Listed(*_table(file, "flows", schemas.FLOWS, {"flow": variable} if variable else None))
+    return Listed(*_table(file, "flows", schemas.FLOWS, renamed))
 
 
 def read_tollable(path: FilePath, decimal: str | None = None) -> Listed:

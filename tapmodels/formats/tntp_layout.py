@@ -14,6 +14,8 @@ LINK_COLUMNS = (
     *("from_node", "to_node", "capacity", "length", "free_flow_time"),
     *("b", "power", "speed", "toll", "link_type"),
 )
+# Some networks have two other columns in place of toll and link_type.
+LINK_COLUMNS_WITH_LANES = (*LINK_COLUMNS[:-2], "critical_speed", "lanes")
 _UNIT = re.compile(r"[(\[][^)\]]*[)\]]")
 _NAME = re.compile(
     r"(?i)\w+ +node\b|free +flow +time|speed +limit|link +type|critical +speed|[^\s;]+"

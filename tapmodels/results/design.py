@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -25,8 +25,11 @@ from tapmodels.results.report import Report
 from tapmodels.results.result import Solved, outcome_of
 from tapmodels.results.storing import as_content
 
+if TYPE_CHECKING:
+    from tapmodels.problems.result import Result
+
 FINISHED = (StopReason.GAP_REACHED, StopReason.SOLVER_FINISHED, StopReason.LOCAL_OPTIMUM)
-_LISTED = 8
+_LISTED = 8  # the most links whose values a summary names, so that they fit on a line
 _MOST_ROWS = 20  # of a report's tables; beyond that, only the rows that matter are shown
 
 
@@ -44,13 +47,13 @@ class Change(Report):
     """What the results of all designs have: the equilibria before and after."""
 
     def __init__(
-        self, log: Log, objective: float, proof: Proof, after: Solved, before: Solved
+        self, log: Log, objective: float, proof: Proof, after: Result, before: Result
     ) -> None:
         super().__init__(log)
         self._proof = proof
         self.objective = objective
-        self.equilibrium: Any = after
-        self.before: Any = before
+        self.equilibrium: Result = after
+        self.before: Result = before
 
     @property
     def converged(self) -> bool:
@@ -59,6 +62,7 @@ class Change(Report):
 
     @property
     def gap(self) -> float:
+        """The relative gap of `equilibrium`."""
         return self.equilibrium.relative_gap
 
     @property
@@ -67,20 +71,24 @@ class Change(Report):
         return self.link_table()
 
     def link_table(self) -> pd.DataFrame:
+        """A new copy of `links`."""
         table = set_aside(self.equilibrium.link_table(), ["flow_before"])
         table.insert(3, "flow_before", outcome_of(self.before).flow.copy())
         return table
 
     @property
     def revenue(self) -> float:
+        """The sum of flow x toll at `equilibrium`."""
         return self.equilibrium.revenue
 
     @property
     def total_cost(self) -> float:
+        """The sum of flow x cost at `equilibrium`, tolls left out."""
         return self.equilibrium.total_cost
 
     @property
     def welfare(self) -> float | None:
+        """The benefit of elastic trips less their total cost; None if demand is fixed."""
         return self.equilibrium.welfare
 
     @property
@@ -90,12 +98,21 @@ class Change(Report):
 
     def appraise(
         self,
-        before: Solved | None = None,
+        before: Solved | Change | None = None,
         *,
         time: Expression | str | None = None,
         distance: Expression | str | None = None,
     ) -> Appraisal:
-        """Who gains and who loses: `equilibrium.appraise`, by default from `before`."""
+        """Who gains and who loses: `equilibrium.appraise`, by default from `before`.
+
+        Args:
+            before: The earlier result. By default that of the problem as it was declared.
+            time: Each link's time, if that is not its cost. It changes only the column `time`.
+            distance: Each link's length; by default the column `length`.
+
+        Raises:
+            InputError: If the classes or their values of time differ, or a result has no paths.
+        """
         earlier = self.before if before is None else before
         return self.equilibrium.appraise(earlier, time=time, distance=distance)
 
@@ -109,19 +126,18 @@ class Change(Report):
 
     def _notes_on_optimality(self, what: str) -> list[str]:
         is_local = self.stop_reason is StopReason.LOCAL_OPTIMUM
+        local = f"these {what} are the best local optimum found"
         if self.bound is None or self.stop_reason is StopReason.INFEASIBLE:
-            return [
-                f"these {what} are the best local optimum found; better ones may exist"
-            ] * is_local
+            return [f"{local}; better ones may exist"] if is_local else []
         left = abs(self.objective - self.bound)
         share = f", or {100 * left / abs(self.objective):.2g}%" if self.objective else ""
-        found = f"these {what} are the best local optimum found. " * is_local
-        return [
-            f"{found}{'No' if is_local else 'no'} others are better by more than {left:,.6g}{share}"
-        ]
+        proved = f"others are better by more than {left:,.6g}{share}"
+        return [f"{local}. No {proved}" if is_local else f"no {proved}"]
 
     def _unproved(self) -> str:
-        optimality, bound = self._proof.optimality, self.bound
+        """How the bound misses the optimality that was asked for; empty if it does not."""
+        optimality = self._proof.optimality
+        bound = self.bound
         if optimality is None:
             return ""
         if bound is None or not abs(self.objective - bound) <= optimality * abs(self.objective):
@@ -155,13 +171,13 @@ class DesignResult(Change):
     """
 
     def __init__(
-        self, log: Log, decision: Decision, proof: Proof, after: Solved, before: Solved
+        self, log: Log, decision: Decision, proof: Proof, after: Result, before: Result
     ) -> None:
         super().__init__(log, decision.objective, proof, after, before)
         self._decision = decision
 
     @property
-    def values(self) -> dict[str, Any]:
+    def values(self) -> dict[str, float | pd.Series]:
         """By name, a number, or a Series for a parameter with links. They suit `problem.at`."""
         values = self._decision.values.items()
         return {name: own.copy() if isinstance(own, pd.Series) else own for name, own in values}
@@ -178,7 +194,7 @@ class DesignResult(Change):
         return self._decision.constraints.copy()
 
     def save(self, path: FilePath) -> None:
-        """Store everything, both equilibria included, for `read_result`."""
+        """Store everything in the file `path`, both equilibria included, for `read_result`."""
         decision = {f.name: getattr(self._decision, f.name) for f in fields(self._decision)}
         content = {"design": decision, "proof": tuple(self._proof), "log": asdict(self._log)}
         for name in ("equilibrium", "before"):
@@ -187,7 +203,7 @@ class DesignResult(Change):
         write_archive(content, path)
 
     def write(self, folder: FilePath) -> None:
-        """Write links.csv, od.csv, values.csv, constraints.csv and summary.json."""
+        """Write links.csv, od.csv, values.csv, constraints.csv and summary.json into `folder`."""
         self._write(folder, values=self._value_table(), constraints=self.constraints)
 
     def report(
@@ -200,7 +216,8 @@ class DesignResult(Change):
             title: Its heading.
             units: Names for any of "time", "distance", "money" and "flow".
         """
-        decision, rows = self._decision, self.constraints
+        decision = self._decision
+        rows = self.constraints
         on_links = rows["from_node"].notna()
         if on_links.sum() > _MOST_ROWS:  # those nearest to their bounds, or furthest past them
             room = (rows["bound"] - rows["level"]).abs().where(rows["holds"], -1.0)
@@ -208,7 +225,8 @@ class DesignResult(Change):
                 [rows[~on_links], rows.loc[room[on_links].nsmallest(_MOST_ROWS).index]]
             )
         values = self._value_table()
-        values = values if len(values) <= _MOST_ROWS else values[values["value"] != 0]
+        if len(values) > _MOST_ROWS:
+            values = values[values["value"] != 0]
         tables = {"Chosen values": values, "Constraints": rows}
         figures = {"Objective before": decision.objective_before, **self._report_figures()}
         write_text(
@@ -216,14 +234,8 @@ class DesignResult(Change):
         )
 
     def _value_table(self) -> pd.DataFrame:
-        parts = [
-            own.rename("value").reset_index().astype(dict.fromkeys(own.index.names, object))
-            if isinstance(own, pd.Series)
-            else pd.DataFrame({"value": [own]})
-            for own in self._decision.values.values()
-        ]
-        named = zip(self._decision.values, parts, strict=True)
-        table = pd.concat([part.assign(name=name) for name, part in named], ignore_index=True)
+        parts = [_as_rows(own).assign(name=name) for name, own in self._decision.values.items()]
+        table = pd.concat(parts, ignore_index=True)
         return table.filter(["name", "from_node", "to_node", "link_id", "value"])
 
     def _figures(self) -> dict[str, Any]:
@@ -251,6 +263,7 @@ class DesignResult(Change):
         }
 
     def to_dict(self) -> dict[str, Any]:
+        """The summary and the chosen values, as plain data."""
         values = self._decision.values.items()
         return super().to_dict() | {"values": {k: np.asarray(own).tolist() for k, own in values}}
 
@@ -259,6 +272,7 @@ class DesignResult(Change):
 
     @property
     def shortfall(self) -> str:
+        """What keeps the design from being certified, in words; empty if nothing does."""
         if self.stop_reason is StopReason.UNBOUNDED:
             return "the objective has no bound: it improves for as long as values grow. Give bounds"
         broken = self._decision.constraints.query("~holds")["name"].unique()
@@ -279,15 +293,26 @@ class DesignResult(Change):
         return self._unproved()
 
 
+def _as_rows(value: float | pd.Series) -> pd.DataFrame:
+    """A parameter's value as a table, with the columns that name any links."""
+    if not isinstance(value, pd.Series):
+        return pd.DataFrame({"value": [value]})
+    # As objects, so that whole ids do not become floats beside the blanks of other parameters.
+    return value.rename("value").reset_index().astype(dict.fromkeys(value.index.names, object))
+
+
 def _shown(own: float | pd.Series) -> float | str:
+    """A parameter's value for a summary: the links where it is not 0, and a count of the rest."""
     if not isinstance(own, pd.Series):
         return own
     used = own[own != 0]
-    listed = (
-        f"{value:,.6g} on {' -> '.join(map(str, label[:2])) if isinstance(label, tuple) else label}"
-        for label, value in used.items()
-    )
-    rest = f"0 on {'the other ' if len(used) else 'all '}{len(own) - len(used):,}"
-    return "; ".join(
-        filter(None, [some(listed, len(used), _LISTED), rest * (len(used) < len(own))])
-    )
+    zeros = len(own) - len(used)
+    if not len(used):
+        return f"0 on all {zeros:,}" if zeros else ""
+    listed = (f"{value:,.6g} on {_link_name(label)}" for label, value in used.items())
+    text = some(listed, len(used), _LISTED)
+    return f"{text}; 0 on the other {zeros:,}" if zeros else text
+
+
+def _link_name(label: object) -> str:
+    return " -> ".join(map(str, label[:2])) if isinstance(label, tuple) else str(label)

@@ -13,6 +13,9 @@ from tapmodels.model.sets import FeasibleSet
 from tapmodels.results.outcome import Log, StopReason
 from tapmodels.results.report import Report
 
+_ROUNDING = 1e-16  # the relative error of a float
+_MOST_NUMBERS = 4_000_000  # that a trajectory keeps: 32 MB
+
 
 def natural_residual(feasible: FeasibleSet, x: Floats, value: Floats) -> float:
     """|x - P(x - F(x))|, which is 0 only at a solution, and at least x's distance from the set.
@@ -22,7 +25,8 @@ def natural_residual(feasible: FeasibleSet, x: Floats, value: Floats) -> float:
     if not (np.isfinite(x).all() and np.isfinite(value).all()):
         return np.inf
     with np.errstate(over="ignore"):
-        return float(np.linalg.norm(x - feasible.project(x - value)) + 1e-16 * np.linalg.norm(x))
+        residual = np.linalg.norm(x - feasible.project(x - value))
+        return float(residual + _ROUNDING * np.linalg.norm(x))
 
 
 class InequalityResult(Report):
@@ -31,7 +35,7 @@ class InequalityResult(Report):
     Attributes:
         x: The point.
         value: The map at `x`.
-        residual: |x - P(x - value)|, where P projects on the set.
+        residual: The norm of `x - P(x - value)`, where P projects on the set.
     """
 
     def __init__(
@@ -43,15 +47,19 @@ class InequalityResult(Report):
         log: Log,
     ) -> None:
         super().__init__(log)
-        self.x, self.value, self._gap = x.copy(), map(x), gap
+        self.x = x.copy()
+        self.value = map(x)
         self.residual = natural_residual(feasible, x, self.value)
+        self._gap = gap
 
     @property
     def converged(self) -> bool:
+        """Whether the residual is within the gap that was asked for."""
         return self.residual <= self._gap
 
     @property
     def gap(self) -> float:
+        """The same as `residual`."""
         return self.residual
 
     def _figures(self) -> dict[str, Any]:
@@ -59,6 +67,7 @@ class InequalityResult(Report):
 
     @property
     def shortfall(self) -> str:
+        """The residual beside the gap that was asked for, in words."""
         missed = f"residual {self.residual:.2e} misses {self._gap:g}"
         return "; ".join([missed, *self._solver_said()])
 
@@ -68,13 +77,14 @@ class Trajectory:
 
     def __init__(self) -> None:
         self.points: dict[int, Floats] = {}
-        self._count, self._stride = 0, 1
+        self._count = 0
+        self._stride = 1
 
     def add(self, point: Floats) -> None:
         if self._count % self._stride == 0:
             self.points[self._count] = point
         self._count += 1
-        if len(self.points) * len(point) > 4e6 and len(self.points) > 2:
+        if len(self.points) * len(point) > _MOST_NUMBERS and len(self.points) > 2:
             self._stride *= 2
             self.points = {k: kept for k, kept in self.points.items() if k % self._stride == 0}
 
@@ -99,7 +109,8 @@ class RouteResult(InequalityResult):
         trajectory: Trajectory,
     ) -> None:
         super().__init__(map, feasible, x, gap, log)
-        self.flows, self.costs = self.x[:routes], self.x[routes:]
+        self.flows = self.x[:routes]
+        self.costs = self.x[routes:]
         names = [f"flow_{k}" for k in range(routes)] + [f"cost_{k}" for k in range(len(self.costs))]
         points = trajectory.points
         self.trajectory = pd.DataFrame(np.array(list(points.values())), list(points), names)
@@ -119,8 +130,11 @@ class MPECResult(Report):
         self, x: Floats, y: Floats, objective: float, residual: float, gap: float, log: Log
     ) -> None:
         super().__init__(log)
-        self.x, self.y = x.copy(), y.copy()
-        self.objective, self.residual, self._gap = objective, residual, gap
+        self.x = x.copy()
+        self.y = y.copy()
+        self.objective = objective
+        self.residual = residual
+        self._gap = gap
 
     @property
     def converged(self) -> bool:
@@ -129,19 +143,22 @@ class MPECResult(Report):
 
     @property
     def gap(self) -> float:
+        """The same as `residual`."""
         return self.residual
 
     def _figures(self) -> dict[str, Any]:
         return {"objective": self.objective, "residual": self.residual, "target_gap": self._gap}
 
     def _notes(self) -> list[str]:
-        is_local = self.stop_reason is StopReason.LOCAL_OPTIMUM
-        return ["this is the best local optimum found; better ones may exist"] * is_local
+        if self.stop_reason is StopReason.LOCAL_OPTIMUM:
+            return ["this is the best local optimum found; better ones may exist"]
+        return []
 
     @property
     def shortfall(self) -> str:
+        """What keeps the answer from being certified, in words; empty if nothing does."""
         if self.stop_reason not in (StopReason.LOCAL_OPTIMUM, StopReason.SOLVER_FINISHED):
             return "the search did not finish"
-        return f"residual {self.residual:.2e} misses {self._gap:g}" * (
-            not self.residual <= self._gap
-        )
+        if self.residual <= self._gap:
+            return ""
+        return f"residual {self.residual:.2e} misses {self._gap:g}"

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,7 @@ from tapmodels.model.arrays import Floats
 from tapmodels.model.assignment import Assignment
 from tapmodels.model.errors import InputError, some
 from tapmodels.model.paths import Paths
+from tapmodels.model.types import LinkSet, OperandOrText
 from tapmodels.results import tables
 from tapmodels.results.analyses import routes
 from tapmodels.results.analyses.appraisal import Appraisal
@@ -36,6 +37,15 @@ from tapmodels.results.report import Report, log_of
 from tapmodels.results.storing import as_content
 from tapmodels.results.totals import Evaluator, in_problem
 from tapmodels.results.traffic import Traffic
+
+if TYPE_CHECKING:
+    from geopandas import GeoDataFrame
+
+    from tapmodels.results.design import Change
+
+# A cost falls with flow only if it does so by more than rounding errors can explain.
+_COST_ROUNDING = 1e-9  # as a share of the free-flow cost
+_SLOPE_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +86,7 @@ class Solved(Report):
 
     @property
     def converged(self) -> bool:
+        """Whether the certificate passes these flows."""
         return self._certificate.converged
 
     @property
@@ -85,6 +96,7 @@ class Solved(Report):
 
     @property
     def gap(self) -> float:
+        """The same as `relative_gap`."""
         return self.relative_gap
 
     @property
@@ -146,43 +158,83 @@ class Solved(Report):
         """The value of each of the problem's parameters."""
         return self._assignment.given.values()
 
-    def evaluate(self, expression: Expression | str) -> Any:
+    def evaluate(self, expression: OperandOrText) -> float | pd.Series:
         """An expression at these flows: a number for a total, and else a Series over the links.
 
-        Text may also name `total_cost`, `revenue`, `welfare` and the columns of `links`.
+        Args:
+            expression: An expression or its text. Text may also name `total_cost`, `revenue`,
+                `welfare` and the columns of `links`.
+
+        Raises:
+            InputError: If a name is unknown, or the value on some link is not finite.
+
+        Example:
+            >>> import tapmodels as tm
+            >>> result = tm.UserEquilibrium(*tm.load("pigou")).solve()
+            >>> round(result.evaluate("total(flow * cost)"), 3)
+            1.0
         """
-        resolved, evaluator = in_problem(expression, self._assignment), Evaluator(self._traffic)
+        resolved = in_problem(expression, self._assignment)
+        evaluator = Evaluator(self._traffic)
         if is_scalar(resolved):
             return evaluator.number(resolved)
         values = self._traffic.on_links(evaluator.values(resolved))
         return pd.Series(values, self._assignment.roads.table.frame.index.copy())
 
     def skim(
-        self, along: Any = None, *, zones: Any = None, vehicle_class: str | None = None
+        self,
+        along: OperandOrText | None = None,
+        *,
+        zones: Iterable[Hashable] | None = None,
+        vehicle_class: str | None = None,
     ) -> pd.DataFrame:
         """A square table of the least cost paid between zones; infinite where there is no route.
 
         Args:
             along: A link expression, such as "length", to add up along the routes instead.
-            zones: By default the demand's nodes, and those that bar through traffic.
+            zones: Node ids. By default the demand's nodes, and those that bar through traffic.
+            vehicle_class: The name of the class whose costs count. Needed if there are several.
+
+        Returns:
+            A row for each origin, and a column for each destination.
+
+        Raises:
+            InputError: If a zone or the class is unknown.
         """
         is_by_logit = bool(self._assignment.choice.thetas(self._assignment))
         paths = Paths.empty() if along is None or is_by_logit else self._solution.paths
         return routes.skim(self._traffic, paths, along, zones, vehicle_class)
 
-    def select_link(self, links: Any) -> routes.SelectLink:
-        """The traffic that uses any of these links, named by node pairs, ids or a mask."""
+    def select_link(self, links: LinkSet) -> routes.SelectLink:
+        """The traffic that uses any of some links.
+
+        Args:
+            links: Node pairs, link ids, a table of links, or a mask.
+
+        Returns:
+            Two tables: `links`, with the column `selected_flow`, and `od`, with each pair's `flow`.
+
+        Raises:
+            InputError: If a link is unknown, or the result has no paths.
+        """
         return routes.select_link(self._traffic, self._solution.paths, links)
 
     def difference(self, before: Solved) -> pd.DataFrame:
-        """Flow, cost and toll, before and now, on the links of either scenario."""
+        """Flow, cost and toll, before and now, on the links of either scenario.
+
+        Args:
+            before: The earlier result. Its network may differ.
+
+        Raises:
+            InputError: If `before` is not the result of an equilibrium.
+        """
         if not isinstance(before, Solved):
             raise InputError(f"expected a result, not {type(before).__name__}")
         return routes.difference(self._traffic, traffic_of(before.certificate))
 
     def appraise(
         self,
-        before: Solved,
+        before: Solved | Change,
         *,
         time: Expression | str | None = None,
         distance: Expression | str | None = None,
@@ -208,9 +260,8 @@ class Solved(Report):
         if not isinstance(before, Solved):
             raise InputError(f"expected the earlier result, not {type(before).__name__}")
         measures = Measures(time, distance)
-        new, old = (
-            Scenario(own.traffic, own.solution, measures) for own in map(outcome_of, (self, before))
-        )
+        new = Scenario(self._traffic, self._solution, measures)
+        old = Scenario(outcome_of(before).traffic, outcome_of(before).solution, measures)
         return Appraisal(self, before, new, old)
 
     def fit(
@@ -248,7 +299,7 @@ class Solved(Report):
         return Fit(self._assignment.roads.table, np.asarray(flows), counts, column)
 
     def save(self, path: FilePath) -> None:
-        """Store everything, paths included, for `read_result` or `start=`."""
+        """Store everything in the file `path`, routes included, for `read_result` or `start=`."""
         write_archive(as_content(self._solution, self._certificate, self._log), path)
 
     def report(
@@ -270,7 +321,7 @@ class Solved(Report):
         """Write the link table as a map layer: GeoJSON, or .gpkg or .shp if `path` ends so."""
         writing.write_links(self._assignment.roads, self.link_table(), path)
 
-    def to_geodataframe(self) -> Any:
+    def to_geodataframe(self) -> GeoDataFrame:
         """The link table with each road's shape, in the network's coordinate system."""
         return writing.as_geodataframe(self._assignment.roads, self.link_table())
 
@@ -279,8 +330,13 @@ class Solved(Report):
         return listing(self, is_doubtful=bool(self._doubts()))
 
     def write(self, folder: FilePath) -> None:
-        """Write links.csv, od.csv, summary.json, and any limits.csv and turns.csv, in full."""
-        wanted = len(self._assignment.limits) or Path(folder, "limits.csv").exists()  # none stale
+        """Write links.csv, od.csv, summary.json, and any limits.csv and turns.csv, in full.
+
+        Args:
+            folder: Where to write. It is made if it does not exist.
+        """
+        # The files of an earlier run are written again, so that none is left out of date.
+        wanted = len(self._assignment.limits) or Path(folder, "limits.csv").exists()
         written = {
             "links": self.link_table(),
             "od": tables.pairs(self._traffic),
@@ -295,22 +351,26 @@ class Solved(Report):
         names = ["relative_gap", "target_gap", "total_cost", "objective", "revenue"]
         errors = ["conservation_error", "demand_error", "negative_flow"]
         if assignment.demand_curve is not None:
-            names, errors = [*names, "consumer_surplus", "welfare"], [*errors, "demand_residual"]
+            names += ["consumer_surplus", "welfare"]
+            errors.append("demand_residual")
         if len(assignment.limits):
             errors.append("limit_error")
         if len(assignment.limits) or assignment.kinks:
             errors.append("complementarity_error")
-        return {
+        figures = {
             "problem": "system optimum" if assignment.system_optimum else assignment.choice.name,
             **{name: getattr(self._certificate, name) for name in names},
             **self._trips(),
             **{name: getattr(self._certificate, name) for name in errors},
-            **({"unchecked": unchecked} if (unchecked := self._certificate.unchecked) else {}),
         }
+        if self._certificate.unchecked:
+            figures["unchecked"] = self._certificate.unchecked
+        return figures
 
     def _trips(self) -> dict[str, float]:
         """Where the demand's trips went, in vehicles."""
-        assignment, pce = self._assignment, self._assignment.fleet.pce
+        assignment = self._assignment
+        pce = assignment.fleet.pce
         return {
             "trips": float((self._traffic.point.trips / pce[assignment.pairs.kind]).sum()),
             "intrazonal_trips": sum(each.intrazonal for each in assignment.fleet.demands),
@@ -333,13 +393,15 @@ class Solved(Report):
         """Why there may be other answers, or better ones."""
         if self._certificate.links_outside_domain:
             return []
-        paid, flow = self._assignment.choice_cost, self._traffic.flow
+        paid = self._assignment.choice_cost
+        flow = self._traffic.flow
         if paid.spread:
             return [
                 "with interacting costs the total need not be convex, so the optimum may be local"
             ]
         free = paid(np.zeros_like(flow))
-        falling = (paid(flow) < free - 1e-9 * np.abs(free)) | (paid.derivative()(flow) < -1e-12)
+        falling = paid(flow) < free - _COST_ROUNDING * np.abs(free)
+        falling |= paid.derivative()(flow) < -_SLOPE_ROUNDING
         if (kinks := self._assignment.kinks) is not None:
             falling |= kinks.ever_falls(2 * flow.max(initial=0.0))
         if not falling.any():
@@ -351,6 +413,7 @@ class Solved(Report):
 
     @property
     def shortfall(self) -> str:
+        """What keeps the flows from being certified, in words."""
         if "cause" in self.details:
             return str(self.details["cause"])
         if self.stop_reason is StopReason.INFEASIBLE:
@@ -376,9 +439,13 @@ def what_is_minimised(assignment: Assignment) -> str | None:
     """A note for an optimum whose classes value time differently, since it is then not the best."""
     if not assignment.system_optimum or np.ptp(assignment.fleet.value_of_time) == 0:
         return None
-    elastic = assignment.demand_curve is not None
+    if assignment.demand_curve is None:
+        minimised = "the total cost"
+        best = "least cost in money"
+    else:
+        minimised = "the total cost less the benefit of trips"
+        best = "greatest welfare"
     return (
-        f"the system optimum minimises the total cost{' less the benefit of trips' * elastic} in "
-        "units of time, with all classes weighed alike. Their values of time differ, so it need "
-        f"not have the {'greatest welfare' if elastic else 'least cost in money'}"
+        f"the system optimum minimises {minimised} in units of time, with all classes weighed "
+        f"alike. Their values of time differ, so it need not have the {best}"
     )

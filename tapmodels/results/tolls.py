@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,16 @@ from tapmodels.results.design import FINISHED, NO_PROOF, Change, Proof
 from tapmodels.results.display import reports
 from tapmodels.results.display.figures import Units
 from tapmodels.results.outcome import Log, StopReason
-from tapmodels.results.result import Solved
+
+if TYPE_CHECKING:
+    from tapmodels.problems.result import Result
+
+# A smaller first-best gain, as a share of the total cost, is rounding: no share of it is given.
+_LEAST_GAIN = 1e-9
+# First-best tolls may miss the optimum by this share of the total cost, or by this many target
+# gaps if that is more, since both results are solved only to their gap.
+_ALLOWED_LOSS = 1e-6
+_ALLOWED_GAPS = 10
 
 
 class TollResult(Change):
@@ -34,17 +43,18 @@ class TollResult(Change):
         log: Log,
         goal: str,
         objective: float,
-        after: Solved,
-        before: Solved,
-        optimum: Solved | None,
+        after: Result,
+        before: Result,
+        optimum: Result | None,
         *,
         first_best: bool,
         task: str = "",
         proof: Proof = NO_PROOF,
     ) -> None:
         super().__init__(log, objective, proof, after, before)
-        self.optimum: Any = optimum
-        self._goal, self._first_best = goal, first_best
+        self.optimum: Result | None = optimum
+        self._goal = goal
+        self._first_best = first_best
         self._task = task  # what was asked for, in words
 
     @property
@@ -68,11 +78,11 @@ class TollResult(Change):
         if self.optimum is None:
             return None
         most = _gain(self.before, self.optimum)
-        known = self.optimum.converged and most > 1e-9 * abs(self.before.total_cost)
+        known = self.optimum.converged and most > _LEAST_GAIN * abs(self.before.total_cost)
         return self.gain / most if known else None
 
     def write(self, folder: FilePath) -> None:
-        """Write links.csv, od.csv, summary.json, and the tolled links as tolls.csv."""
+        """Write links.csv, od.csv, summary.json, and the tolled links as tolls.csv, in `folder`."""
         links = self.link_table()
         tolled = links[links["toll"] != 0].filter(["from_node", "to_node", "toll", "link_id"])
         self._write(folder, tolls=tolled)
@@ -108,12 +118,13 @@ class TollResult(Change):
         }
 
     def _notes(self) -> list[str]:
-        if self._first_best:
+        if self._first_best and self.optimum is not None:
             return self.optimum.to_dict()["notes"]
         return self._notes_on_optimality("tolls")
 
     @property
     def shortfall(self) -> str:
+        """What keeps the tolls from being certified, in words; empty if nothing does."""
         for result in filter(None, (self.before, self.optimum)):
             if result.stop_reason is StopReason.INFEASIBLE:
                 return result.shortfall
@@ -126,18 +137,21 @@ class TollResult(Change):
             proved = "" if bound is None else f"; {self.booths} booths, of at least {bound} needed"
             return "; ".join([f"the search did not finish{proved}", *self._solver_said()])
         needed = {"before": self.before, "under the tolls": self.equilibrium}
-        for name, result in (
-            needed | {"at the optimum": self.optimum} if self._first_best else needed
-        ).items():
+        target = self.optimum if self._first_best else None
+        if target is not None:
+            needed["at the optimum"] = target
+        for name, result in needed.items():
             if not result.converged:
                 return f"{name}, {result.shortfall}"
-        allowed = max(1e-6, 10 * self.equilibrium.certificate.target_gap) * abs(self.total_cost)
-        if self._first_best and (lost := _gain(self.equilibrium, self.optimum)) > allowed:
+        share = max(_ALLOWED_LOSS, _ALLOWED_GAPS * self.equilibrium.certificate.target_gap)
+        lost = 0.0 if target is None else _gain(self.equilibrium, target)
+        if lost > share * abs(self.total_cost):
             return f"the equilibrium found under the tolls falls short of the optimum by {lost:.6g}"
         return self._unproved()
 
 
-def _gain(before: Solved, after: Solved) -> float:
+def _gain(before: Result, after: Result) -> float:
     if before.welfare is None:
         return before.total_cost - after.total_cost
-    return after.evaluate(welfare) - before.evaluate(welfare)  # finite, even if theirs are not
+    # The expression is finite even where the attribute `welfare` is not.
+    return cast(float, after.evaluate(welfare) - before.evaluate(welfare))

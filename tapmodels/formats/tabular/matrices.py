@@ -23,7 +23,8 @@ from tapmodels.model.tables import Source, labels
 
 _DESTINATION = re.compile(r"(?i)dest[a-z]*$|(dest[a-z]*|to|d)\s*[/\\]")
 _MARGINS = 2  # the most rows, or columns, of totals under names that we do not know
-_ROUNDING = 0.5  # of each cell, which a total may have been spared
+_ROUNDING = 0.5  # the error of each rounded cell; a total may be that of the exact numbers
+_SUM_TOLERANCE = 1e-3  # relative, for totals that are themselves rounded
 
 
 def from_grids(
@@ -39,8 +40,10 @@ def from_grids(
         for k, (line, header) in enumerate(islice(rows[:-1], HEADER_WITHIN)):
             if line >= above or (k and _is_data(rows[k - 1][1], len(header))):
                 break
-            header = [""] * (len(rows[k + 1][1]) == len(header) + 1) + header  # a missing corner
-            across, down = _zones(header[1:]), _zones([row[0] for _, row in rows[k + 1 :]])
+            if len(rows[k + 1][1]) == len(header) + 1:
+                header = ["", *header]  # the corner cell is missing
+            across = _zones(header[1:])
+            down = _zones([row[0] for _, row in rows[k + 1 :]])
             shared = set(across) & set(down)
             if len(across) < 2 or not shared or _may_be_a_list(header, across, down):
                 continue
@@ -51,9 +54,8 @@ def from_grids(
                     f"{some(rowless, len(rowless))}; it may be cut off"
                 )
             is_square = set(across) == set(down)
-            if is_square or (
-                len(shared) > 1 and max(len(across), len(down)) - len(shared) <= _MARGINS
-            ):
+            unshared = max(len(across), len(down)) - len(shared)
+            if is_square or (len(shared) > 1 and unshared <= _MARGINS):
                 matrix, lines = _matrix(
                     Grid(iter(rows[k + 1 :]), grid.decimal), header, path, decimal
                 )
@@ -118,11 +120,16 @@ def _without_margins(matrix: pd.DataFrame, source: Source) -> tuple[pd.DataFrame
     if same_name:  # a zone's trips can equal such sums by chance, but hardly in the corner too
         last_row = last_column = len(rows) > 2 and bool(values[-1, -1] > 0)
     inner = values[: len(rows) - last_row, : len(columns) - last_column]
-    sums = [(values[-1, : inner.shape[1]], inner.sum(axis=0))] * last_row
-    sums += [(values[: len(inner), -1], inner.sum(axis=1))] * last_column
-    sums += [(values[-1, -1], inner.sum())] * same_name
+    sums = []  # each is what the file says, and what the other cells add up to
+    if last_row:
+        sums.append((values[-1, : inner.shape[1]], inner.sum(axis=0)))
+    if last_column:
+        sums.append((values[: len(inner), -1], inner.sum(axis=1)))
+    if same_name:
+        sums.append((values[-1, -1], inner.sum()))
     slack = 0.0 if same_name else _ROUNDING * len(inner)
-    if not (last_row or last_column) or not all(np.allclose(a, b, 1e-3, slack) for a, b in sums):
+    adds_up = all(np.allclose(given, found, _SUM_TOLERANCE, slack) for given, found in sums)
+    if not (last_row or last_column) or not adds_up:
         return matrix, source
     name = rows[-1] if last_row else columns[-1]
     numbers = [zone for zone in (*rows, *columns) if zone != name and not isinstance(zone, str)]
@@ -139,9 +146,27 @@ def _without_margins(matrix: pd.DataFrame, source: Source) -> tuple[pd.DataFrame
 
 
 def write_matrix(matrices: pd.DataFrame | Mapping[str, pd.DataFrame], path: FilePath) -> None:
-    """Write a square table, such as a skim, as .csv; or any number of them, by name, as .omx."""
+    """Write a square table, such as a skim, as .csv; or any number of them, by name, as .omx.
+
+    Args:
+        matrices: A table with origins as rows and destinations as columns, or a mapping from
+            names to such tables. All must have the same zones.
+        path: The file to write. Its name ends in .omx or, for one matrix, in .csv.
+
+    Raises:
+        InputError: If the name has another ending, or the zones of the rows and columns differ.
+
+    Example:
+        >>> import tapmodels as tm
+        >>> import pandas as pd
+        >>> trips = pd.DataFrame([[0, 40], [60, 0]], index=["A", "B"], columns=["A", "B"])
+        >>> tm.write_matrix(trips, "matrix.csv")
+        >>> tm.read_demand("matrix.csv").total
+        100.0
+    """
     named = dict(matrices) if isinstance(matrices, Mapping) else {"matrix": matrices}
-    ending, first = Path(path).suffix.lower(), next(iter(named.values()), None)
+    ending = Path(path).suffix.lower()
+    first = next(iter(named.values()), None)
     if ending != ".omx" and (ending != ".csv" or len(named) > 1):
         raise InputError("the name must end in .omx or, for one matrix, .csv", path)
     if not isinstance(first, pd.DataFrame) or not all(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
@@ -15,12 +15,13 @@ from tapmodels.formats.text import FilePath
 from tapmodels.model.errors import InputError
 from tapmodels.model.tables import set_aside
 from tapmodels.results.analyses import routes
-from tapmodels.results.analyses.gains import Scenario, pair_changes
+from tapmodels.results.analyses.gains import KEYS, Scenario, pair_changes
 from tapmodels.results.display import reports
 from tapmodels.results.display.figures import Units, rounded, signed
 from tapmodels.results.report import aligned_lines
 
 if TYPE_CHECKING:
+    from tapmodels.problems.result import Result
     from tapmodels.results.result import Solved
 
 ON_TURNS = "(turns)"
@@ -42,10 +43,13 @@ class Appraisal:
     """
 
     def __init__(self, after: Solved, before: Solved, new: Scenario, old: Scenario) -> None:
-        self.after, self.before = after, before
-        self._new, self._old = new, old
+        # Every `Solved` that a user has is a `Result`, which is defined in a higher layer.
+        self.after = cast("Result", after)
+        self.before = cast("Result", before)
+        self._new = new
+        self._old = old
         self._pairs, self._levels, notes = pair_changes(new, old)
-        self._measures = list(self._pairs.columns[3:])
+        self._measures = list(self._pairs.columns[len(KEYS) :])
         for name, result in (("earlier", before), ("later", after)):
             if not result.converged:
                 notes.insert(0, f"the {name} result has not converged: {result.shortfall}")
@@ -94,15 +98,18 @@ class Appraisal:
         cost there. Two further rows, where needed, have the penalties of turns, and the worth of
         the trips that are gained or lost.
 
+        Args:
+            column: The name of a column of the links.
+
         Raises:
             InputError: If the links have no such column.
         """
         given = self._link_columns()
         if column not in given:
-            self._new.assignment.roads.table.column(column)
+            self._new.assignment.roads.table.column(column)  # raises, with the names that exist
         on_links = self._on_links()
         table = on_links.groupby(given[column], dropna=False, sort=False).sum()
-        on_turns = self._changes(*(self._arcs(side)[1].sum() for side in (self._new, self._old)))
+        on_turns = self._changes(_on_turns(self._new).sum(), _on_turns(self._old).sum())
         rest = self.total - table.sum().add(on_turns).reindex(self._measures, fill_value=0.0)
         rest = rest.where(rest.index.isin(["trips", "surplus", "welfare"]), 0.0)
         others = pd.DataFrame({ON_TURNS: on_turns, OF_TRIPS: rest}).T.fillna(0.0)
@@ -110,11 +117,6 @@ class Appraisal:
         others = others[(others.abs() > size).any(axis=1)]
         table = pd.concat([table, others]) if len(others) else table
         return table.reindex(columns=self._measures).fillna(0.0).rename_axis(column)
-
-    def _arcs(self, side: Scenario) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """The amounts on its links, and on its turns."""
-        amounts, links = side.by_arc(), len(side.assignment.roads.table)
-        return amounts.iloc[:links], amounts.iloc[links:]
 
     def _changes(self, new: Any, old: Any) -> Any:
         change = new - old
@@ -124,9 +126,10 @@ class Appraisal:
 
     def _on_links(self) -> pd.DataFrame:
         place = routes.places_of_earlier_links(self._new.traffic, self._old.traffic)
-        new, old = self._arcs(self._new)[0], self._arcs(self._old)[0].set_axis(place)
+        new = _on_links(self._new)
+        old = _on_links(self._old).set_axis(place)
         every = range(max(len(new), place.max() + 1))
-        return self._changes(*(side.reindex(every, fill_value=0.0) for side in (new, old)))
+        return self._changes(new.reindex(every, fill_value=0.0), old.reindex(every, fill_value=0.0))
 
     def _lost_links(self) -> np.ndarray:
         """The positions of the earlier links that the later network does not have."""
@@ -142,7 +145,7 @@ class Appraisal:
         """Write total.csv, by_class.csv, by_origin.csv, links.csv and summary.json.
 
         Args:
-            folder: It is made if need be.
+            folder: Where to write. It is made if it does not exist.
             by: Columns of the links. They go one under the other in by_links.csv.
         """
         groups = {name: self.by(name).rename_axis("value") for name in _listed(by)}
@@ -158,7 +161,8 @@ class Appraisal:
     def write_geojson(self, path: FilePath) -> None:
         """Write `links` as a map layer at `path`: GeoJSON, or .gpkg or .shp if it ends so."""
         new, old = self._new.assignment.roads, self._old.assignment.roads
-        lines, lost = writing.require_drawable(new, path), self._lost_links()
+        lines = writing.require_drawable(new, path)
+        lost = self._lost_links()
         if len(lost):
             earlier = writing.require_drawable(old, path)
             lines += [earlier[link] for link in lost]
@@ -209,6 +213,14 @@ class Appraisal:
 
     def __repr__(self) -> str:
         return self.summary()
+
+
+def _on_links(side: Scenario) -> pd.DataFrame:
+    return side.by_arc().iloc[: len(side.assignment.roads.table)]
+
+
+def _on_turns(side: Scenario) -> pd.DataFrame:
+    return side.by_arc().iloc[len(side.assignment.roads.table) :]
 
 
 def _listed(columns: str | Iterable[str]) -> list[str]:

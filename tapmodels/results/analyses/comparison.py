@@ -14,10 +14,11 @@ from tapmodels.results.report import aligned_lines
 from tapmodels.results.result import Solved
 
 _MOST_ALLOWED = 1e-3  # rounding is no excuse for a larger error than this
+_MOST_DECIMALS = 8  # flows with more decimals than this count as not rounded
 
 
 class Comparison:
-    """Two sets of link flows for one problem.
+    """Two sets of link flows for one problem, as `compare` gives them.
 
     Attributes:
         result: Ours.
@@ -26,18 +27,23 @@ class Comparison:
     """
 
     def __init__(self, result: Solved, other: Loading, gap: float) -> None:
-        self.result, self._other = result, other.flows.sum(axis=0)
-        self._ours = traffic_of(result.certificate)
+        self.result = result
+        self._other = other.flows.sum(axis=0)
+        self._ours = ours = traffic_of(result.certificate)
         self.rounding = _rounding(other.flows) if other.carried is None else 0.0
-        assignment, ours = self._ours.assignment, self._ours
+        assignment = ours.assignment
+
+        # Rounding changes the gap through each link's flow, and through its cost.
+        slope = np.abs(assignment.choice_cost.derivative()(ours.flow))
+        cost_error = self.rounding * float((np.abs(ours.point.paid) + 2 * slope * ours.flow).sum())
+        total_paid = abs(dot(ours.flow, ours.point.paid)) or 1.0
+        gap += min(cost_error / total_paid, _MOST_ALLOWED)
+
+        # At a node, the rounding errors of all its links may add up.
         topology = assignment.roads.topology
         degree = np.bincount(np.append(topology.tail, topology.head)).max()
-        slope = np.abs(assignment.choice_cost.derivative()(ours.flow))
-        swing = self.rounding * float((np.abs(ours.point.paid) + 2 * slope * ours.flow).sum())
-        gap += min(swing / (abs(dot(ours.flow, ours.point.paid)) or 1.0), _MOST_ALLOWED)
-        imbalance = min(
-            self.rounding * degree / (assignment.pairs.trips.sum() or 1.0), _MOST_ALLOWED
-        )
+        trips = assignment.pairs.trips.sum() or 1.0
+        imbalance = min(self.rounding * degree / trips, _MOST_ALLOWED)
         tolerance = feasibility_tolerance(gap) + float(imbalance)
         self.certificate = certify_flows(assignment, other, gap, tolerance)
 
@@ -47,7 +53,9 @@ class Comparison:
         return self.link_table()
 
     def link_table(self) -> pd.DataFrame:
-        ours, other = map(self._ours.on_links, (self._ours.flow, self._other))
+        """A new copy of `links`, without any edits."""
+        ours = self._ours.on_links(self._ours.flow)
+        other = self._ours.on_links(self._other)
         ends = self._ours.assignment.roads.table.frame[["from_node", "to_node"]]
         return ends.assign(flow=ours.copy(), other_flow=other.copy(), difference=other - ours)
 
@@ -57,7 +65,7 @@ class Comparison:
         return float(self.link_table()["difference"].abs().max())
 
     def largest(self, count: int = 10) -> pd.DataFrame:
-        """The links that differ most."""
+        """The `count` rows of `links` that differ most."""
         table = self.link_table()
         return table.iloc[np.argsort(-table["difference"].abs().to_numpy(), stable=True)[:count]]
 
@@ -81,20 +89,21 @@ class Comparison:
         verdict = "pass" if self.certificate.converged else "FAIL"
         reason = "" if self.certificate.converged else f": {self.certificate.shortfall}"
         allowance = f", allowing for rounding by {self.rounding:g}" if self.rounding else ""
-        return "\n".join(
-            [
-                f"Their flows {verdict} the certificate{allowance}{reason}",
-                *[f"Note: {self.certificate.unchecked}"] * bool(self.certificate.unchecked),
-                *aligned_lines([("", "ours", "theirs"), *rows]),
-                "Largest differences (flows on links of constant cost need not be unique):",
-                self.largest(5).to_string(index=False),
-            ]
-        )
+        lines = [f"Their flows {verdict} the certificate{allowance}{reason}"]
+        if self.certificate.unchecked:
+            lines.append(f"Note: {self.certificate.unchecked}")
+        lines += aligned_lines([("", "ours", "theirs"), *rows])
+        lines.append("Largest differences (flows on links of constant cost need not be unique):")
+        lines.append(self.largest(5).to_string(index=False))
+        return "\n".join(lines)
 
     def __repr__(self) -> str:
         return self.summary()
 
 
 def _rounding(values: Floats) -> float:
-    exact = (d for d in range(9) if np.array_equal(np.round(values, d), values))
-    return next((0.5 * 10.0**-decimals for decimals in exact), 0.0)
+    """Half a unit of the last decimal that any value has; 0 if they are not rounded."""
+    for decimals in range(_MOST_DECIMALS + 1):
+        if np.array_equal(np.round(values, decimals), values):
+            return 0.5 * 10.0**-decimals
+    return 0.0

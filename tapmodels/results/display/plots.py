@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
@@ -22,12 +22,19 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from tapmodels.results.design import Change
+    from tapmodels.results.inequality import RouteResult
+    from tapmodels.results.report import Report
     from tapmodels.results.result import Solved
 
 _WIDTH_TO_LENGTH = 0.45  # of the widest band, to a usual link
 _WIDEST = (0.004, 0.018)  # the least and the most that this width may be, as shares of the map
 _THINNEST = 0.12  # of the widest band
 _LABELLED = 60  # the most nodes that get their ids drawn
+_CENTRE_GAP = 0.06  # between a link's line and its band, as a share of the widest band
+_PARALLEL_STEP = 1.2  # between the bands of parallel links, likewise: over 1, so none overlap
+_NO_BAND = 1e-9  # of the largest value: a link with less gets no band
+_MOST_MARKERS = 60  # on a curve; more would merge into a thick line
+_LEAST_GAP = 1e-16  # a gap of 0 is drawn here, since the scale is logarithmic
 _FAINT = "#c8ccd2"
 
 
@@ -87,7 +94,8 @@ def plot_map(
     _require(given, "certificate", "the results of networks")
     traffic, *earlier = (traffic_of(each.certificate) for each in given)
     show = "difference" if earlier else show
-    shown, ax = measure(traffic, show, *earlier), ax or new_axes((8, 7))
+    shown = measure(traffic, show, *earlier)
+    ax = ax or new_axes((8, 7))
     if style == "arrows" or (style is None and is_small(traffic)):
         diagram.draw(ax, traffic, shown, show)
     else:
@@ -102,15 +110,16 @@ def _draw_bands(ax: Any, traffic: Traffic, shown: Measure) -> None:
     from matplotlib.collections import LineCollection, PolyCollection
     from matplotlib.colors import ListedColormap
 
-    roads, size = traffic.assignment.roads, shown.width
+    roads = traffic.assignment.roads
+    size = shown.width
     places, lines = drawing(roads)
     extent = float(np.ptp(np.vstack(lines), axis=0).max()) or 1.0
     usual_length = float(np.median([np.linalg.norm(line[-1] - line[0]) for line in lines]))
     widest = np.clip(_WIDTH_TO_LENGTH * usual_length, *(extent * np.array(_WIDEST)))
     width = widest * (_THINNEST + (1 - _THINNEST) * size / (size.max() or 1))
-    gap = (0.06 + 1.2 * earlier_parallels(roads)) * widest  # parallel links lie side by side
+    gap = (_CENTRE_GAP + _PARALLEL_STEP * earlier_parallels(roads)) * widest
     drawn = np.argsort(np.abs(shown.colour))  # the strongest colours on top
-    drawn = drawn[size[drawn] > 1e-9 * size.max()]
+    drawn = drawn[size[drawn] > _NO_BAND * size.max()]
     shapes = [_band(lines[link], gap[link], width[link]) for link in drawn]
     colours = ListedColormap(shown.colours(256))
     bands = PolyCollection(shapes, array=shown.colour[drawn], cmap=colours, linewidths=0, zorder=2)
@@ -139,7 +148,8 @@ def plot_counts(links: pd.DataFrame, geh: float, ax: Axes | None) -> Axes:
     ax = ax or new_axes((5.5, 5.5))
     count = np.linspace(0, 1.05 * links[["count", "flow"]].to_numpy().max() or 1.0, 200)
     # The roots in the flow of 2 (flow - count)^2 = geh^2 (flow + count).
-    middle, spread = count + geh**2 / 4, geh * np.sqrt(count + geh**2 / 16)
+    middle = count + geh**2 / 4
+    spread = geh * np.sqrt(count + geh**2 / 16)
     band = {"color": "#dfe8f3", "label": f"GEH under {geh:g}"}
     ax.fill_between(count, np.maximum(middle - spread, 0), middle + spread, **band)
     ax.plot(count, count, color="#555", linewidth=1, label="flow = count")
@@ -150,20 +160,39 @@ def plot_counts(links: pd.DataFrame, geh: float, ax: Axes | None) -> Axes:
     return finished(ax)
 
 
-def plot_convergence(*results: Any, x: str = "iteration", ax: Any = None) -> Any:
-    """The gap of each run, or a toll search's objective, against "iteration" or "seconds"."""
+def plot_convergence(*results: Report, x: str = "iteration", ax: Axes | None = None) -> Axes:
+    """Draw how the gap of each run fell; for a design, how its objective improved.
+
+    Args:
+        *results: One or more results. Each gets a curve, named by its method.
+        x: "iteration" or "seconds".
+        ax: Where to draw. By default on a new figure.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: If an argument is not a result, or `x` is unknown.
+
+    Example:
+        >>> import tapmodels as tm
+        >>> result = tm.UserEquilibrium(*tm.load("braess")).solve()
+        >>> tm.plot_convergence(result).figure.savefig("convergence.png")
+    """
     _require(results, "history", "results")
     if x not in ("iteration", "seconds"):
         raise InputError("x must be iteration or seconds")
     ax = ax or new_axes((6.5, 4))
     for result in results:
-        history = pd.DataFrame(log_of(result).history or log_of(result.equilibrium).history)
+        # A design that needed no search shows the run of its equilibrium.
+        run = result if log_of(result).history else cast("Change", result).equilibrium
+        history = pd.DataFrame(log_of(run).history)
         searching = "gap" not in history
-        values = history["objective"] if searching else history["gap"].abs().clip(lower=1e-16)
+        values = history["objective"] if searching else history["gap"].abs().clip(lower=_LEAST_GAP)
         ax.plot(
             history[x],
             values,
-            marker="o" if len(history) < 60 else None,
+            marker="o" if len(history) < _MOST_MARKERS else None,
             markersize=3,
             label=result.method,
         )
@@ -176,12 +205,33 @@ def plot_convergence(*results: Any, x: str = "iteration", ax: Any = None) -> Any
     return finished(ax)
 
 
-def plot_trajectory(*results: Any, x: str = "flow_0", y: str = "flow_1", ax: Any = None) -> Any:
-    """The paths that runs on a `RouteModel` took, in two columns of their trajectories."""
+def plot_trajectory(
+    *results: RouteResult, x: str = "flow_0", y: str = "flow_1", ax: Axes | None = None
+) -> Axes:
+    """Draw the steps that runs on a `RouteModel` took, in two columns of their trajectories.
+
+    Args:
+        *results: One or more results. A curve ends in a star if it converged, and else in a cross.
+        x: The column of `trajectory` for the horizontal axis, such as "flow_0" or "cost_0".
+        y: The column for the vertical axis.
+        ax: Where to draw. By default on a new figure.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: If a result is not that of a route model, or a column is unknown.
+
+    Example:
+        >>> import tapmodels as tm
+        >>> model = tm.RouteModel(lambda flow: flow + [1, 2], lambda cost: 9 - cost, [0, 0])
+        >>> tm.plot_trajectory(model.solve()).figure.savefig("trajectory.png")
+    """
     _require(results, "trajectory", "the results of route models")
     ax = ax or new_axes((6, 5))
     for result in results:
-        if not {x, y} <= set(points := result.trajectory):
+        points = result.trajectory
+        if not {x, y} <= set(points):
             raise InputError(
                 f"x and y must be columns of the trajectory, such as {points.columns[0]}"
             )
@@ -197,6 +247,7 @@ def finished(ax: Any, beside: bool = False) -> Any:
     ax.grid(color="#e6e6e6")
     ax.spines[["top", "right"]].set_visible(False)
     place = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if beside else {}
-    for text in ax.legend(frameon=False, **place).get_texts() if ax.lines else ():
-        text.set_parse_math(False)
+    if ax.lines:
+        for text in ax.legend(frameon=False, **place).get_texts():
+            text.set_parse_math(False)  # a $ in a user's label is not mathematics
     return ax
