@@ -30,6 +30,7 @@ from tapmodels.model.tables import labels
 
 FORMAT, FORMAT_VERSION = "tapmodels result", 3
 _DOCUMENT = "document.json"
+_MAX_UNPACKED = 8 * MAX_BYTES  # arrays pack well, so a real result may be far larger than its file
 _LEAVES = (
     *VARIABLES,
     *NAMED_TOTALS,
@@ -62,8 +63,8 @@ def write_archive(content: dict[str, Any], path: FilePath) -> None:
 def read_archive(path: FilePath) -> tuple[dict[str, Any], int]:
     """The content, and the version of its format."""
     with zipfile.ZipFile(io.BytesIO(read_bytes(path))) as file:
-        if sum(member.file_size for member in file.infolist()) > 8 * MAX_BYTES:
-            raise InputError(f"the file unpacks to more than {8 * MAX_BYTES >> 30} GiB", path)
+        if sum(member.file_size for member in file.infolist()) > _MAX_UNPACKED:
+            raise InputError(f"the file unpacks to more than {_MAX_UNPACKED >> 30} GiB", path)
         document = json.loads(file.read(_DOCUMENT))
         version = document["format_version"]
         if document["format"] != FORMAT or version not in range(1, FORMAT_VERSION + 1):

@@ -50,9 +50,8 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
         if not pd.api.types.is_numeric_dtype(kind):
             guarded.isetitem(position, table.iloc[:, position].astype(object).map(_guarded))
     text = guarded.to_csv(index=False, lineterminator="\r\n")
-    path.write_text(
-        text, "utf-8" if text.isascii() else "utf-8-sig", newline=""
-    )  # a mark for Excel
+    encoding = "utf-8" if text.isascii() else "utf-8-sig"  # Excel needs the byte order mark
+    path.write_text(text, encoding, newline="")
 
 
 def as_json(summary: dict[str, Any]) -> str:

@@ -69,7 +69,8 @@ def _sections(text: str) -> dict[str, _Section]:
     in_page_header = False
     for number, line in enumerate(text.split("\n"), 1):
         if line.startswith(("----", "****", "EXECUTION TIME")):
-            section.is_closed, in_page_header = True, False
+            section.is_closed = True
+            in_page_header = False
             heading = _HEADING.match(line)
             section = _Section(bool(heading and heading[1]), number, heading[4] if heading else "")
             if heading and (heading[3] or ".l").lower() == ".l":
@@ -145,7 +146,8 @@ def _scalars(
         section = sections[wanted[link]]
         words = " ".join([section.heading, *(text for _, text in section.body[:1])]).split()
         may_be_cut = len(words) == 2 and not section.is_closed and not ends_well
-        if len(words) < 2 + section.in_report or may_be_cut:
+        needed = 3 if section.in_report else 2  # the level is the second; a report has more
+        if len(words) < needed or may_be_cut:
             raise InputError(f"this line is not complete; {_CUT_OFF}", path, section.line)
         levels[link] = _level(words[1], path, section.line)
     return levels

@@ -16,11 +16,12 @@ _SIGNS = {
     "==": "=",
     "!=": "&#8800;",
 }
-_POWER = 7
+_POWER = 7  # the precedence of **
 
 
 def formula(node: Expression) -> str:
-    op, args, level = node.op, node.args, as_text(node)[1]
+    op, args = node.op, node.args
+    level = as_text(node)[1]
     if not args:
         tag = "mn" if op == "number" else "mi"
         return f"<{tag}>{escape(node.data if op == 'col' else repr(node))}</{tag}>"
@@ -34,7 +35,9 @@ def formula(node: Expression) -> str:
         return f"<mrow><mi>{op}</mi>{_bracketed('<mo>,</mo>'.join(map(formula, args)))}</mrow>"
     sign = f"<mo>{_SIGNS.get(op) or escape(op)}</mo>"
     left = _operand(args[0], level) if len(args) == 2 else ""
-    return f"<mrow>{left}{sign}{_operand(args[-1], level + (op not in '+*'))}</mrow>"
+    # a + (b + c) needs no brackets, but a - (b - c) does.
+    right = _operand(args[-1], level if op in "+*" else level + 1)
+    return f"<mrow>{left}{sign}{right}</mrow>"
 
 
 def _operand(node: Expression, needed: int, *, in_power: bool = False) -> str:

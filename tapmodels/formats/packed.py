@@ -13,7 +13,10 @@ from typing import IO
 
 from tapmodels.model.errors import InputError, some
 
-GZIP, ZIP = b"\x1f\x8b", b"PK\x03\x04"
+# The first bytes of each format.
+GZIP = b"\x1f\x8b"
+ZIP = b"PK\x03\x04"
+_PIECE = 1 << 24  # bytes to unpack at a time, so that a file over the limit is stopped early
 _DOCUMENTS = ("[Content_Types].xml", "document.json")  # a workbook, and a saved result
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError)
 
@@ -74,7 +77,7 @@ def unpacked(content: bytes, path: Path, limit: int) -> bytes:
 
 def _limited(stream: IO[bytes] | gzip.GzipFile, limit: int, path: Path) -> bytes:
     content = bytearray()
-    while piece := stream.read(min(1 << 24, limit + 1)):
+    while piece := stream.read(min(_PIECE, limit + 1)):
         content += piece
         if len(content) > limit:
             raise InputError(f"unpacked, it is larger than the limit of {limit >> 30} GiB", path)

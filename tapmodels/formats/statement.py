@@ -62,7 +62,7 @@ def statement(assignment: Assignment) -> str:
     for kind, bans in zip(fleet.classes, fleet.bans, strict=True):
         if fleet.named:
             parts.append(_class_facts(kind, np.flatnonzero(np.isinf(bans) & ~fleet.closed), links))
-        of = f" of {kind.name}" * fleet.named
+        of = f" of {kind.name}" if fleet.named else ""
         if not is_zero(kind.extra_cost):
             parts.append(legend.equation(f"extra cost{of}", kind.extra_cost, links))
         demand = trips_of(kind.demand)
@@ -83,8 +83,12 @@ def _conditions(assignment: Assignment) -> str:
     if fleet.extra.any():
         terms.append("extra cost")
     if not optimum and not is_zero(assignment.given.toll):
-        factor = " &#215; toll factor" * bool((fleet.toll_factor != 1).any())
-        terms.append(f"toll{factor}" + " / value of time" * bool((fleet.value_of_time != 1).any()))
+        toll = "toll"
+        if (fleet.toll_factor != 1).any():
+            toll += " &#215; toll factor"
+        if (fleet.value_of_time != 1).any():
+            toll += " / value of time"
+        terms.append(toll)
     if len(assignment.limits):
         terms.append("shadow toll")
     paid = " + ".join(terms)
@@ -96,13 +100,7 @@ def _conditions(assignment: Assignment) -> str:
         facts.append(f"{len(assignment.dropped):,} unreachable pairs left out")
     if isinstance(assignment.choice, Logit):
         return _logit(assignment, ", ".join(facts), paid)
-    aim = ""
-    if optimum:
-        aim = "It minimises the sum of flow &#215; " + (
-            "(cost + extra cost)" if fleet.extra.any() else "cost"
-        )
-        aim += ", less the benefit of the trips made" * (assignment.demand_curve is not None)
-        aim += ", with all classes weighed alike" * (len(fleet) > 1) + ". Tolls change no flow. "
+    aim = _aim_of_optimum(assignment) if optimum else ""
     wardrop = block(
         "<mn>0</mn><mo>&#8804;</mo><msub><mi>h</mi><mi>p</mi></msub><mo>&#8869;</mo>"
         "<munder><mo>&#8721;</mo><mrow><mi>a</mi><mo>&#8712;</mo><mi>p</mi></mrow></munder>"
@@ -116,11 +114,21 @@ def _conditions(assignment: Assignment) -> str:
     )
 
 
+def _aim_of_optimum(assignment: Assignment) -> str:
+    cost = "(cost + extra cost)" if assignment.fleet.extra.any() else "cost"
+    aim = f"It minimises the sum of flow &#215; {cost}"
+    if assignment.demand_curve is not None:
+        aim += ", less the benefit of the trips made"
+    if len(assignment.fleet) > 1:
+        aim += ", with all classes weighed alike"
+    return f"{aim}. Tolls change no flow. "
+
+
 def _logit(assignment: Assignment, facts: str, paid: str) -> str:
     choice, fleet = logit_of(assignment), assignment.fleet
     routes = "all walks" if choice.routes == "all" else "the routes that are efficient at free flow"
     thetas = (
-        repr(theta) + f" for {kind.name}" * fleet.named
+        f"{theta!r} for {kind.name}" if fleet.named else repr(theta)
         for kind, theta in zip(fleet.classes, choice.thetas(assignment), strict=True)
     )
     return (
@@ -178,7 +186,9 @@ def _limits(assignment: Assignment, legend: _Legend) -> list[str]:
     ]
     others = Counter(name for name in assignment.limits.names if name not in stated)
     if others:
-        listed = (f"{name} ({rows:,} row{'s' * (rows > 1)})" for name, rows in others.items())
+        listed = (
+            f"{name} ({rows:,} {'rows' if rows > 1 else 'row'})" for name, rows in others.items()
+        )
         parts.append(_sentence(f"Limits on flows: {some(listed, len(others), _LISTED)}"))
     return parts
 

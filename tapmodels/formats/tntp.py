@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from tapmodels.formats.text import FilePath, note
-from tapmodels.formats.tntp_layout import LAYOUTS, LINK_COLUMNS, Layout
+from tapmodels.formats.tntp_layout import LAYOUTS, LINK_COLUMNS_WITH_LANES, Layout
 from tapmodels.model.algebra.costs import bpr
 from tapmodels.model.algebra.expressions import Expression, walk
 from tapmodels.model.algebra.functions import col
@@ -21,7 +21,7 @@ from tapmodels.model.errors import DataWarning, InputError, some
 from tapmodels.model.network import Network
 from tapmodels.model.tables import Source
 
-TOTAL_TOLERANCE = 1e-5
+TOTAL_TOLERANCE = 1e-5  # relative: files round their trips, and their <TOTAL OD FLOW>
 FACTOR_TAGS = {"toll": "TOLL", "length": "DISTANCE"}
 _MOST_ZONES = 100_000  # the tag is only a hint
 _MAX_ID = 2**53  # beyond this, neighbouring ids are the same float
@@ -52,7 +52,11 @@ class Document:
             " ".join(tag[1].upper().split()): (tag[2].strip(), head.count("\n", 0, tag.start()) + 1)
             for tag in found
         }
-        cut = end.end() if end else found[-1].end() if found else 0
+        cut = 0  # where the body starts
+        if end:
+            cut = end.end()
+        elif found:
+            cut = found[-1].end()
         return cls(path, tags, text[cut:], text.count("\n", 0, cut) + 1)
 
     def number(self, tag: str) -> float | None:
@@ -90,10 +94,11 @@ class Document:
         if not rows:
             raise InputError("the file has no rows of data; it may be cut off", self.path)
         widths = np.array([len(row) for row in rows])
-        width = max(
-            layout.needed, int(np.argmax(np.bincount(widths))), widths[0] * (len(rows) == 2)
-        )
-        for i in np.flatnonzero(widths != width)[:1]:
+        width = max(layout.needed, int(np.argmax(np.bincount(widths))))  # the most common one
+        if len(rows) == 2:  # neither is more common, and the last may be cut off
+            width = max(width, widths[0])
+        if (widths != width).any():
+            i = int(np.argmax(widths != width))
             cause = "the file may be cut off" if i == len(rows) - 1 else "a field may be blank"
             raise InputError(
                 f"found {widths[i]} fields where {width} are expected"
@@ -173,7 +178,7 @@ def network(text: str, path: FilePath) -> Network:
     layout = LAYOUTS["network"]
     header = " ".join(_COMMENT.findall(text[:_HEAD])[:50])
     if re.search(r"critical[ _]speed.*lanes", header, re.IGNORECASE):
-        layout = layout._replace(names=(*LINK_COLUMNS[:8], "critical_speed", "lanes"))
+        layout = layout._replace(names=LINK_COLUMNS_WITH_LANES)
     links, lines = document.table(layout)
     declared = document.number("NUMBER OF LINKS")
     if declared is not None and declared >= 0 and declared != len(links):
@@ -228,7 +233,11 @@ def demand(text: str, path: FilePath) -> Demand:
         )
     result = Demand(table, _source=source)
     declared = document.number("TOTAL OD FLOW")
-    if declared is not None and abs(result.total - declared) > TOTAL_TOLERANCE * declared >= 0:
+    if (
+        declared is not None
+        and declared >= 0
+        and abs(result.total - declared) > TOTAL_TOLERANCE * declared
+    ):
         raise InputError(
             f"<TOTAL OD FLOW> is {declared:,.10g} but the trips add up to {result.total:,.10g}. "
             "The file may be cut off; if it is whole, correct or remove the tag",
@@ -260,7 +269,8 @@ def _lines_of_entries(body: str, first_line: int) -> Ints:
 
 def _explain_trips(document: Document, body: str) -> NoReturn:
     """Go through a malformed trips file word by word, and raise at the first fault."""
-    expected, line = "Origin", document.first_line
+    expected = "Origin"
+    line = document.first_line
     for number, text in enumerate(body.split("\n"), document.first_line):
         for word in re.findall(r"origin|:|[^\s:;]+", text):
             line = number
@@ -295,11 +305,9 @@ def _other_faults(rows: list[list[str]], lines: Ints, whole: Ints, names: tuple[
 def _warn_of_cut_row(document: Document, lines: Ints) -> None:
     """A file cut inside its very last number has all its rows, but lacks the last semicolon."""
     body = document.body
-    if (
-        body.count(";") >= len(lines) - 1 > 0
-        and body[-1] not in "; \t\n"
-        and ";" not in (body[body.rfind("\n") :])
-    ):
+    others_are_closed = len(lines) > 1 and body.count(";") >= len(lines) - 1
+    last_line = body[body.rfind("\n") :]
+    if others_are_closed and body[-1] not in "; \t\n" and ";" not in last_line:
         warnings.warn(
             f"{document.path}, line {lines[-1]}: the last row has no ';', so it may be cut off",
             DataWarning,
@@ -308,7 +316,9 @@ def _warn_of_cut_row(document: Document, lines: Ints) -> None:
 
 
 def _ids(values: Floats, name: str, path: FilePath, lines: Ints) -> Ints:
-    for i in np.flatnonzero(~(np.abs(values) < _MAX_ID) | (values != np.floor(values)))[:1]:
+    is_bad = ~(np.abs(values) < _MAX_ID) | (values != np.floor(values))
+    if is_bad.any():
+        i = is_bad.argmax()
         raise InputError(
             f"{name} must be a whole number of at most 15 digits, not {values[i]:g}",
             path,

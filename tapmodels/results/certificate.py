@@ -19,6 +19,15 @@ from tapmodels.results.traffic import Point, Traffic
 GAPS = ("relative_gap", "complementarity_error", "demand_residual")
 ERRORS = ("conservation_error", "demand_error", "negative_flow", "limit_error")
 
+# Errors are shares of the trips made, but of at least this share of the trips given, so that they
+# have a scale even where elastic demand falls to nothing.
+_LEAST_TRIPS = 1e-2
+# The range of the tolerance for feasibility: above rounding errors, and strict even at a loose gap.
+_LEAST_TOLERANCE = 1e-12
+_MOST_TOLERANCE = 1e-6
+# Random heights of nodes are below this: equal ones are very rare, and their sums are exact.
+_HEIGHTS = 2**40
+
 
 @dataclass(frozen=True, eq=False)
 class Certificate:
@@ -35,6 +44,9 @@ class Certificate:
         demand_error: The trips that pairs are short of or over; with link flows alone, at a node.
         negative_flow: The largest flow below zero.
         limit_error: The largest excess over a limit, as a share of that limit.
+        target_gap: The most that `relative_gap`, `complementarity_error` and `demand_residual`
+            may be.
+        tolerance: The most that the other four errors may be.
         links_outside_domain: How many flows are at or past a pole or an end of their cost.
         unchecked: What could not be checked, in words; empty if there is nothing.
     """
@@ -55,7 +67,7 @@ class Certificate:
 
     @property
     def converged(self) -> bool:
-        """Whether the first kinds of error are within `target_gap`, and the rest `tolerance`."""
+        """Whether each error is within its `target_gap` or `tolerance`."""
         return not self.shortfall
 
     @property
@@ -131,18 +143,24 @@ class Gaps(NamedTuple):
     def worst(self, target: float, tolerance: float) -> float:
         """The relative gap, or another error if that is further from what is allowed it."""
         strictness = target / tolerance if target and tolerance else 1.0
-        errors = self.relative(self.idle_charge), self.limit_error * strictness
-        return max(self.relative(self.excess), *errors, self.demand_residual, key=abs)
+        errors = (
+            self.relative(self.excess),
+            self.relative(self.idle_charge),
+            self.limit_error * strictness,
+            self.demand_residual,
+        )
+        return max(errors, key=abs)
 
 
 def measure_gaps(assignment: Assignment, point: Point, misstated: float = 0.0) -> Gaps:
     """`misstated` is the error of any sides of kinks, which counts as an idle charge."""
-    limits, flow = assignment.limits, point.flows.sum(axis=0)
+    limits = assignment.limits
+    flow = point.flows.sum(axis=0)
     with np.errstate(invalid="ignore", over="ignore"):
         total = dot(point.flows, point.paid + assignment.fleet.payable)
         least = dot(point.trips, point.shortest)
     residual = violation = idle = 0.0
-    fewest = 1e-2 * assignment.pairs.trips.sum() or 1.0  # a scale, even if everybody stays at home
+    fewest = _LEAST_TRIPS * assignment.pairs.trips.sum() or 1.0
     if assignment.demand_curve is not None:
         wanted = assignment.wanted(point.shortest)
         scale = max(wanted.sum(), point.trips.sum(), fewest)
@@ -155,7 +173,7 @@ def measure_gaps(assignment: Assignment, point: Point, misstated: float = 0.0) -
 
 def feasibility_tolerance(gap: float) -> float:
     """Lost flow lowers the gap, so it must be as small as the gap, short of rounding."""
-    return min(max(gap, 1e-12), 1e-6)
+    return min(max(gap, _LEAST_TOLERANCE), _MOST_TOLERANCE)
 
 
 class Loading(NamedTuple):
@@ -199,7 +217,7 @@ def _ends_of_paths(assignment: Assignment, routes: Paths | PathPool) -> tuple[In
 
 @lru_cache(maxsize=4)
 def _heights(nodes: int) -> Floats:
-    return np.random.default_rng(0).integers(2**40, size=nodes).astype(np.float64)
+    return np.random.default_rng(0).integers(_HEIGHTS, size=nodes).astype(np.float64)
 
 
 def certify_flows(
@@ -213,7 +231,8 @@ def certify_flows(
     loading = Loading.of(assignment, given) if isinstance(given, Solution) else given
     flows, multipliers = loading.flows, loading.multipliers
     flow = np.maximum(flows.sum(axis=0), 0)
-    misstated, kinks = 0.0, assignment.kinks
+    kinks = assignment.kinks
+    misstated = 0.0
     if kinks is not None and loading.sides is not None:
         misstated = kinks.error(kinks.allowed(loading.sides, flow), flow)
     assignment = with_sides(assignment, loading.sides, flow)
@@ -222,28 +241,33 @@ def certify_flows(
     paid += assignment.limits.charges(multipliers)
     shortest, fresh = assignment.choice.reaction(assignment, paid, threads)
 
-    trips, unmet = assignment.wanted(shortest), loading.stray
+    trips = assignment.wanted(shortest)
+    unmet = loading.stray
     if loading.carried is not None:
         trips = trips if assignment.demand_curve is None else loading.carried
         unmet += np.abs(loading.carried - trips).sum()
     negative = flows.min(initial=loading.least_path_flow)
-    point, everybody = Point(flows, trips, multipliers, paid, shortest), float(trips.sum()) or 1.0
+    point = Point(flows, trips, multipliers, paid, shortest)
+    all_trips = float(trips.sum()) or 1.0
     gaps = measure_gaps(assignment, point, misstated)
-    relative_gap, excess, checked = gaps.relative(gaps.excess), gaps.excess, point
+    relative_gap = gaps.relative(gaps.excess)
+    excess = gaps.excess
+    checked = point
     if fresh is not None:
         # The gap ties the flows to the fresh loading, so it is that which must carry the trips.
-        relative_gap, checked = distance_between(flows, fresh), point._replace(flows=fresh)
+        relative_gap = distance_between(flows, fresh)
+        checked = point._replace(flows=fresh)
         excess = dot(np.abs(flows - fresh), np.abs(np.minimum(paid, CEILING)))
     errors = [_node_errors(assignment, checked, k) for k in range(len(flows))]
     imbalance, stranded = np.max(errors, axis=0)
     return Certificate(
         relative_gap=relative_gap,
-        average_excess_cost=excess / everybody,
+        average_excess_cost=excess / all_trips,
         complementarity_error=gaps.relative(gaps.idle_charge),
         demand_residual=gaps.demand_residual,
-        conservation_error=float(imbalance) / everybody,
-        demand_error=abs(float(max(unmet, stranded))) / everybody,
-        negative_flow=abs(float(negative)) / everybody,
+        conservation_error=float(imbalance) / all_trips,
+        demand_error=abs(float(max(unmet, stranded))) / all_trips,
+        negative_flow=abs(float(negative)) / all_trips,
         limit_error=gaps.limit_error,
         target_gap=gap,
         tolerance=feasibility_tolerance(gap) if tolerance is None else tolerance,
@@ -281,15 +305,15 @@ def _unchecked(assignment: Assignment) -> str:
 
 def _node_errors(assignment: Assignment, point: Point, kind: int) -> tuple[float, float]:
     """A class's worst breach of conservation or of a ban, and most trips stranded at a node."""
-    topology, pairs, flow = assignment.graph.topology, assignment.pairs, point.flows[kind]
-    count, own = len(topology.ids), slice(*np.searchsorted(pairs.kind, [kind, kind + 1]))
-    passing_in, passing_out = (
-        np.bincount(link_end, flow, count) - np.bincount(trip_end[own], point.trips[own], count)
-        for link_end, trip_end in (
-            (topology.head, pairs.destination),
-            (topology.tail, pairs.origin),
-        )
-    )
+    topology = assignment.graph.topology
+    pairs = assignment.pairs
+    flow = point.flows[kind]
+    count = len(topology.ids)
+    own = slice(*np.searchsorted(pairs.kind, [kind, kind + 1]))  # pairs are sorted by class
+    ending = np.bincount(pairs.destination[own], point.trips[own], count)
+    starting = np.bincount(pairs.origin[own], point.trips[own], count)
+    passing_in = np.bincount(topology.head, flow, count) - ending
+    passing_out = np.bincount(topology.tail, flow, count) - starting
     through_zones = np.maximum(passing_in, passing_out)[topology.barred]
     trespass = np.append(through_zones, flow[np.isinf(assignment.fleet.surcharge[kind])])
     imbalance = np.abs(passing_in - passing_out).max(initial=trespass.max(initial=0.0))

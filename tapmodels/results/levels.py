@@ -14,7 +14,7 @@ from tapmodels.model.tables import labels
 from tapmodels.results.totals import Evaluator
 from tapmodels.results.traffic import Traffic
 
-TOLERANCE = 1e-6  # of a constraint's size
+TOLERANCE = 1e-6  # a constraint holds if it is broken by at most this share of its size
 
 
 class Levels(NamedTuple):
@@ -27,7 +27,9 @@ class Levels(NamedTuple):
 
     @classmethod
     def of(cls, design: Bilevel, values: Floats, traffic: Traffic) -> Levels:
-        slots, evaluator = design.choices.at(values), Evaluator(traffic)
+        slots = design.choices.at(values)
+        evaluator = Evaluator(traffic)
+        # Each list starts with an empty array, so that it can be joined even without constraints.
         level, bound, sign = [np.zeros(0)], [np.zeros(0)], [np.zeros(0)]
         for each in design.constraints:
             level.append(evaluator.values(with_slots(each.level, slots))[each.rows])

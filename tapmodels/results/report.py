@@ -14,7 +14,8 @@ import pandas as pd
 from tapmodels.model.errors import NotConverged
 from tapmodels.results.outcome import Log, StopReason
 
-_BRIEF = ("relative_gap", "total_cost", "revenue", "welfare")
+_BRIEF = ("relative_gap", "total_cost", "revenue", "welfare")  # the figures of a short summary
+_LEAST_PLAIN = 1e-3  # a smaller number is written with an exponent
 
 
 class Report(ABC):
@@ -104,9 +105,10 @@ class Report(ABC):
         lines = [
             f"{'Converged' if self.converged else 'NOT CONVERGED'}: {_account(self)}",
             *aligned_lines([row for row in figures.items() if row[1] is not None]),
-            *([] if self.converged else [f"Cause: {self.shortfall}"]),
-            *(f"Note: {note}" for note in self._notes()),
         ]
+        if not self.converged:
+            lines.append(f"Cause: {self.shortfall}")
+        lines += [f"Note: {note}" for note in self._notes()]
         return "\n".join(lines)
 
     def _repr_html_(self) -> str:
@@ -121,10 +123,9 @@ class Report(ABC):
             for name, value in figures.items()
             if value is not None
         )
-        colour, verdict = (
-            ("#16793c", "Converged") if self.converged else ("#c0261c", "Not converged")
-        )
-        notes = [*([] if self.converged else [self.shortfall]), *self._notes()]
+        colour = "#16793c" if self.converged else "#c0261c"  # green or red
+        verdict = "Converged" if self.converged else "Not converged"
+        notes = self._notes() if self.converged else [self.shortfall, *self._notes()]
         return (
             f'<p><b style="color: {colour}">{verdict}</b>: {escape(_account(self))}</p>'
             f"<table><tbody>{rows}</tbody></table>"
@@ -187,5 +188,5 @@ def _shown(value: Any) -> str:
     if value is None:
         return ""
     if isinstance(value, float):
-        return f"{value:.2e}" if 0 < abs(value) < 1e-3 else f"{value:,.12g}"
+        return f"{value:.2e}" if 0 < abs(value) < _LEAST_PLAIN else f"{value:,.12g}"
     return f"{value:,}" if type(value) is int else str(value)

@@ -68,15 +68,16 @@ def demand_rows(fleet: Fleet, chosen: Pairs) -> tuple[pd.DataFrame, Ints]:
 
 def paths(traffic: Traffic, stored: Paths) -> pd.DataFrame:
     assignment, loaded = traffic.assignment, traffic.assignment.pairs
-    used, fleet = np.flatnonzero(stored.flow > 0), assignment.fleet
+    fleet = assignment.fleet
+    used = np.flatnonzero(stored.flow > 0)
     pair = stored.pair[used]
-    stored = select(
-        stored, used[np.lexsort((-stored.flow[used], loaded.row[pair], loaded.kind[pair]))]
-    )
-    topology, kind = assignment.roads.topology, loaded.kind[stored.pair]
-    origin, destination = (
-        topology.ids[end[stored.pair]] for end in (loaded.origin, loaded.destination)
-    )
+    # By class, then in the demand's order, then with the largest flow first.
+    order = np.lexsort((-stored.flow[used], loaded.row[pair], loaded.kind[pair]))
+    stored = select(stored, used[order])
+    topology = assignment.roads.topology
+    kind = loaded.kind[stored.pair]
+    origin = topology.ids[loaded.origin[stored.pair]]
+    destination = topology.ids[loaded.destination[stored.pair]]
     shown = on_links(stored, assignment.roads)
     heads = _split(topology.ids[topology.head[shown.links]].tolist(), shown.start)
     costs = (
@@ -98,11 +99,13 @@ def paths(traffic: Traffic, stored: Paths) -> pd.DataFrame:
 
 
 def limits(traffic: Traffic) -> pd.DataFrame:
-    rows, given = traffic.assignment.limits, traffic.assignment.roads.table.frame
+    rows = traffic.assignment.limits
+    given = traffic.assignment.roads.table.frame
     ends = given[["from_node", "to_node"]].astype(object).reset_index(drop=True)
     table = ends.reindex(rows.link).reset_index(drop=True)
     table.insert(0, "name", labels(rows.names))
-    level, multiplier = rows.matrix @ traffic.flow, traffic.point.multipliers.copy()
+    level = rows.matrix @ traffic.flow
+    multiplier = traffic.point.multipliers.copy()
     return table.assign(level=level, bound=rows.bound.copy(), multiplier=multiplier)
 
 

@@ -27,11 +27,12 @@ from tapmodels.results.welfare import surplus_slope
 def in_problem(given: Any, assignment: Assignment) -> Expression:
     """A user's expression, with the problem's parameters, and names for what a result holds."""
     declared = assignment.given
-    found = [
-        *["marginal_cost"] * assignment.system_optimum,
-        *["shadow_toll"] * bool(len(assignment.limits)),
-        *vehicle_columns(assignment),
-    ]
+    found = []
+    if assignment.system_optimum:
+        found.append("marginal_cost")
+    if len(assignment.limits):
+        found.append("shadow_toll")
+    found += vehicle_columns(assignment)
     names = {name: Expression("result", (), name) for name in found}
     return with_results(
         given, {"cost": declared.cost, "toll": declared.toll, **TOTALS, **names}, declared
@@ -102,7 +103,8 @@ class Evaluator:
     """A total within an expression is worked out first, and then stands there as a parameter."""
 
     def __init__(self, traffic: Traffic) -> None:
-        self._traffic, self._assignment = traffic, traffic.assignment
+        self._traffic = traffic
+        self._assignment = traffic.assignment
         self._links = traffic.assignment.graph.table
 
     def number(self, total: Expression) -> float:
@@ -148,7 +150,8 @@ class Evaluator:
     def _total(self, node: Expression) -> float:
         if node.op == "total":
             return float(self.values(node.args[0]).sum())
-        traffic, classes = self._traffic, classes_of(node, self._assignment.fleet)
+        traffic = self._traffic
+        classes = classes_of(node, self._assignment.fleet)
         if node.op == "welfare":
             return float(
                 (traffic.class_gains * self._assignment.fleet.value_of_time)[classes].sum()
@@ -166,8 +169,9 @@ class Evaluator:
 
     def _add(self, partials: Partials, expression: Expression, weights: Floats) -> None:
         bound, parts = self._bound(expression)
-        flow, own = self._traffic.loaded, Derivatives()
-        if bound.formula.shape != "p0":
+        flow = self._traffic.loaded
+        own = Derivatives()
+        if bound.formula.shape != "p0":  # a lone parameter does not depend on flow
             partials.by_flow += bound.formula.gradient(flow, weights)
         own.add_formula(bound, flow, weights)
         for name, slopes in own.by_name.items():
@@ -202,7 +206,9 @@ class Evaluator:
         assignment, point = self._assignment, self._traffic.point
         if not (thetas := assignment.choice.thetas(assignment)):
             return
-        fleet, own, gained = assignment.fleet, assignment.pairs.kind == k, self._traffic.variety[k]
+        fleet = assignment.fleet
+        own = assignment.pairs.kind == k
+        gained = self._traffic.variety[k]
         in_money = weight * fleet.value_of_time[k]
         partials.by_flow[k] += in_money / fleet.pce[k] * (point.paid + fleet.payable[k])
         partials.by_trips[own] -= in_money / fleet.pce[k] * point.shortest[own]
@@ -211,17 +217,23 @@ class Evaluator:
 
     def _add_benefit(self, partials: Partials, k: int, weight: float) -> None:
         """One more trip is worth what it costs. A change of the curve changes the area under it."""
-        traffic, fleet, pairs = self._traffic, self._assignment.fleet, self._assignment.pairs
-        kind, demand, own = fleet.classes[k], fleet.demands[k], pairs.kind == k
+        traffic = self._traffic
+        fleet = self._assignment.fleet
+        pairs = self._assignment.pairs
+        kind = fleet.classes[k]
+        demand = fleet.demands[k]
+        own = pairs.kind == k
         if demand.curve is None:
             return
-        cost, in_money = traffic.point.shortest[own], weight * fleet.value_of_time[k]
+        cost = traffic.point.shortest[own]
+        in_money = weight * fleet.value_of_time[k]
         partials.by_trips[own] += in_money / kind.pce * cost
         if (value_of_time := operand(kind.value_of_time)).parameters:
             benefit = weight * traffic.by_class(traffic.finite_benefit)[k]
             partials.add_number(value_of_time, self._links, benefit)
         if demand.curve.parameters:
-            bound, rows = binding(demand.curve, demand.table), pairs.row[own]
+            bound = binding(demand.curve, demand.table)
+            rows = pairs.row[own]
             curve = bound.formula.take(rows)
 
             def by_row(line: int) -> Floats:

@@ -11,10 +11,17 @@ from tapmodels.model.formulas.formula import Formula
 from tapmodels.model.formulas.kinks import Kinks
 from tapmodels.model.formulas.quadrature import integral
 
-_MAX_STRETCHES = 120
-_STRETCH = 4.0
-_STEP = 5e-8
-_TESTED = (0.4, 2.5, 12.0)  # rises of cost, in units of that at which a tangent has no trips left
+# Without a closed form, a surplus is integrated over intervals of cost that grow geometrically.
+_FIRST_WIDTH = 1e-6  # the least, so that a cost of 0 can start
+_GROWTH = 4.0  # of each interval over the one before
+_MAX_INTERVALS = 120  # they then span 70 orders of magnitude
+_NEGLIGIBLE_TAIL = 1e-14  # of the area so far: the rest would be lost in rounding
+
+_LEAST_ELASTICITY = 1 + 1e-9  # a power has a finite surplus only above 1, with room for rounding
+_ROUNDING = 1e-12  # a smaller relative difference is taken as none
+_STEP = 5e-8  # relative, of a finite difference: near the square root of a float's precision
+# The rises of cost at which a curve's form is tested. At 1, its tangent has no trips left.
+_TESTED = (0.4, 2.5, 12.0)
 
 
 def area_under_demand(curve: Formula, low: Floats, high: Floats) -> Floats:
@@ -27,26 +34,30 @@ def area_under_demand(curve: Formula, low: Floats, high: Floats) -> Floats:
 
 def surplus(curve: Formula, cost: Floats, elastic: Flags) -> Floats:
     """The area under each elastic pair's demand from its cost upwards, which may be infinite."""
-    total, rows = np.zeros(len(cost)), np.flatnonzero(elastic)
+    total = np.zeros(len(cost))
+    rows = np.flatnonzero(elastic)
     low = np.maximum(cost, 0.0)
     total[rows] = ((low - cost) * np.maximum(curve(low), 0.0))[rows]  # below 0, demand is level
     known = _in_closed_form(curve.take(rows), low[rows])
     total[rows] += np.where(np.isnan(known), 0.0, known)
     rows = rows[np.isnan(known)]
-    width = np.maximum(low, 1e-6)
-    for _ in range(_MAX_STRETCHES):
+    width = np.maximum(low, _FIRST_WIDTH)
+    for _ in range(_MAX_INTERVALS):
         if not len(rows):
             return total
         part = curve.take(rows)
         high = low[rows] + width[rows]
         total[rows] += area_under_demand(part, low[rows], high)
-        low[rows], width[rows] = high, _STRETCH * width[rows]
-        rows = rows[part(high) * high > 1e-14 * total[rows]]
+        low[rows] = high
+        width[rows] *= _GROWTH
+        rows = rows[part(high) * high > _NEGLIGIBLE_TAIL * total[rows]]
     # What is left falls like a power of the cost, whose tail has a closed form.
-    part, at = curve.take(rows), low[rows]
+    part = curve.take(rows)
+    at = low[rows]
     elasticity = -part.derivative()(at) * at / part(at)
     with np.errstate(divide="ignore"):
-        total[rows] += np.where(elasticity > 1 + 1e-9, part(at) * at / (elasticity - 1), np.inf)
+        tail = part(at) * at / (elasticity - 1)
+    total[rows] += np.where(elasticity > _LEAST_ELASTICITY, tail, np.inf)
     return total
 
 
@@ -58,22 +69,24 @@ def _in_closed_form(curve: Formula, cost: Floats) -> Floats:
     area = np.full(len(cost), np.nan)
     if Kinks.of(curve) is not None:
         return area
-    trips, fall = curve(cost), -curve.derivative()(cost)
+    trips = curve(cost)
+    fall = -curve.derivative()(cost)
     with np.errstate(all="ignore"):
-        reach, elasticity = trips / fall, fall * cost / trips
+        reach = trips / fall  # the rise of cost at which the tangent has no trips left
+        elasticity = fall * cost / trips
         is_line = is_exponential = is_power = np.isfinite(reach) & (fall > 0)
         for multiple in _TESTED:
             found = curve(cost + multiple * np.abs(reach)) / trips
             is_line = is_line & _is_near(found, 1 - multiple * np.sign(reach))
             is_exponential = is_exponential & _is_near(found, np.exp(-multiple))
             is_power = is_power & _is_near(found, (1 + multiple / elasticity) ** -elasticity)
-        of_power = np.where(elasticity > 1 + 1e-9, trips * cost / (elasticity - 1), np.inf)
+        of_power = np.where(elasticity > _LEAST_ELASTICITY, trips * cost / (elasticity - 1), np.inf)
         areas = [np.maximum(trips, 0.0) * reach / 2, trips * reach, of_power]
     return np.select([is_line, is_exponential, is_power], areas, area)
 
 
 def _is_near(found: Floats, expected: Floats) -> Flags:
-    return np.abs(found - expected) <= 1e-12 * np.abs(expected)
+    return np.abs(found - expected) <= _ROUNDING * np.abs(expected)
 
 
 def finite_surplus(curve: Formula, cost: Floats, known: Floats | None = None) -> Floats:
@@ -82,13 +95,17 @@ def finite_surplus(curve: Formula, cost: Floats, known: Floats | None = None) ->
     The second has the same changes, which are all that a design or an appraisal needs.
     """
     area = surplus(curve, cost, np.ones(len(cost), np.bool_)) if known is None else known.copy()
-    if not (rows := np.flatnonzero(np.isinf(area))).size:
+    rows = np.flatnonzero(np.isinf(area))
+    if not rows.size:
         return area
-    part, low, one = curve.take(rows), np.maximum(cost[rows], 0.0), np.ones(len(rows))
+    part = curve.take(rows)
+    low = np.maximum(cost[rows], 0.0)
+    one = np.ones(len(rows))
     with np.errstate(all="ignore"):
         trips = part(low)
         rise = 1 + part.derivative()(low) * low / trips  # the power of the integral
-        ratio = np.where(np.abs(rise) < 1e-12, -np.log(low), np.expm1(-rise * np.log(low)) / rise)
+        is_logarithm = np.abs(rise) < _ROUNDING
+        ratio = np.where(is_logarithm, -np.log(low), np.expm1(-rise * np.log(low)) / rise)
         is_power = _is_near(part(one), trips * low ** (1 - rise)) & (Kinks.of(curve) is None)
     area[rows[is_power]] = (trips * low * ratio)[is_power]
     if (rest := np.flatnonzero(~is_power)).size:
@@ -101,6 +118,7 @@ def surplus_slope(curve: Formula, cost: Floats, known: Floats, line: int) -> Flo
 
     The areas are exact to rounding, so a difference keeps seven digits.
     """
-    moved, own = curve.parameters.copy(), curve.parameters[line]
+    own = curve.parameters[line]
+    moved = curve.parameters.copy()
     moved[line] += _STEP * np.where(own == 0, 1.0, np.abs(own))
     return (finite_surplus(replace(curve, parameters=moved), cost) - known) / (moved[line] - own)

@@ -60,7 +60,8 @@ def _are_listed_twice(links: Links, two_way: Flags) -> Flags:
 
 def pairs(links: Links) -> dict[str, tuple[str, str]]:
     """The columns that come for both directions, such as capacity_ab and capacity_ba."""
-    by_name, found = {bare(str(name)): name for name in links.frame}, {}
+    by_name = {bare(str(name)): name for name in links.frame}
+    found = {}
     for name in links.frame:
         if match := _FORWARDS.fullmatch(str(name)):
             stem = match[1] or match[2]

@@ -11,7 +11,7 @@ import pandas as pd
 from tapmodels.formats.dialects import units, zones
 from tapmodels.formats.dialects.directions import NO, YES
 from tapmodels.formats.dialects.settings import Folder, split_list
-from tapmodels.formats.dialects.table import Links
+from tapmodels.formats.dialects.table import USUAL_BPR, Links
 from tapmodels.formats.tabular.spreadsheet import bare
 from tapmodels.model.errors import InputError, some
 from tapmodels.model.roads import crs_name
@@ -41,7 +41,7 @@ def interpret(links: Links, header: list[str], folder: Folder, options: Options)
     _join_shapes(links, folder)
     _find_capacity(links, folder, tool)
     _find_time(links, folder, tool, options)
-    for name, usual in (("b", 0.15), ("power", 4)):
+    for name, usual in USUAL_BPR.items():
         links.frame[name] = links.filled(name, usual)
     _orient(links)
     _find_centroids(links, folder, tool)
@@ -78,7 +78,7 @@ def _keep_use(links: Links, folder: Folder, use: str) -> None:
     if not allows.any():
         raise InputError(f"no link allows the use {use!r}; {advice}", links.source.file)
     text = f"left out {(~allows).sum():,} links that do not allow the use {use!r}; {advice}"
-    links.note(text) if all(map(_OTHER_USES.fullmatch, others)) else links.assume(text)
+    links.note_or_assume(text, is_guess=not all(map(_OTHER_USES.fullmatch, others)))
     links.take(np.flatnonzero(allows))
 
 
@@ -101,7 +101,7 @@ def _find_capacity(links: Links, folder: Folder, tool: str) -> None:
     blamed = np.where(lanes > 0, links.header("capacity"), links.header("lanes"))
     capacity = np.where(by_lane, links.numbers("capacity") * lanes, links.numbers("link_capacity"))
     if tool == "TAPLite":  # it sets the period's flow against the capacity of its peak hour
-        peak_factor = links.numbers(next(iter(links.find("vdfplf")), None))
+        peak_factor = links.numbers_like("vdfplf")
         factor = folder.taplite.get("hours", 1.0) * np.nan_to_num(peak_factor, nan=1.0)
         if (factor != 1).any():
             links.note("capacity is multiplied by vdf_plf, and by the hours in settings.csv")
@@ -111,11 +111,11 @@ def _find_capacity(links: Links, folder: Folder, tool: str) -> None:
 
 
 def _find_time(links: Links, folder: Folder, tool: str, options: Options) -> None:
-    minutes, untimed = links.numbers("free_flow_time"), links.is_blank("free_flow_time")
+    minutes = links.numbers("free_flow_time")
+    untimed = links.is_blank("free_flow_time")
     blamed = np.full(len(links), links.header("free_flow_time"), dtype=object)
-    miles, mph = (
-        links.numbers(next(iter(links.find(n)), None)) for n in ("vdflengthmi", "vdffreespeedmph")
-    )
+    miles = links.numbers_like("vdflengthmi")
+    mph = links.numbers_like("vdffreespeedmph")
     with np.errstate(all="ignore"):
         hours = miles / mph
         by_length = untimed & np.isnan(hours)
@@ -133,15 +133,16 @@ def _find_time(links: Links, folder: Folder, tool: str, options: Options) -> Non
 def _orient(links: Links) -> None:
     """`directed` decides, and dir_flag then only turns the drawing. Without it, dir_flag does."""
     words = links.words("directed")
-    two_way, unsaid = words.isin(NO).to_numpy(), (words == "").to_numpy()
+    two_way = words.isin(NO).to_numpy()
+    unsaid = (words == "").to_numpy()
     odd = ~two_way & ~unsaid & ~words.isin(YES).to_numpy()
     links.checked().refuse(odd, f"{links.header('directed')} is not true or false")
-    flag = links.numbers(next(iter(links.find("dirflag")), None))
+    flag = links.numbers_like("dirflag")
     two_way = two_way | (unsaid & np.isin(flag, (0, 2)))
     backwards = (flag == -1) & ("directed" not in links.frame)
     if count := int((unsaid & np.isnan(flag)).sum()):
         text = f"the {count:,} links that do not say whether they are directed are one-way"
-        links.assume(text) if "directed" in links.frame else links.note(text)
+        links.note_or_assume(text, is_guess="directed" in links.frame)
     links.orient(~backwards, two_way | backwards)
 
 
@@ -184,7 +185,9 @@ def _name_what_is_left(links: Links, folder: Folder, tool: str) -> None:
             f"the delay function is that of period 1. For {some(later, len(later), 4)}, pass "
             "columns= (--column), as in free_flow_time=VDF_fftt2 and link_capacity=VDF_cap2"
         )
-    for name in links.find(r"vdfpenalty1?" + r"|vdfplf1?" * (tool != "TAPLite")):
+    # TAPLite's peak load factor is already in the capacity.
+    unused = r"vdfpenalty1?" if tool == "TAPLite" else r"vdfpenalty1?|vdfplf1?"
+    for name in links.find(unused):
         neutral = 1 if "plf" in name.lower() else 0
         if (np.nan_to_num(links.numbers(name), nan=neutral) != neutral).any():
             links.assume(f"{name} is not used. To use it, write it into cost= (--cost)")

@@ -11,7 +11,7 @@ import pandas as pd
 
 from tapmodels.formats.dialects import gmns, nodes, osmnx, plain
 from tapmodels.formats.dialects.settings import Folder
-from tapmodels.formats.dialects.table import Links
+from tapmodels.formats.dialects.table import USUAL_BPR, Links
 from tapmodels.formats.files import File
 from tapmodels.formats.gis import shapes
 from tapmodels.formats.tabular import columns
@@ -21,8 +21,6 @@ from tapmodels.model.algebra.costs import bpr
 from tapmodels.model.algebra.expressions import Expression
 from tapmodels.model.network import Network
 from tapmodels.model.tables import Source
-
-_USUAL_BPR = {"b": 0.15, "power": 4}
 
 
 class NodeTable(NamedTuple):
@@ -97,7 +95,7 @@ def _with_ends(layer: Layer, renamed: Mapping[str, str], points: NodeTable | Non
 
 
 def _default_cost(links: Links) -> Expression | None:
-    usual = {name: value for name, value in _USUAL_BPR.items() if name not in links.frame}
+    usual = {name: value for name, value in USUAL_BPR.items() if name not in links.frame}
     if not usual or "free_flow_time" not in links.frame:
         return None
     if "capacity" in links.frame:
@@ -105,5 +103,5 @@ def _default_cost(links: Links) -> Expression | None:
         text = f"the default cost, BPR, takes {taken}"
         if "b" in links.frame and links.find("a"):
             text += ". If a and b are its factor and power, pass columns={'b': 'a', 'power': 'b'}"
-        links.assume(text) if links.source.lines is not None else links.note(text)
+        links.note_or_assume(text, is_guess=links.source.lines is not None)
     return bpr(**usual)

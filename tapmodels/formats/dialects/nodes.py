@@ -12,6 +12,8 @@ from tapmodels.formats.text import assume
 from tapmodels.model.errors import InputError, some
 from tapmodels.model.tables import Source, Table, labels
 
+_SNAP = 0.01  # of a usual line's length: a node that is nearer to a line's end lies at it
+
 
 def attach(links: Links, nodes: pd.DataFrame, source: Source, crs: str | None = None) -> None:
     """Make this the links' node table."""
@@ -76,13 +78,14 @@ def ends_by_place(lines: pd.Series, nodes: pd.DataFrame, path: str) -> dict[str,
     """The nodes that lie at the ends of lines which do not name them."""
     from scipy.spatial import KDTree
 
-    drawn, nodes = shapes.points(lines), nodes.dropna(subset=["x", "y"])
+    drawn = shapes.points(lines)
+    nodes = nodes.dropna(subset=["x", "y"])
     if any(line is None for line in drawn):
         raise InputError("some links have neither nodes nor a line", path)
     ends = np.array([line[[0, -1]] for line in drawn if line is not None])
     distance, nearest = KDTree(nodes[["x", "y"]].to_numpy(np.float64)).query(ends)
     usual = np.median(np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1))
-    loose = np.flatnonzero((distance > 0.01 * usual).any(axis=1)) + 1
+    loose = np.flatnonzero((distance > _SNAP * usual).any(axis=1)) + 1
     if len(loose):
         raise InputError(f"no node lies at an end of the lines {some(loose, len(loose))}", path)
     return dict(zip(ENDS, nodes["node"].to_numpy()[nearest].T, strict=True))

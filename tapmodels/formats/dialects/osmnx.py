@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 
 from tapmodels.formats.dialects import directions
-from tapmodels.formats.dialects.table import Links
+from tapmodels.formats.dialects.table import MINUTES_A_METRE_AT_1_KPH, Links
 from tapmodels.formats.tabular.spreadsheet import bare
 from tapmodels.model.arrays import Floats
 from tapmodels.model.tables import set_aside
 
 _TAGS = ("oneway", "lanes", "maxspeed", "speed_kph", "highway", "access")
 _NO_CARS = ("footway", "path", "steps", "cycleway", "pedestrian", "bridleway")
+_SECONDS_A_METRE_AT_1_KPH = 3.6
 _KPH = {"mph": 1.609344, "knots": 1.852}
 _AMOUNT = re.compile(r"(?<![\w:.])(\d+(?:\.\d+)?)\s*(mph|knots)?")
 
@@ -44,7 +45,8 @@ def interpret(links: Links, *, keeps_seconds: bool) -> None:
         links.note("free_flow_time is travel_time in minutes")
         timed = timed / 60
     if np.isnan(timed).any() and "length" in links.frame:
-        unit = 3.6 if in_seconds and keeps_seconds else 0.06  # the time of a metre at 1 km/h
+        stays_seconds = in_seconds and keeps_seconds
+        unit = _SECONDS_A_METRE_AT_1_KPH if stays_seconds else MINUTES_A_METRE_AT_1_KPH
         with np.errstate(all="ignore"):
             found = unit * links.numbers("length") / _speeds(links, np.isnan(timed))
         blamed = np.where(np.isnan(links.numbers("length")), "length", "maxspeed")

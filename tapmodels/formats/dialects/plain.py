@@ -7,12 +7,11 @@ import re
 import numpy as np
 
 from tapmodels.formats.dialects import directions
-from tapmodels.formats.dialects.table import Links
+from tapmodels.formats.dialects.table import MINUTES_A_METRE_AT_1_KPH, Links
 from tapmodels.formats.tabular.spreadsheet import bare
 from tapmodels.model.errors import InputError
 
 _MODE_LETTERS = {"car": "c", "auto": "c", "walk": "w", "bike": "b", "transit": "t"}
-_MINUTES_A_METRE_AT_1_KPH = 0.06
 
 
 def interpret(links: Links, use: str | None, *, direction_is_named: bool) -> None:
@@ -23,7 +22,7 @@ def interpret(links: Links, use: str | None, *, direction_is_named: bool) -> Non
     if has_a_node and links.find("speedab") and links.is_blank("free_flow_time").all():
         links.assume("there is no time, so it is distance in metres over speed in km/h")
         with np.errstate(all="ignore"):
-            minutes = _MINUTES_A_METRE_AT_1_KPH * links.numbers("length") / links.numbers("speed")
+            minutes = MINUTES_A_METRE_AT_1_KPH * links.numbers("length") / links.numbers("speed")
         blamed = np.where(
             np.isnan(links.numbers("length")), links.header("length"), links.source.names["speed"]
         )

@@ -16,6 +16,8 @@ from tapmodels.model.arrays import Flags, Floats, Ints
 from tapmodels.model.tables import Source, Table
 
 ENDS = ("from_node", "to_node")
+USUAL_BPR = {"b": 0.15, "power": 4}  # the original values of the Bureau of Public Roads
+MINUTES_A_METRE_AT_1_KPH = 0.06
 
 
 @dataclass
@@ -37,6 +39,13 @@ class Links:
         """Record a reading that is the usual one for this kind of file."""
         self.source = note(self.source, text)
 
+    def note_or_assume(self, text: str, *, is_guess: bool) -> None:
+        """Warn of a reading if it is a guess, and else only record it."""
+        if is_guess:
+            self.assume(text)
+        else:
+            self.note(text)
+
     def checked(self) -> Table:
         return Table(self.frame, "link", ENDS, self.source)
 
@@ -56,6 +65,11 @@ class Links:
         values = pd.to_numeric(self.frame[name].astype(object), errors="coerce")
         return values.to_numpy(np.float64, na_value=np.nan, copy=True)
 
+    def numbers_like(self, pattern: str) -> Floats:
+        """The numbers of the first column that `find` gives; all NaN if there is none."""
+        names = self.find(pattern)
+        return self.numbers(names[0] if names else None)
+
     def words(self, name: str) -> pd.Series:
         """A column as text in lower case, with "" for a blank."""
         given = self.frame.get(name, pd.Series(np.nan, self.frame.index)).astype(object)
@@ -70,7 +84,7 @@ class Links:
         blank = self.is_blank(name)
         if count := int((blank & needed).sum()):
             text = f"{self.header(name)} is taken as {default:g} on the {count:,} links without it"
-            self.note(text) if blank.all() else self.assume(text)
+            self.note_or_assume(text, is_guess=not blank.all())
         return np.where(blank, default, self.numbers(name))
 
     def put(self, name: str, values: np.ndarray, blamed: np.ndarray | str) -> None:

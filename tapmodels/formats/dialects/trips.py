@@ -89,7 +89,8 @@ def file_in(folder: Folder) -> Path | None:
 
 
 def _as_settings_say(trips: pd.DataFrame, source: Source, folder: Folder) -> Trips:
-    name, entries = Path(source.file).name.lower(), demand_files(folder)
+    name = Path(source.file).name.lower()
+    entries = demand_files(folder)
     own = [entry for entry in entries if name.startswith(str(entry["file_name"]).lower())]
     if own and len(entries) > 1:
         others = [str(entry["file_name"]) for entry in entries if entry is not own[0]]
@@ -98,10 +99,9 @@ def _as_settings_say(trips: pd.DataFrame, source: Source, folder: Folder) -> Tri
             f"the settings also load {some(others, len(others))}. To do so, read each file and "
             "give the problem a VehicleClass for each",
         )
-    factor, pce = (
-        pd.to_numeric(own[0].get(key, 1) if own else 1, errors="coerce")
-        for key in ("scale_factor", "pce")
-    )
+    settings = own[0] if own else {}
+    factor = pd.to_numeric(settings.get("scale_factor", 1), errors="coerce")
+    pce = pd.to_numeric(settings.get("pce", 1), errors="coerce")
     if factor != 1 and pd.notna(factor):
         source = note(source, f"the trips are multiplied by the scale_factor {factor:g}")
         numbers = pd.to_numeric(trips["trips"], errors="coerce")

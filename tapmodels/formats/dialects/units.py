@@ -25,7 +25,11 @@ _SPELLINGS = {
 }
 _METRIC, _IMPERIAL = ("metre", "kph"), ("mile", "mph")
 _FIXED = {"TAPLite": _METRIC, "osm2gmns": _METRIC, "Path4GMNS": _IMPERIAL}
-_METRES_A_DEGREE = 111e3
+_METRES_A_DEGREE = 111e3  # of latitude
+# The usual link's length over the straight line between its nodes, if the unit is right. Roads
+# bend, and lengths and coordinates are rough.
+_LEAST_RATIO = 0.6
+_MOST_RATIO = 3
 
 
 def of_links(
@@ -44,8 +48,9 @@ def of_links(
                 f"no {field} unit is given, so it is taken as {default}. "
                 f"Set it with {option}_unit= (--{option}-unit)"
             )
-            links.note(text) if tool in _FIXED else links.assume(text)
-        unit = _SPELLINGS.get(bare(str(word or default)), bare(str(word or default)))
+            links.note_or_assume(text, is_guess=tool not in _FIXED)
+        spelling = bare(str(word or default))
+        unit = _SPELLINGS.get(spelling, spelling)
         if unit not in known:
             file = folder.member("config.csv") or folder.member("settings.yml") or folder.path
             cause = f"unknown unit {word!r} for {field}; use one of {', '.join(known)}"
@@ -69,11 +74,14 @@ def _check_lengths(links: Links, unit: str) -> None:
     with np.errstate(all="ignore"):
         ratios = links.numbers("length") / np.linalg.norm((end - start) * stretch, axis=1)
     ratios = ratios[np.isfinite(ratios) & (ratios > 0)]
+    if not len(ratios):
+        return
+    ratio = np.median(ratios)
     map_units = [1.0] if degrees else [1.0, _METRES["foot"]]
     fitting = [
         name
         for name, metres in _METRES.items()
-        if not len(ratios) or any(0.6 < np.median(ratios) * metres / each < 3 for each in map_units)
+        if any(_LEAST_RATIO < ratio * metres / each < _MOST_RATIO for each in map_units)
     ]
     if unit not in fitting:
         guess = f"; they would fit {' or '.join(fitting)}" if fitting else ""

@@ -42,7 +42,8 @@ def zones_of(folder: Folder) -> Zones:
             return dict(zip(rows["zone_id"], (cells.ids(n).tolist() for n in listed), strict=True))
     if folder.nodes is None or "zone_id" not in folder.nodes[0]:
         return {}
-    nodes, zones = folder.nodes[0].dropna(subset="zone_id"), Zones()
+    nodes = folder.nodes[0].dropna(subset="zone_id")
+    zones = Zones()
     for zone, node in zip(nodes["zone_id"].tolist(), nodes["node"].tolist(), strict=True):
         zones.setdefault(zone, []).append(node)
     # A zone_id may only say where a node lies. The zone's centroid then bears the zone's number.
@@ -77,7 +78,8 @@ def leading_zones(folder: Folder) -> list[Hashable]:
         return []
     nodes = folder.nodes[0]
     is_zone = (nodes["zone_id"].notna() & nodes["zone_id"].map(_is_zone)).to_numpy()
-    zones, count = nodes["node"][is_zone], int(is_zone.sum())
+    zones = nodes["node"][is_zone]
+    count = int(is_zone.sum())
     if count == len(nodes) or zones.tolist() != nodes["zone_id"][is_zone].tolist():
         return []
     is_lowest = pd.api.types.is_integer_dtype(zones) and zones.max() < nodes["node"][~is_zone].min()
@@ -145,7 +147,8 @@ def as_nodes(trips: pd.DataFrame, source: Source, folder: Folder) -> tuple[pd.Da
     if not zones:
         text = "neither node.csv nor zone.csv gives the nodes of zones, so zones are taken as nodes"
         return trips, assume(source, text)
-    known, trips = labels(zones), trips.copy()
+    known = labels(zones)
+    trips = trips.copy()
     nowhere: dict[Hashable, None] = {}
     is_loaded = (pd.to_numeric(trips["trips"], errors="coerce") != 0).to_numpy()
     for end in ("origin", "destination"):

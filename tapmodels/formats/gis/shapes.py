@@ -13,6 +13,8 @@ from tapmodels.model.arrays import Floats
 from tapmodels.model.roads import Roads
 
 GIS = "GIS files (the extra 'geo')"
+# A shape that is this many times its own size from its nodes is in another coordinate system.
+_FAR = 100
 
 
 def parsed(column: pd.Series) -> np.ndarray:
@@ -56,7 +58,7 @@ def _between(shape: Floats | None, ends: Floats) -> Floats:
         np.linalg.norm(shape[order] - ends, axis=1).sum() for order in ([0, -1], [-1, 0])
     )
     size = np.linalg.norm(np.diff(shape, axis=0), axis=1).sum() + np.linalg.norm(ends[1] - ends[0])
-    if min(forwards, backwards) > 100 * size:  # it is in another coordinate system than the nodes
+    if min(forwards, backwards) > _FAR * size:
         return ends
     return shape if forwards <= backwards else shape[::-1]
 

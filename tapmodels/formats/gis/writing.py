@@ -35,7 +35,9 @@ _OTHER_FORMATS = (
     ".gz",
 )
 _DEGREES = "EPSG:4326"
-_SHAPEFILE_NAME = 10  # letters
+# The most letters in the name of a column.
+_SHAPEFILE_NAME = 10
+_GEOPACKAGE_NAME = 1000  # in effect, no limit
 
 
 def is_layer(path: FilePath) -> bool:
@@ -74,7 +76,7 @@ def write_lines(lines: list[Floats], crs: str | None, links: pd.DataFrame, path:
 
 
 def as_geodataframe(roads: Roads, links: pd.DataFrame) -> Any:
-    optional("geopandas", shapes.GIS)  # its absence is the first thing to say
+    optional("geopandas", shapes.GIS)  # a missing library is reported before missing coordinates
     return _layer(_lines(roads), roads.crs, links.drop(columns="geometry", errors="ignore"))
 
 
@@ -131,9 +133,12 @@ def _write_by_gdal(layer: Any, path: Path) -> None:
 
 def _field_names(columns: list[str], is_shapefile: bool) -> dict[str, str]:
     """New names for the columns that are too long, or differ from another in case alone."""
-    longest, taken, changed = _SHAPEFILE_NAME if is_shapefile else 1000, {"geom"}, {}
+    longest = _SHAPEFILE_NAME if is_shapefile else _GEOPACKAGE_NAME
+    taken = {"geom"}  # a GeoPackage's own name for the shapes
+    changed = {}
     for column in columns:
-        name, count = column[:longest], 1
+        name = column[:longest]
+        count = 1
         while name.lower() in taken:
             count += 1
             name = f"{column[: longest - len(str(count)) - 1]}_{count}"

@@ -13,8 +13,9 @@ import pandas as pd
 from tapmodels.formats.folder import FORMULA
 
 _BLANKS = frozenset(("", "na", "n/a", "nan", "null", "none", "#n/a", "-"))
+# East Asian keyboards have their own digits and signs, at a fixed distance from those of ASCII.
 _FULL_WIDTH = {code + 0xFEE0: code for code in b"0123456789.+-"}
-_SPELT = re.compile(r"-?\d+E-0\d{3}")
+_SPELT = re.compile(r"-?\d+E-0\d{3}")  # a fraction as `spelt` writes it
 _WHOLE = re.compile(r"(-?(?:0|[1-9]\d{0,17}))(?:[.,]0+)?")
 _SPACING = re.compile(r"(?<=\d)[ \u00a0\u202f'\u2019](?=\d{3}(?!\d))")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1.234 is one and a bit, or over a thousand
@@ -50,7 +51,7 @@ def spelt(value: Any) -> str:
     if value.is_integer():
         return str(int(value))
     sign, digits, exponent = Decimal(repr(value)).as_tuple()
-    return f"{'-' * sign}{''.join(map(str, digits))}E{exponent:05}"
+    return f"{'-' if sign else ''}{''.join(map(str, digits))}E{exponent:05}"
 
 
 def text(cell: str) -> str:

@@ -20,7 +20,8 @@ from tapmodels.model.arrays import Ints
 from tapmodels.model.errors import InputError, some
 from tapmodels.model.tables import Source
 
-HEADER_WITHIN = 50  # rows
+HEADER_WITHIN = 50  # the rows that are searched for a header, since a title may come first
+_HEAD = 100_000  # characters that are enough to see which delimiters a file has
 
 
 class NoHeader(InputError):
@@ -81,7 +82,7 @@ def grids(text: str) -> Iterator[Grid]:
     """The text under each delimiter that it could have."""
     declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
     for delimiter in declared[1] if declared else ",;\t| ":
-        if delimiter in text[:100_000] or delimiter == ",":
+        if delimiter in text[:_HEAD] or delimiter == ",":
             yield Grid(_rows(text, delimiter), None if delimiter in ";\t" else ".")
 
 
@@ -114,7 +115,9 @@ def find_header(
     if not isinstance(renamed, Mapping) or not all(isinstance(v, str) for v in renamed.values()):
         raise InputError("columns must map our names to the file's: {'capacity': 'Cap_AM'}")
     needed = list(dict.fromkeys([*schema.required, *renamed]))
-    nearest: tuple[tuple[int, bool], int, list[str], list[str]] = ((-1, False), 1, [], needed)
+    # For the message, the row that is most like a header: its line, cells and missing columns.
+    nearest: tuple[int, list[str], list[str]] = (1, [], needed)
+    best_score = (-1, False)
     try:
         for grid in candidates:
             for line, header in islice(grid.rows, HEADER_WITHIN):
@@ -122,11 +125,13 @@ def find_header(
                 missing = [name for name in needed if name not in places]
                 if not missing:
                     return Found(grid, header, places)
-                if (len(places), len(header) > 1) > nearest[0]:
-                    nearest = (len(places), len(header) > 1), line, header, missing
+                score = (len(places), len(header) > 1)
+                if score > best_score:
+                    best_score = score
+                    nearest = (line, header, missing)
     except csv.Error as error:
         raise InputError(f"cannot read this as a table: {error}", path) from None
-    _, line, header, missing = nearest
+    line, header, missing = nearest
     if len(header) > 1 and all(cells.decimal_marks(cell) for cell in header):
         cause = f"the header is missing: add a first line that names {', '.join(needed)}"
         raise NoHeader(cause, path, line)
@@ -187,9 +192,8 @@ def _marks(
     """Each column's decimal mark. Doubt that only unknown columns raise matters only to them."""
     numeric = [k for k in range(len(columns)) if not is_id[k]]
     try:
-        return [given or decimal_mark([columns[k] for k in numeric], lines, usual, path)] * len(
-            columns
-        )
+        mark = given or decimal_mark([columns[k] for k in numeric], lines, usual, path)
+        return [mark] * len(columns)
     except InputError:
         known = [columns[k] for k in numeric if k in ours]
         if any(cells.is_ambiguous(cell) for column in known for cell in column):
@@ -221,7 +225,9 @@ def _labelled_elsewhere(columns: list[tuple[str, ...]], keys: list[int]) -> list
     """A last row that says Total in some other column, with no ids or with their sums."""
     last = [column[-1] for column in columns]
     has_no_ids = all(not last[key].strip() or _ends_in_its_sum(columns[key]) for key in keys)
-    return [len(columns[0]) - 1] * (has_no_ids and any(map(cells.is_total, last)))
+    if has_no_ids and any(map(cells.is_total, last)):
+        return [len(columns[0]) - 1]
+    return []
 
 
 def _ends_in_its_sum(column: tuple[str, ...]) -> bool:

@@ -38,19 +38,22 @@ def sheets(content: bytes, path: FilePath, only: str | None) -> dict[str, Rows]:
             pages = (name for name in archive.namelist() if "worksheets/" in name)
             uncalculated = any(_UNCALCULATED.search(archive.read(name)) for name in pages)
         found, names = read(data_only=True)
-        for name, formulas in read(data_only=False)[0].items() if uncalculated else ():
-            found[name] = [
-                tuple(
-                    formula if value is None else value
-                    for value, formula in zip(*rows, strict=True)
-                )
-                for rows in zip(found[name], formulas, strict=True)
-            ]
+        if uncalculated:
+            for name, formulas in read(data_only=False)[0].items():
+                found[name] = _with_formulas(found[name], formulas)
     except Exception as error:  # a damaged workbook can fail anywhere in the library
         raise InputError(f"cannot read this as an Excel workbook: {error}", path) from None
     if not found:
         raise InputError(f"there is no sheet {only!r}; there are {names}", path)
     return found
+
+
+def _with_formulas(values: Rows, formulas: Rows) -> Rows:
+    """The values, with a cell's formula wherever it has no value."""
+    return [
+        tuple(formula if value is None else value for value, formula in zip(*rows, strict=True))
+        for rows in zip(values, formulas, strict=True)
+    ]
 
 
 def grid(rows: Rows) -> Grid:

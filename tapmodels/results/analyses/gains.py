@@ -90,11 +90,13 @@ class Scenario:
         assignment, point = self.assignment, self.traffic.point
         if assignment.choice.thetas(assignment):
             return point.trips * assignment.choice.sums_along(assignment, point.paid, amounts)
-        routes, count = self._solution.routes, len(assignment.pairs)
+        routes = self._solution.routes
+        count = len(assignment.pairs)
         if isinstance(routes, PathPool):
             sums = routes.flow * routes.sums(amounts)
             return np.bincount(routes.pair(), sums, count).astype(np.float64)
-        paths, kind = self._solution.paths, assignment.pairs.kind[routes.pair]
+        paths = self._solution.paths
+        kind = assignment.pairs.kind[routes.pair]
         sums = np.zeros(len(kind))
         for k, own in enumerate(amounts):
             sums[kind == k] = path_sums(paths, np.flatnonzero(kind == k), own)
@@ -106,13 +108,14 @@ class Scenario:
         With it come the pairs whose demand here gives the other's trips at the other's cost.
         """
         assignment = self.assignment
-        area, fits = np.zeros(len(own)), np.zeros(len(own), np.bool_)
+        area = np.zeros(len(own))
+        fits = np.zeros(len(own), np.bool_)
         rows = np.flatnonzero(own["number"] >= 0)
         if assignment.demand_curve is None or not len(rows):
             return area, fits
         number = own["number"].to_numpy()[rows].astype(np.int64)
-        curve, pce = assignment.demand_curve.take(number), assignment.fleet.pce
-        pce = pce[assignment.pairs.kind[number]]
+        curve = assignment.demand_curve.take(number)
+        pce = assignment.fleet.pce[assignment.pairs.kind[number]]
         here, there = (side["cost"].to_numpy()[rows] for side in (own, other))
         wanted = np.maximum(curve(np.maximum(there, 0.0)), 0.0) / pce
         fits[rows] = _are_same(wanted, other["trips"].to_numpy()[rows])
@@ -164,13 +167,12 @@ def pair_changes(after: Scenario, before: Scenario) -> PairChanges:
 
 
 def _values_of_time(after: Scenario, before: Scenario) -> dict[str, float]:
-    new, old = (
-        {
-            kind.name: worth
-            for kind, worth in zip(fleet.classes, fleet.value_of_time.tolist(), strict=True)
-        }
-        for fleet in (after.assignment.fleet, before.assignment.fleet)
-    )
+    def by_name(side: Scenario) -> dict[str, float]:
+        fleet = side.assignment.fleet
+        names = [kind.name for kind in fleet.classes]
+        return dict(zip(names, fleet.value_of_time.tolist(), strict=True))
+
+    new, old = by_name(after), by_name(before)
     if new != old:
         raise InputError(
             "an appraisal needs the same classes, with the same values of time, in both results; "

@@ -21,7 +21,7 @@ _SOLVER_STATUS = {
     StopReason.INTERRUPTED: "8 User Interrupt",
     StopReason.SOLVER_FAILED: "10 Solver Failure",
 }
-_WIDTH = 16
+_WIDTH = 16  # characters in a column of numbers
 
 
 def listing(result: Any, *, is_doubtful: bool) -> str:
@@ -35,7 +35,9 @@ def listing(result: Any, *, is_doubtful: bool) -> str:
         (name, *(labels[link] if link >= 0 else ()))
         for name, link in zip(limits["name"], traffic.assignment.limits.link, strict=True)
     ]
-    keys = ["class"] * traffic.assignment.fleet.named + ["origin", "destination"]
+    keys = ["origin", "destination"]
+    if traffic.assignment.fleet.named:
+        keys.insert(0, "class")
     pairs = list(od[keys].itertuples(index=False, name=None))
     blocks = [
         _summary(result, is_doubtful),
@@ -44,7 +46,10 @@ def listing(result: Any, *, is_doubtful: bool) -> str:
         _block(
             "EQU limit  side constraints",
             limit_labels,
-            *(-math.inf, limits["level"], limits["bound"], -limits["multiplier"]),
+            -math.inf,
+            limits["level"],
+            limits["bound"],
+            -limits["multiplier"],
         ),
         _block("VAR flow  link flows", labels, 0, flow, math.inf, 0),
     ]
@@ -109,5 +114,7 @@ def _number(value: float) -> str:
         return "+INF" if value > 0 else "-INF"
     if math.isnan(value):
         return "UNDF"
+    if value == 0:
+        return ".    "
     text = f"{value:.4f}"
-    return ".    " if value == 0 else "EPS " if float(text) == 0 else text
+    return "EPS " if float(text) == 0 else text

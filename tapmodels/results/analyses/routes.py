@@ -32,10 +32,13 @@ class SelectLink(NamedTuple):
 def skim(
     traffic: Traffic, paths: Paths, along: Any, zones: Any, class_name: str | None
 ) -> pd.DataFrame:
-    assignment, names = traffic.assignment, [kind.name for kind in traffic.assignment.fleet.classes]
+    assignment = traffic.assignment
+    names = [kind.name for kind in assignment.fleet.classes]
     if class_name not in names and (class_name is not None or len(names) > 1):
         raise InputError(f"choose vehicle_class from {', '.join(names)}")
-    kind, nodes = names.index(class_name) if class_name else 0, _zones(traffic, zones)
+    kind = names.index(class_name) if class_name else 0
+    nodes = _zones(traffic, zones)
+    # One trip for each cell off the diagonal.
     cell = np.flatnonzero(~np.eye(len(nodes), dtype=np.bool_))
     origin, destination = (nodes[k] for k in np.divmod(cell, len(nodes)))
     every = Pairs(origin, destination, np.ones(len(cell)), cell, np.full(len(cell), kind, np.int16))
@@ -56,7 +59,8 @@ def skim(
 
 def _amounts(traffic: Traffic, along: Any) -> Floats:
     """The cost along a route has its turns' penalties in it."""
-    expression, given = in_problem(along, traffic.assignment), traffic.assignment.given
+    expression = in_problem(along, traffic.assignment)
+    given = traffic.assignment.given
     is_cost = repr(expression) == repr(given.cost)
     return Evaluator(traffic).values(given.with_penalties(expression) if is_cost else expression)
 
@@ -81,7 +85,8 @@ def _average_used(
     values: Floats, traffic: Traffic, paths: Paths, amounts: Floats, nodes: Ints, kind: int
 ) -> None:
     """Where a pair has trips, the mean over them replaces the value of one shortest route."""
-    pairs, trips = traffic.assignment.pairs, paths.carried(len(traffic.assignment.pairs))
+    pairs = traffic.assignment.pairs
+    trips = paths.carried(len(pairs))
     sums = paths._replace(flow=paths.flow * path_sums(paths, np.arange(len(paths.pair)), amounts))
     row, column = (pd.Index(nodes).get_indexer(end) for end in (pairs.origin, pairs.destination))
     own = (pairs.kind == kind) & (trips > 0) & (row >= 0) & (column >= 0)
@@ -89,14 +94,18 @@ def _average_used(
 
 
 def select_link(traffic: Traffic, paths: Paths, links: Any) -> SelectLink:
-    assignment, marked = traffic.assignment, np.zeros(traffic.assignment.links)
+    assignment = traffic.assignment
+    marked = np.zeros(assignment.links)
     marked[link_positions(assignment.roads.table, links)] = 1.0
     using = paths._replace(
         flow=paths.flow * (path_sums(paths, np.arange(len(paths.pair)), marked) > 0)
     )
     on_links = tables.links(traffic)[["from_node", "to_node", "flow"]]
     given, order = tables.demand_rows(assignment.fleet, assignment.pairs)
-    by_pair = given[["origin", "destination"] + ["class"] * assignment.fleet.named]
+    keys = ["origin", "destination"]
+    if assignment.fleet.named:
+        keys.append("class")
+    by_pair = given[keys]
     by_pair = by_pair.assign(flow=using.carried(len(order))[order])
     return SelectLink(
         on_links.assign(selected_flow=traffic.on_links(link_flows(using, assignment.links))),
@@ -118,15 +127,13 @@ def difference(after: Traffic, before: Traffic) -> pd.DataFrame:
     place = places_of_earlier_links(after, before)
     old = old.set_axis(place)
     table = pd.concat([new, old[place >= len(new)]])
-    shown += ["shadow_toll"] * ("shadow_toll" in new or "shadow_toll" in old)
+    if "shadow_toll" in new or "shadow_toll" in old:
+        shown.append("shadow_toll")
     table = table.filter(["from_node", "to_node", "link_id"])
     for name in shown:
-        was, now = (
-            side.get(name, 0 * side["flow"]).reindex(
-                table.index, fill_value=np.nan if name == "cost" else 0.0
-            )
-            for side in (old, new)
-        )
+        absent = np.nan if name == "cost" else 0.0  # on a link that one scenario does not have
+        was = old.get(name, 0 * old["flow"]).reindex(table.index, fill_value=absent)
+        now = new.get(name, 0 * new["flow"]).reindex(table.index, fill_value=absent)
         table = table.assign(**{f"{name}_before": was, name: now, f"{name}_change": now - was})
     return table
 

@@ -24,7 +24,10 @@ _LABEL_PLACES = (0.5, 0.4, 0.6, 0.32, 0.68)  # along a link, the preferred one f
 _LEVEL = 0.3  # the greatest rise, over its length, of a link that counts as level
 _LOOP = 0.12  # the size of a loop, as a share of the picture
 _NO_FLOW = 1e-7  # of the largest: less is drawn as none
-_INK, _FAINT = "#1d2330", "#9aa1ad"
+_DETOUR = 0.8 * _BEND  # of a straight link that would run through another node
+_LABEL_ROOM = 0.08  # of the picture: a label that is this far from all others is clear of them
+_INK = "#1d2330"
+_FAINT = "#9aa1ad"
 
 
 def draw(ax: Axes, traffic: Traffic, shown: Measure, show: str) -> None:
@@ -40,16 +43,18 @@ def draw(ax: Axes, traffic: Traffic, shown: Measure, show: str) -> None:
     nodes = [_node(ax, str(id), place) for id, place in zip(topology.ids, places, strict=True)]
     colours = shown.colours(256)[shown.shades(256)]
     weights = shown.width / (shown.width.max() or 1.0)
-    taken, labels = list(places[np.isfinite(places)]), _labels(traffic, shown, show)
+    taken = list(places[np.isfinite(places)])
+    labels = _labels(traffic, shown, show)
     for link, points in enumerate(_curves(topology, places, extent)):
         is_used = weights[link] > _NO_FLOW
+        colour = _INK if show == "flow" else colours[link]
         codes = [Path.MOVETO, Path.CURVE3, Path.CURVE3]
         style = {
             "arrowstyle": "-|>",
             "mutation_scale": 13 + 7 * weights[link],
             "linewidth": 1 + 3 * weights[link],
             "linestyle": "solid" if is_used else "dashed",
-            "color": _FAINT if not is_used else _INK if show == "flow" else colours[link],
+            "color": colour if is_used else _FAINT,
             "patchA": nodes[topology.tail[link]],
             "patchB": nodes[topology.head[link]],
         }
@@ -124,7 +129,8 @@ def _curves(topology: Topology, places: np.ndarray, extent: float) -> list[np.nd
                 control = start + _LOOP * extent * 1j ** (k + 1)
             else:
                 bend = _BEND * ((len(links) - 1) / 2 - k)
-                bend = bend or _BEND * 0.8 * _passes_a_node(start, end, places)
+                if not bend and _passes_a_node(start, end, places):
+                    bend = _DETOUR
                 control = (start + end) / 2 - 1j * bend * (end - start)
             curves[link] = np.array(
                 [places[topology.tail[link]], control, places[topology.head[link]]]
@@ -142,7 +148,7 @@ def _free_place(points: np.ndarray, taken: list[complex], extent: float) -> comp
     t = np.array(_LABEL_PLACES)
     options = (1 - t) ** 2 * points[0] + 2 * t * (1 - t) * points[1] + t**2 * points[2]
     room = np.abs(options[:, None] - np.array(taken)).min(axis=1)
-    return complex(options[np.minimum(room, 0.08 * extent).argmax()])
+    return complex(options[np.minimum(room, _LABEL_ROOM * extent).argmax()])
 
 
 def _labels(traffic: Traffic, shown: Measure, show: str) -> list[str]:
@@ -160,6 +166,5 @@ def _labels(traffic: Traffic, shown: Measure, show: str) -> list[str]:
 
 
 def _unless_tiny(value: float, among: Floats) -> float:
-    return (
-        0.0 if abs(value) < _NO_FLOW * np.abs(among[np.isfinite(among)]).max(initial=0) else value
-    )
+    largest = np.abs(among[np.isfinite(among)]).max(initial=0)
+    return 0.0 if abs(value) < _NO_FLOW * largest else value

@@ -42,9 +42,11 @@ def rounded(value: float, digits: int = 4) -> str:
         return "" if math.isnan(value) else str(value)
     if 0 < abs(value) < _SMALLEST:
         return f"{value:.1e}"
-    text = f"{float(f'{value:.{digits}g}') + 0.0:,.12g}"
+    short = float(f"{value:.{digits}g}") + 0.0  # adding 0 turns -0.0 into 0.0
+    text = f"{short:,.12g}"
     return text if "e" not in text else f"{float(text):,.0f}"
 
 
 def signed(value: float, digits: int = 3) -> str:
-    return "+" * bool(value > 0) + rounded(value, digits)
+    text = rounded(value, digits)
+    return f"+{text}" if value > 0 else text

@@ -1,4 +1,4 @@
-"""What each kind of report says, and in what order: findings, maps, and then the grounds."""
+"""What each kind of report says, and in what order: findings, maps, and then the evidence."""
 
 from __future__ import annotations
 
@@ -47,7 +47,7 @@ def of_result(result: Solved, title: str | None, units: Units) -> str:
         "Busiest links": _largest(links, "flow", units),
         "Highest tolls": _largest(links, "toll", units),
         "Model": _model(result),
-        "Certificate": _grounds(result),
+        "Certificate": _evidence(result),
     }
     return page(title or _kind(result), _warning(result) + _main_figures(result, units), sections)
 
@@ -93,24 +93,23 @@ def of_design(
             links.assign(flow_change=links["flow"] - links["flow_before"]), "flow_change", units
         ),
         "Model": _model(after),
-        "Certificate": _grounds(result),
+        "Certificate": _evidence(result),
     }
     return page(title or _kind(result), _warning(result), sections)
 
 
 def in_notebook(result: Solved) -> str:
     """The verdict, the flows, and a drawing if the network is small."""
-    links, drawn = result.link_table().filter(_LINK_COLUMNS), ""
-    links = links if links["toll"].any() else links.drop(columns="toll")
+    links = result.link_table().filter(_LINK_COLUMNS)
+    if not links["toll"].any():
+        links = links.drop(columns="toll")
+    parts = [verdict_html(result, brief=True)]
     if is_small(traffic_of(result.certificate)):
-        drawn = picture(lambda ax: plot_map(result, ax=ax), (7, 4.5), "The flows")
-    rest = paragraph(f"The first {_ROWS} of {len(links):,} links; result.links has all.")
-    return (
-        verdict_html(result, brief=True)
-        + drawn
-        + table(links.head(_ROWS))
-        + rest * (len(links) > _ROWS)
-    )
+        parts.append(picture(lambda ax: plot_map(result, ax=ax), (7, 4.5), "The flows"))
+    parts.append(table(links.head(_ROWS)))
+    if len(links) > _ROWS:
+        parts.append(paragraph(f"The first {_ROWS} of {len(links):,} links; result.links has all."))
+    return "".join(parts)
 
 
 def what_changed(appraisal: Appraisal, units: Units) -> dict[str, str]:
@@ -145,7 +144,8 @@ def what_changed(appraisal: Appraisal, units: Units) -> dict[str, str]:
 
 
 def _who_gains(appraisal: Appraisal, units: Units) -> str:
-    zones, parts = _without_noise(appraisal, appraisal.by_origin), []
+    zones = _without_noise(appraisal, appraisal.by_origin)
+    parts = []
     if len(appraisal.by_class) > 1:
         parts += [heading("By class"), _changes(appraisal, appraisal.by_class, units)]
     gaining, losing = zones[zones["surplus"] > 0], zones[zones["surplus"] < 0]
@@ -192,7 +192,7 @@ def _maps(result: Solved, before: Solved | None, units: Units) -> str:
         drawn = picture(
             lambda ax: plot_map(result, against=before, ax=ax), _MAP_INCHES, "The flows"
         )
-        change = ", with their changes in brackets" * (before is not None)
+        change = "" if before is None else ", with their changes in brackets"
         return drawn + paragraph(
             f"Flows are in {units.flow}{change}. Costs are in {units.time}.", "aside"
         )
@@ -218,7 +218,7 @@ def _model(result: Solved) -> str:
     return statement(traffic_of(result.certificate).assignment)
 
 
-def _grounds(result: Report) -> str:
+def _evidence(result: Report) -> str:
     if not log_of(result).history:
         return verdict_html(result)
     curve = picture(lambda ax: plot_convergence(result, ax=ax), (7, 3.4), "Convergence")

@@ -18,6 +18,7 @@ from tapmodels.results.display.measures import Measure, earlier_flow
 from tapmodels.results.traffic import Traffic
 
 _GRID = 500_000  # whole steps across the map, in which its points are stored
+# Each link's colour and width is stored as one of a few steps, which keeps the page small.
 _SHADES = 25
 _WIDTHS = 12
 _HELP = "Scroll to zoom, drag to move, and point at a link for its figures."
@@ -40,6 +41,7 @@ def zoomable_map(
         "layers": [_layer(own) for own in layers.values()],
     }
     is_laid_out = shapes.lines(roads, roads.coordinates()) is None
+    advice = _HELP + _NO_PLACES if is_laid_out else _HELP
     buttons = "".join(f"<button data-layer>{escape(name)}</button>" for name in layers)
     # No text of a user's can end the script, since it has no "<" left.
     stored = json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")
@@ -51,7 +53,7 @@ def zoomable_map(
         "<button data-reset>Whole map</button></div>"
         '<canvas role="img" aria-label="Map of the links"></canvas>'
         '<div class="tip" hidden></div><div class="legend"></div>'
-        f'<p class="aside">{_HELP}{_NO_PLACES * is_laid_out}</p>'
+        f'<p class="aside">{advice}</p>'
         f'<script type="application/json">{stored}</script><script>{script}</script></div>'
     )
 
@@ -60,7 +62,8 @@ def _names(traffic: Traffic) -> list[str]:
     frame = traffic.assignment.roads.table.frame
     names = [f"{a} → {b}" for a, b in zip(frame["from_node"], frame["to_node"], strict=True)]
     for column in frame.filter(["link_id", "name"]).columns:
-        prefix, is_given = "link " * (column == "link_id"), frame[column].notna()
+        prefix = "link " if column == "link_id" else ""
+        is_given = frame[column].notna()
         rows = zip(names, frame[column], is_given, strict=True)
         names = [f"{name}, {prefix}{own}" if given else name for name, own, given in rows]
     return names
