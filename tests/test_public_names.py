@@ -20,7 +20,7 @@ RESULTS = (Report, tm.Certificate, tm.Comparison, tm.Appraisal, tm.Fit, tm.StopR
 
 
 def is_ours(value):
-    return getattr(value, "__module__", "").startswith("tapmodels.")
+    return (getattr(value, "__module__", None) or "").startswith("tapmodels.")
 
 
 def public_callables():
