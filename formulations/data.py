@@ -13,7 +13,7 @@ from scipy import sparse
 LinkFunction = Callable[[int, Sequence[Any]], Any]
 
 Linear = tuple[np.ndarray, np.ndarray]  # trips = intercept - slope * cost
-Model = tuple[Any, Callable[[], np.ndarray]]  # with the way back to its variables
+Model = tuple[Any, Callable[[], np.ndarray]]  # a model, and a function that reads its solution
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class NodeArc:
     limit_names: Sequence[Hashable]
     limit_matrix: sparse.csr_array  # limits x links
     limit_bound: np.ndarray
-    flow_unit: float  # a typical flow and a typical cost, by which solvers see them divided
+    flow_unit: float  # a typical flow and a typical cost, which scale the model for solvers
     cost_unit: float
     arc_name: str = "origin_flow"  # of the variable for the arcs
 
@@ -52,11 +52,11 @@ class Elastic(NamedTuple):
     trips: Callable[[int, Any], Any]
     area: Callable[[int, Any], Any]
     cost: np.ndarray
-    highest_cost: np.ndarray  # beyond it next to no trips are left, and a solver could be lost
+    highest_cost: np.ndarray  # above it demand is almost zero, and a solver could diverge
 
 
 class Flows(NamedTuple):
-    """The way back from a solved model."""
+    """The solution of a model, as arrays."""
 
     arc_flow: np.ndarray
     trips: np.ndarray

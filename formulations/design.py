@@ -46,5 +46,6 @@ def link_sums(model: Any, data: NodeArc, weights: np.ndarray) -> list[Any]:
 
 def benefit(model: Any, data: NodeArc, demand: Elastic, pairs: Sequence[int]) -> Any:
     """The area under some pairs' inverse demand, less their surplus at the typical cost."""
-    trips, cost = list(model.trips.values()), product(data.ending.T, model.distance)
+    trips = list(model.trips.values())
+    cost = product(data.ending.T, model.distance)
     return pyo.quicksum(trips[k] * cost[k] - demand.area(k, cost[k]) for k in pairs)

@@ -70,7 +70,8 @@ def entropy_term(model: Any, choices: Choices) -> Any:
 
     from formulations.flow_polytope import arc_flows
 
-    x, n = list(arc_flows(model).values()), list(model.passing.values())
+    x = list(arc_flows(model).values())
+    n = list(model.passing.values())
     theta = choices.theta.tolist()
     return pyo.quicksum(
         x[a] * pyo.log(x[a] / n[choices.stop[a]]) / theta[a] for a in choices.contested
@@ -85,7 +86,8 @@ def cvxpy_model(
     from formulations.convex_polytope import minimum
 
     program = beckmann.cvxpy_model(data, sum_of_integrals, demand)
-    x, arcs = program.var_dict[data.arc_name], choices.contested
+    x = program.var_dict[data.arc_name]
+    arcs = choices.contested
     objective = program.objective.expr
     if len(arcs):
         passing = choices.by_stop[choices.stop[arcs]] @ x

@@ -3,7 +3,7 @@
 x >= 0                                  origin_flow[origin, from, to]
 sum entering x - sum leaving x = d      conservation[origin, node]
 v = sum over origins of x               flow[from, to], aggregation[from, to]
-v short of the end of its cost          the upper bound of flow[from, to]
+v inside the domain of its cost         the upper bound of flow[from, to]
 A v <= b                                limit[name]
 
 The trips d, trips[origin, destination], are fixed unless demand is elastic. With vehicle classes, a
@@ -31,6 +31,9 @@ from formulations.pyomo_tools import (
     product,
     values,
 )
+
+# The lower bound of `od_cost`, as a share of its typical value. Demand may be infinite at zero.
+_LOWEST_COST_SHARE = 0.1
 
 
 def pyomo_variables(data: NodeArc, name: str, *, elastic: bool, bounded: bool = True) -> Any:
@@ -118,7 +121,9 @@ def add_limits(model: Any, data: NodeArc) -> None:
 def add_demand(model: Any, data: NodeArc, demand: Elastic) -> None:
     """d = D(u), for a new variable u, `od_cost`."""
     typical = each(model.pairs, demand.cost.tolist())
-    bounds = each(model.pairs, zip(0.1 * demand.cost, demand.highest_cost, strict=True))
+    bounds = each(
+        model.pairs, zip(_LOWEST_COST_SHARE * demand.cost, demand.highest_cost, strict=True)
+    )
     model.od_cost = pyo.Var(model.pairs, bounds=bounds, initialize=typical)
     wanted = (demand.trips(k, u) for k, u in enumerate(model.od_cost.values()))
     made = zip(model.trips.values(), wanted, strict=True)
@@ -136,6 +141,7 @@ def benefit(model: Any, demand: Elastic) -> Any:
 def class_costs(model: Any, data: NodeArc) -> Any:
     """What the classes pay beyond the links' costs."""
     costs = zip(data.arc_cost.tolist(), arc_flows(model).values(), strict=True)
+    # Leave out the zeros. A cost that is not a float is an expression of parameters.
     return pyo.quicksum(cost * x for cost, x in costs if not isinstance(cost, float) or cost)
 
 

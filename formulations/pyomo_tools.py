@@ -25,8 +25,11 @@ def index(labels: Iterable[Any]) -> Any:
 
 def product(matrix: sparse.sparray, variables: Any) -> list[Any]:
     """matrix @ variables, as one linear expression for each row."""
-    rows, items = sparse.csr_array(matrix), list(variables.values())
-    columns, weights, starts = rows.indices.tolist(), rows.data.tolist(), rows.indptr.tolist()
+    rows = sparse.csr_array(matrix)
+    items = list(variables.values())
+    columns = rows.indices.tolist()
+    weights = rows.data.tolist()
+    starts = rows.indptr.tolist()
     return [
         pyo.quicksum(weights[i] * items[columns[i]] for i in range(starts[row], starts[row + 1]))
         for row in range(rows.shape[0])

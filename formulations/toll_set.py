@@ -17,6 +17,9 @@ from scipy import sparse
 
 from formulations.data import Model, NodeArc
 
+# The share of its free-flow cost that a cycle keeps, so that solver error cannot make it negative.
+_CYCLE_MARGIN = 1e-6
+
 
 @dataclass(frozen=True)
 class Optimum:
@@ -42,21 +45,33 @@ def cvxpy_model(data: NodeArc, optimum: Optimum, objective: str, most: np.ndarra
     used = np.flatnonzero(np.isfinite(optimum.error))
     rows: list[Any] = [slack >= 0, slack[used] <= optimum.error[used]]
     if optimum.highest_distance is not None:
-        paid, held = data.ending.T @ distance, np.flatnonzero(np.isfinite(optimum.highest_distance))
-        rows += [paid >= optimum.lowest_distance, paid[held] <= optimum.highest_distance[held]]
-    goal = revenue = optimum.flow / data.flow_unit @ toll
+        paid = data.ending.T @ distance
+        bounded = np.flatnonzero(np.isfinite(optimum.highest_distance))
+        rows.append(paid >= optimum.lowest_distance)
+        rows.append(paid[bounded] <= optimum.highest_distance[bounded])
+    revenue = optimum.flow / data.flow_unit @ toll
     if objective == "min-max":
         goal = cp.max(toll)
-    if objective == "min-booths":
+    elif objective == "min-booths":
         booth = cp.Variable(len(data.links), name="booth", boolean=True)
-        goal, rows = cp.sum(booth), [*rows, toll <= cp.multiply(most, booth)]
-    if objective == "zero-revenue":
-        # Potentials show that no cycle pays its users, even on empty roads.
-        potential = cp.Variable(optimum.through.shape[1], name="potential")
-        inner = np.flatnonzero(np.diff(optimum.through.indptr))
-        emptied = optimum.free_flow_cost * (1 - 1e-6) + toll - optimum.through @ potential
-        goal, rows = (
-            cp.norm1(toll),
-            [*rows, revenue == 0, *[emptied[inner] >= 0] * bool(len(inner))],
-        )
+        goal = cp.sum(booth)
+        rows.append(toll <= cp.multiply(most, booth))
+    elif objective == "zero-revenue":
+        goal = cp.norm1(toll)
+        rows.append(revenue == 0)
+        rows += _no_negative_cycle(optimum, toll)
+    else:
+        goal = revenue
     return cp.Problem(cp.Minimize(goal), rows), lambda: toll.value
+
+
+def _no_negative_cycle(optimum: Optimum, toll: Any) -> list[Any]:
+    """Node potentials prove that no cycle has a negative cost, even on empty roads."""
+    import cvxpy as cp
+
+    through_links = np.flatnonzero(np.diff(optimum.through.indptr))
+    if not len(through_links):
+        return []
+    potential = cp.Variable(optimum.through.shape[1], name="potential")
+    reduced = optimum.free_flow_cost * (1 - _CYCLE_MARGIN) + toll - optimum.through @ potential
+    return [reduced[through_links] >= 0]

@@ -33,7 +33,8 @@ def penalised(model: Any) -> Iterator[None]:
     factors = scaling_factors(model)
     block = pyo.Block(concrete=True)
     model.add_component("smooth", block)
-    block.slack, block.rows = pyo.VarList(bounds=(0, None)), pyo.ConstraintList()
+    block.slack = pyo.VarList(bounds=(0, None))
+    block.rows = pyo.ConstraintList()
     try:
         products = [_restate(condition, block, factors) for condition in present]
         if next(model.component_data_objects(pyo.Objective, active=True), None) is None:
@@ -41,7 +42,7 @@ def penalised(model: Any) -> Iterator[None]:
         else:
             bound = pyo.value(getattr(model, "relaxation", 0.0))
             for product in products:
-                if not isinstance(product, int):
+                if not isinstance(product, int):  # an equation has no product
                     block.rows.add(product <= bound)
         for component in {condition.parent_component() for condition in present}:
             component.deactivate()
@@ -70,11 +71,13 @@ def _restate(condition: Any, block: Any, factors: Any) -> Any:
         if not isinstance(side, InequalityExpression):
             raise GlueError(f"{condition.name} must pair two inequalities, or be an equation")
         low, high = side.args
-        if type(low) in (int, float) and getattr(high, "lb", None) == low == 0:
+        is_own_bound = type(low) in (int, float) and getattr(high, "lb", None) == low == 0
+        if is_own_bound:  # the variable is its own slack
             product *= scale(high) * high
             continue
         slack = block.slack.add()
         slack.set_value(max(pyo.value(high - low, exception=False) or 0.0, 0.0))
-        factors[slack] = factors[block.rows.add(slack == high - low)] = scale(condition)
+        row = block.rows.add(slack == high - low)
+        factors[slack] = factors[row] = scale(condition)
         product *= scale(condition) * slack
     return product

@@ -51,7 +51,8 @@ _PACKAGES = {
     "OSQP": "osqp",
     "SCIP": "pyscipopt",
 }
-_SOON_SOLVED = 500  # variables
+_SMALL_MODEL = 500  # variables; such a model is solved too fast to need stopping
+_LEAST_SECONDS = 1e-6  # some solvers read a limit of zero as no limit
 _FEASIBLE = 2  # HiGHS' code for a point that meets the constraints
 
 
@@ -77,22 +78,23 @@ class CvxpySolver:
         solver = self.name.upper()
         if solver not in _DIALECTS:
             return Brakes(time_limit=False, interrupt=False)
-        if sum(variable.size for variable in model.variables()) <= _SOON_SOLVED:
+        if sum(variable.size for variable in model.variables()) <= _SMALL_MODEL:
             return Brakes()
         if solver == "SCIP":  # CVXPY takes longer to hand a model over than SCIP to solve it
             return Brakes(time_limit=False, interrupt=False)
         if solver == "HIGHS":  # its method for quadratic programs has no callback
-            return Brakes(interrupt=request.max_iterations is not None or not _is_curved(model))
+            return Brakes(interrupt=request.max_iterations is not None or _is_linear(model))
         # SCS and OSQP take Ctrl-C for themselves, and lose it if it comes as they set up.
         return Brakes(interrupt=solver not in ("SCS", "OSQP"))
 
     def solve(self, model: Any, request: Request) -> Answer:
         import cvxpy
 
-        solver, label = self.name.upper(), f"{self.name} (CVXPY)"
+        solver = self.name.upper()
+        label = f"{self.name} (CVXPY)"
         try:
             with (
-                warnings.catch_warnings(action="ignore"),  # the status says it all
+                warnings.catch_warnings(action="ignore"),  # the status reports the same
                 stoppable(solver, request.should_stop),
                 _own_ending(model) as said,
             ):
@@ -117,14 +119,14 @@ class CvxpySolver:
         tolerance = max(request.tolerance, dialect.least_tolerance)
         options: dict[str, Any] = dict.fromkeys(dialect.tolerances, tolerance)
         if dialect.seconds and request.time_limit < math.inf:
-            options[dialect.seconds] = max(request.time_limit, 1e-6)
+            options[dialect.seconds] = max(request.time_limit, _LEAST_SECONDS)
         if dialect.iterations and request.max_iterations is not None:
             options[dialect.iterations] = request.max_iterations
         return _DEFAULTS.get(self.name.upper(), {}) | options | dict(request.options)
 
 
-def _is_curved(model: Any) -> bool:
-    return not model.objective.expr.is_pwl()
+def _is_linear(model: Any) -> bool:
+    return model.objective.expr.is_pwl()
 
 
 def _status(said: list[str], otherwise: Status) -> Status:

@@ -62,9 +62,8 @@ def _write_gams(model: Any, path: Path, shown: Sequence[str]) -> None:
 def _is_quadratic_program(model: Any) -> bool:
     import pyomo.environ as pyo
 
-    objectives, rows = (
-        model.component_data_objects(kind, active=True) for kind in (pyo.Objective, pyo.Constraint)
-    )
-    return all(pyo.polynomial_degree(o.expr) in (0, 1, 2) for o in objectives) and all(
-        pyo.polynomial_degree(row.body) in (0, 1) for row in rows
-    )
+    objectives = model.component_data_objects(pyo.Objective, active=True)
+    if any(pyo.polynomial_degree(objective.expr) not in (0, 1, 2) for objective in objectives):
+        return False
+    rows = model.component_data_objects(pyo.Constraint, active=True)
+    return all(pyo.polynomial_degree(row.body) in (0, 1) for row in rows)

@@ -1,7 +1,7 @@
 """Letting HiGHS and Clarabel be stopped while CVXPY runs them, with their last point kept.
 
 Both can ask a callback whether to stop, but CVXPY makes the solver's object and runs it in one
-call. So for that call, the library's class gives way to one that installs the callback.
+call. So for that call, the library's class is replaced by one that installs the callback.
 """
 
 from __future__ import annotations
@@ -15,7 +15,9 @@ from importlib import import_module
 from types import SimpleNamespace
 from typing import Any
 
-_should_stop: ContextVar[Callable[[], bool]] = ContextVar("should_stop", default=bool)
+from solvers_glue.interface import never
+
+_should_stop: ContextVar[Callable[[], bool]] = ContextVar("should_stop", default=never)
 _lock = threading.Lock()
 _users: Counter[str] = Counter()  # threads that are inside `stoppable`, for each solver
 
@@ -48,8 +50,10 @@ def _clarabel(original: Any) -> Any:
             found = self._solver.solve()
             if str(found.status) != "CallbackTerminated":
                 return found
-            names = (name for name in dir(found) if not name.startswith("_"))
-            return SimpleNamespace(**{n: getattr(found, n) for n in names} | {"status": "MaxTime"})
+            # The result is read-only, so copy it, with a status for which CVXPY keeps the point.
+            fields = {name: getattr(found, name) for name in dir(found) if not name.startswith("_")}
+            fields["status"] = "MaxTime"
+            return SimpleNamespace(**fields)
 
     return Stoppable
 

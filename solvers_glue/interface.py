@@ -12,7 +12,7 @@ Language = Literal["pyomo", "cvxpy"]
 
 
 class Status(StrEnum):
-    """A solver's own word on how it ended. It is never proof of anything."""
+    """How a solver says that it ended. It is never proof of anything."""
 
     OPTIMAL = "optimal"
     LOCALLY_OPTIMAL = "locally optimal"
@@ -33,6 +33,11 @@ class OptionError(GlueError):
     """A solver does not accept an option."""
 
 
+def never() -> bool:
+    """The default `should_stop`."""
+    return False
+
+
 @dataclass(frozen=True)
 class Request:
     """`options` go to the solver as they are, and override what the other fields imply."""
@@ -42,7 +47,7 @@ class Request:
     max_iterations: int | None = None
     options: Mapping[str, Any] = field(default_factory=dict)
     log: bool = False
-    should_stop: Callable[[], bool] = bool
+    should_stop: Callable[[], bool] = never
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,10 @@ from solvers_glue.interface import Answer, Brakes, Language, OptionError, Reques
 from solvers_glue.nl import Program
 
 BINDINGS = ("cyipopt", "casadi")
-# Ipopt prints a page about a type that it refuses, so the likelier is tried first.
+_LEAST_SECONDS = 1e-6  # Ipopt needs a time limit above zero
+_ACCEPTABLE_FACTOR = 10  # times the tolerance: what Ipopt may accept if it stops improving
+_BARRIER_DIVISOR = 100  # the barrier parameter must be able to fall well below the tolerance
+# Options that probably take integers. Ipopt prints a long message if it is given the wrong type.
 _LIKELY_WHOLE = re.compile(r"_(iters?|level|steps|history|soc|trigger|percent|order|scaling)$")
 
 # Ipopt's return codes, with the names that CasADi gives them.
@@ -65,7 +68,8 @@ class Ipopt:
         return Brakes()
 
     def solve(self, model: Any, request: Request) -> Answer:
-        began, binding = time.perf_counter(), self._available()
+        began = time.perf_counter()
+        binding = self._available()
         label = f"Ipopt ({binding})"
         with penalised(model):
             program = None if request.should_stop() else Program(model)
@@ -84,9 +88,9 @@ class Ipopt:
 def _options(request: Request, spent: float) -> dict[str, Any]:
     options = {
         "tol": request.tolerance,
-        "acceptable_tol": 10 * request.tolerance,
+        "acceptable_tol": _ACCEPTABLE_FACTOR * request.tolerance,
         "bound_relax_factor": 0.0,  # a fractional power of a slightly negative value is undefined
-        "mu_min": request.tolerance / 100,
+        "mu_min": request.tolerance / _BARRIER_DIVISOR,
         "mu_strategy": "adaptive",
         "print_level": 5 if request.log else 0,
         "sb": "yes",
@@ -94,7 +98,7 @@ def _options(request: Request, spent: float) -> dict[str, Any]:
     if request.max_iterations is not None:
         options["max_iter"] = request.max_iterations
     if request.time_limit < math.inf:
-        options["max_wall_time"] = max(request.time_limit - spent, 1e-6)
+        options["max_wall_time"] = max(request.time_limit - spent, _LEAST_SECONDS)
     return options | dict(request.options)
 
 
@@ -103,17 +107,19 @@ def _by_cyipopt(program: Program, options: dict[str, Any], request: Request) -> 
     import cyipopt
 
     x, f, g = program.x, program.f, program.g
-    weight, multipliers = casadi.SX.sym("weight"), casadi.SX.sym("multipliers", g.numel())
+    weight = casadi.SX.sym("weight")
+    multipliers = casadi.SX.sym("multipliers", g.numel())
     jacobian = casadi.jacobian(g, x)
     hessian = casadi.tril(casadi.hessian(weight * f + casadi.dot(multipliers, g), x)[0])
-    iterations = [0]
+    iterations = 0
 
     def numeric(value: Any, *more: Any) -> Any:
         function = casadi.Function("f", [x, *more], [value])
         return lambda *arguments: np.array(function(*arguments).nonzeros())
 
     def intermediate(_: int, iteration: int, *__: Any) -> bool:
-        iterations[0] = iteration
+        nonlocal iterations
+        iterations = iteration
         return not request.should_stop()
 
     objective = numeric(casadi.densify(f))
@@ -132,12 +138,13 @@ def _by_cyipopt(program: Program, options: dict[str, Any], request: Request) -> 
     for name, value in options.items():
         _add_option(problem, name, value)
     point, info = problem.solve(program.start)
-    message = _ENDINGS.get(info["status"], [info["status_msg"].decode()])[0]
-    return _Ending(message, iterations[0], point, info["mult_g"])
+    code = info["status"]
+    message = _ENDINGS[code][0] if code in _ENDINGS else info["status_msg"].decode()
+    return _Ending(message, iterations, point, info["mult_g"])
 
 
 def _add_option(problem: Any, name: str, value: Any) -> None:
-    """Ipopt tells whole numbers from real ones, and users do not."""
+    """Ipopt distinguishes 1 from 1.0, so try a whole number as both types."""
     forms = [value]
     if isinstance(value, Real) and float(value).is_integer():
         forms = [float(value), int(float(value))]

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from typing import Any
 
 _LONGEST = 55  # GAMS allows 63 characters, and its writer adds a few
-_DIGEST = 10
+_DIGEST = 10  # hexadecimal digits of the hash that separates equal names
 
 
 class Names:
@@ -49,7 +49,8 @@ def entry_names(name: str, indices: Sequence[Any]) -> list[str]:
     labelled = [index if isinstance(index, tuple) else (index,) for index in indices]
     spelt = [tuple(map(str, index)) for index in labelled]
     plain = [re.sub(r"[^A-Za-z0-9_]", "_", "_".join([name, *parts]))[:_LONGEST] for parts in spelt]
-    same_name, same_spelling = Counter(map(str.lower, plain)), Counter(spelt)
+    same_name = Counter(map(str.lower, plain))
+    same_spelling = Counter(spelt)
     names = []
     for stem, parts, index in zip(plain, spelt, labelled, strict=True):
         if same_name[stem.lower()] > 1:

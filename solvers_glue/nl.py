@@ -24,25 +24,26 @@ class Program:
         info, builder = _translate(model)
         if any(builder.discrete):
             raise GlueError("Ipopt cannot take integer variables")
-        self._model, self._variables, self._constraints = model, info.variables, info.constraints
+        self._model = model
+        self._variables = info.variables
+        self._constraints = info.constraints
         factors = scaling_factors(model)
-        self._x_scale, self._g_scale, (self._f_scale,) = (
-            np.array([factor_of(c, factors) for c in components])
-            for components in (info.variables, info.constraints, info.objectives)
-        )
+        self._x_scale = np.array([factor_of(variable, factors) for variable in info.variables])
+        self._g_scale = np.array([factor_of(row, factors) for row in info.constraints])
+        self._f_scale = factor_of(info.objectives[0], factors)
         self._sense = int(info.objectives[0].sense)  # CasADi has turned a maximum into a minimum
         whole = casadi.Function(
             "whole", [casadi.vcat(builder.x)], [builder.f, casadi.vcat(builder.g)]
         )
         self.x = casadi.SX.sym("x", len(builder.x))
         f, g = whole(self.x / self._x_scale)
-        self.f, self.g = f * self._f_scale, g * self._g_scale if len(builder.g) else casadi.SX(0, 1)
-        self.start, self.x_lower, self.x_upper = (
-            np.array(v) * self._x_scale for v in (builder.x_init, builder.x_lb, builder.x_ub)
-        )
-        self.g_lower, self.g_upper = (
-            np.array(v) * self._g_scale for v in (builder.g_lb, builder.g_ub)
-        )
+        self.f = f * self._f_scale
+        self.g = g * self._g_scale if len(builder.g) else casadi.SX(0, 1)
+        self.start = np.array(builder.x_init) * self._x_scale
+        self.x_lower = np.array(builder.x_lb) * self._x_scale
+        self.x_upper = np.array(builder.x_ub) * self._x_scale
+        self.g_lower = np.array(builder.g_lb) * self._g_scale
+        self.g_upper = np.array(builder.g_ub) * self._g_scale
 
     def load(self, x: np.ndarray, multipliers: np.ndarray) -> None:
         """Put a point on the model, and duals, with Pyomo's sign, in its `dual` suffix."""

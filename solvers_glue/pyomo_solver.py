@@ -45,7 +45,7 @@ class PyomoSolver:
         return f"install a solver that Pyomo knows as {self.name!r}"
 
     def brakes(self, model: Any, request: Request) -> Brakes:
-        """A program of its own hears Ctrl-C from the terminal, and SCIP listens for it."""
+        """A separate program gets Ctrl-C from the terminal. SCIP handles Ctrl-C itself."""
         import pyomo.environ as pyo
         from pyomo.opt.solver.shellcmd import SystemCallSolver
 
@@ -108,7 +108,8 @@ def _without_duals(model: Any) -> Iterator[None]:
     if suffix is None:
         yield
         return
-    direction, suffix.direction = suffix.direction, suffix.LOCAL
+    direction = suffix.direction
+    suffix.direction = suffix.LOCAL
     suffix.clear()
     try:
         yield

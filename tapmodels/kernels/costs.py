@@ -1,4 +1,4 @@
-"""A declared cost as machine code, and the table of flows, costs and slopes that it keeps fresh."""
+"""A declared cost as machine code, and the table of flows, costs and slopes that it updates."""
 
 from __future__ import annotations
 
@@ -21,7 +21,8 @@ from tapmodels.model.formulas.shapes import Shape
 
 FLOW, COST, SLOPE, WEIGHTED = range(4)  # a table's lines; the parameters follow the weighted flows
 CEILING = 1e100  # stands in for a cost that overflows, so that flow can still be moved off it
-_FEWEST_TRIPS = 1e-30  # the very first trip may be worth no end
+_FEWEST_TRIPS = 1e-30  # the inverse demand may be infinite at zero trips
+_MAX_MULTIPLIED_POWER = 8  # up to this whole power, multiplying is faster than `pow`
 
 
 class Costs(NamedTuple):
@@ -53,12 +54,13 @@ class HomeRows(NamedTuple):
 class CostTable:
     """The flow on each link, with the cost and its slope at that flow.
 
-    Kernels keep a cost fresh as they shift flow, but for its spread part, which only `load` adds.
+    Kernels update a cost as they shift flow, except for its spread part, which only `load` adds.
     """
 
     def __init__(self, formula: Formula, demand: Formula | None = None) -> None:
         """`demand` adds a row for each pair. Its cost is minus the inverse of that function."""
-        rows, weights = len(formula), len(formula.weights)
+        rows = len(formula)
+        weights = len(formula.weights)
         pairs = 0 if demand is None else len(demand)
         self.values = np.zeros((WEIGHTED + weights + len(formula.parameters), rows + pairs))
         self.values[WEIGHTED + weights :, :rows] = formula.parameters
@@ -93,7 +95,8 @@ class CostTable:
 
     def load(self, flow: Floats) -> None:
         """Set every flow, and bring the costs and slopes up to date."""
-        self.flow[:], own = flow, slice(self.home.start)
+        self.flow[:] = flow
+        own = slice(self.home.start)
         for k, matrix in enumerate(self._formula.weights):
             self.values[WEIGHTED + k, own] = matrix @ flow[own]
         _refresh(self.costs.address, self.values, self._rows, self.home_rows)
@@ -148,11 +151,11 @@ def _compiled(shape: Shape, weights: int, parameters: int) -> Any:
 
 @kernel
 def _power(x: float, p: float) -> float:
-    if p == 4:
+    if p == 4:  # the usual BPR power
         return (x * x) * (x * x)
     if p == 0.5:
         return math.sqrt(x)
-    if 0 <= p <= 8 and p == int(p):
+    if 0 <= p <= _MAX_MULTIPLIED_POWER and p == int(p):
         value = 1.0
         for _ in range(int(p)):
             value *= x
@@ -162,6 +165,7 @@ def _power(x: float, p: float) -> float:
 
 @kernel
 def _power_derivative(value: float, x: float, p: float, k: int) -> float:
+    """The k-th derivative of x**p, from its `value`. It stays finite at x = 0."""
     if abs(x) < NEAR_ZERO and p != k:
         if p >= k + 1 and x == 0:
             return 0.0
@@ -182,7 +186,7 @@ def _select(condition: float, a: float, b: float) -> float:
 
 @kernel
 def _maximum(a: float, b: float) -> float:
-    return b if b > a or b != b else a
+    return b if b > a or b != b else a  # NaN in either argument gives NaN
 
 
 @kernel

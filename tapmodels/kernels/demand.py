@@ -9,9 +9,10 @@ from tapmodels.kernels.jit import inlined
 from tapmodels.model.arrays import Floats, Ints
 
 _COST, _TRIPS, _SLOPE = range(3)  # the lines of a demand function's table
-_MAX_STEPS = 200
-_EXACT = 4e-16
-_HIGHEST = 1e60
+_MAX_STEPS = 200  # a safeguard: Newton's method usually needs a few
+_EXACT = 4e-16  # a relative error of about two roundings counts as zero
+_HIGHEST = 1e60  # the search ends at this cost, if demand never falls far enough
+_GROWTH = 4  # of the trial cost, while the bracket has no upper end
 
 
 @inlined
@@ -42,5 +43,6 @@ def invert(
             miss = wanted * math.log(wanted / trips)
         cost = max(cost - miss / slope, 0.0) if slope < 0 else -1.0
         if not low < cost < min(high, _HIGHEST):
-            cost = 0.0 if low < 0 else (low + high) / 2 if high < math.inf else 4 * low + 1
+            # The step left the bracket. Try zero first, then bisect, or else look higher.
+            cost = 0.0 if low < 0 else (low + high) / 2 if high < math.inf else _GROWTH * low + 1
     return table[_COST, pair], table[_SLOPE, pair]

@@ -1,4 +1,4 @@
-"""Two machine operations that Numba has no words for."""
+"""Two machine operations that Numba does not provide."""
 
 from __future__ import annotations
 

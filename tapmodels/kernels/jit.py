@@ -117,12 +117,13 @@ def in_parallel(
             except BaseException as failure:
                 failures.append(failure)
 
-    own, *helpers = (_thread.allocate_lock() for _ in range(min(threads, len(items))))
+    own = _thread.allocate_lock()
+    helpers = [_thread.allocate_lock() for _ in range(min(threads, len(items)) - 1)]
     for busy in helpers:
         _thread.start_new_thread(work, (busy,))
     work(own)
     for busy in helpers:
-        with busy:
+        with busy:  # wait until this helper has finished its items
             pass
     if failures:
         raise failures[0]

@@ -33,10 +33,12 @@ class Columns(NamedTuple):
 def columns_by_pair(pool: PathPool, *, every_pair: bool = False) -> Columns:
     """The columns of the pairs that have more than one path, or of every pair."""
     pair = np.flatnonzero(pool.counts()) if every_pair else pool.active_pairs()
-    counts, heaviest = pool.counts()[pair], bases(pool.stored, pair, pool.flow)
+    counts = pool.counts()[pair]
+    heaviest = bases(pool.stored, pair, pool.flow)
     group = np.append(0, np.cumsum(counts))
     base = np.repeat(group[:-1], counts)
     path = np.arange(group[-1]) - base + np.repeat(pool.stored.first[pair], counts)
+    # Swap each pair's first path with its base, so that the base comes first.
     path[group[:-1] + heaviest - path[group[:-1]]] = path[group[:-1]]
     path[group[:-1]] = heaviest
     matrix = pool.differences(path, path[base])

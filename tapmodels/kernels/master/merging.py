@@ -13,9 +13,10 @@ from tapmodels.model.arrays import Flags, Floats, Ints
 _ROUNDING = 1e-14  # of a base's flow: what may be left of it once all its shares are taken
 _CLASS_KEY = 0x5851F42D4C957F2D  # keeps apart the moves of classes whose costs differ
 # A base's flow is shared out among its pair's other paths, by the sums of these weights.
-_IDLE = 0.2
-_IN_USE = 0.8
-_CHEAPER = 1.5
+_IDLE = 0.2  # every path gets this, so that an empty one can start to carry flow
+_IN_USE = 0.8  # added if the path has flow
+_CHEAPER = 1.5  # added if it is cheaper than the base, and so is likely to gain flow
+_SLOTS_PER_MOVE = 1.5  # at least, in the hash table, so that collisions are few
 
 
 class Members(NamedTuple):
@@ -44,7 +45,7 @@ def find_moves(
     path_of, base_of = np.empty(most, np.int64), np.empty(most, np.int64)
     key_of, sign_of = np.empty(most, np.int64), np.empty(most, np.int8)
     size = 2
-    while size < 1.5 * most:
+    while size < _SLOTS_PER_MOVE * most:
         size *= 2
     table = np.zeros(size, np.int32)  # open addressing; each entry is a move's number plus 1
     moves = 0

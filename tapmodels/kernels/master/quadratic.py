@@ -10,9 +10,11 @@ from tapmodels.kernels.jit import inlined, inner, kernel
 from tapmodels.kernels.master.columns import Columns, column_sum
 from tapmodels.model.arrays import Floats, Ints
 
-_SWEEPS_A_SURVEY = 8  # how often the columns at rest on a bound are looked at again
-_MAX_REPEATS = 200
-_FINER = 0.01  # of the whole excess: what the repeats may leave
+_SWEEPS_PER_SURVEY = 8  # a survey visits all columns; other sweeps skip those fixed at a bound
+_MAX_REPEATS = 200  # sweeps over the route columns alone, for each full sweep
+_FINER = 0.01  # those repeats stop at this share of the whole excess
+_MOMENTUM_DELAY = 6  # Nesterov's k / (k + 3), with two sweeps for each k
+_LEAST_CURVATURE = 1e-100  # avoids a division by zero on links of constant cost
 _ROUNDING = 1e-14  # added to a diagonal, so that a singular matrix still has factors
 
 
@@ -48,12 +50,13 @@ def solve_linearised(
     entries = columns.start[routes]
     repeats = min((len(columns.row) - entries) // (entries + 1), _MAX_REPEATS)
     for sweep in range(2 * max_sweeps):
-        backwards, survey = sweep % 2 == 1, sweep % (2 * _SWEEPS_A_SURVEY) == 0
+        backwards, survey = sweep % 2 == 1, sweep % (2 * _SWEEPS_PER_SURVEY) == 0
         if not backwards:
-            _extrapolate(step, last_step, sweep / (sweep + 6))
-            _extrapolate(rise, last_rise, sweep / (sweep + 6))
+            _extrapolate(step, last_step, sweep / (sweep + _MOMENTUM_DELAY))
+            _extrapolate(rise, last_rise, sweep / (sweep + _MOMENTUM_DELAY))
         size, count, excess = (len(flow), 0, 0.0) if survey else (count, count, 0.0)
         for k in range(size):
+            # A survey lists the moving columns. Other sweeps follow that list, in either direction.
             j = np.uint64(k if survey else moving[size - 1 - k] if backwards else moving[k])
             if np.uint64(base[j]) == j:
                 continue
@@ -103,7 +106,7 @@ def _pack(columns: Columns, slope: Floats) -> _Packed:
     rows, spare = np.empty((len(columns.row), 2), np.int32), len(slope) - 1
     for j in range(len(curvature)):
         plus = minus = start[j]
-        total, is_plain = 1e-100, True
+        total, is_plain = _LEAST_CURVATURE, True
         for i in range(np.uint64(columns.start[j]), np.uint64(columns.start[j + 1])):
             row, weight = columns.row[i], columns.weight[i]
             total += weight * weight * slope[np.uint32(row)]

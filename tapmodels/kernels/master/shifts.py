@@ -12,8 +12,12 @@ from tapmodels.kernels.jit import inlined, lean
 from tapmodels.kernels.master.columns import Columns
 from tapmodels.model.arrays import Floats, Ints
 
-_MAX_CORRECTIONS = 60
-_SMALL_STEP = 0.01
+_MAX_CORRECTIONS = 60  # halvings of a step that overshoots; after these it is below rounding
+_SMALL_STEP = 0.01  # of a pair's trips; for a smaller step, linearised costs are accurate enough
+# A step is halved if it leaves this share of the imbalance, or more, with the opposite sign.
+_MAX_OVERSHOOT = 0.95
+_MAX_DEMAND_OVERSHOOT = 0.7
+_NEGLIGIBLE_SHIFT = 1e-9  # of the base's flow; an overshoot this small is not corrected
 
 
 @lean
@@ -28,7 +32,7 @@ def sweep(
 ) -> tuple[float, int]:
     """Balance each column in `todo` against its base, or go `relaxation` of the way.
 
-    A column's excess is the difference in cost times the flow that is on the dearer side. Returns
+    A column's excess is the difference in cost times the flow on the more costly side. Returns
     the total excess met, and how many columns had more than `negligible`. Those are the only
     ones shifted, and are listed in `unbalanced`.
     """
@@ -50,7 +54,9 @@ def sweep(
         for _ in range(_MAX_CORRECTIONS):
             # Where costs bend sharply a Newton step can make things worse: go part of the way back.
             after, curvature = _measure(columns, costs.table, j)
-            if after / difference > -0.95 or abs(after) < 1e-9 * abs(curvature * flow[base]):
+            if after / difference > -_MAX_OVERSHOOT or abs(after) < _NEGLIGIBLE_SHIFT * abs(
+                curvature * flow[base]
+            ):
                 break
             step *= 0.5
             _move(columns, costs, home, j, -step)
@@ -65,7 +71,7 @@ def sweep_demand(paths: Columns, costs: Costs, demand: Costs, relaxation: float)
 
     With q trips, a path of cost u and slope s, Newton's step for q = D(u) is
     (D(u) - q) / (1 - D'(u) s). Small steps update costs by their slopes alone. A pair's cheapest
-    path goes last, since its cost is the one that the trips must answer to.
+    path goes last, since its cost is the one that decides the demand.
     """
     table, flow, missed = costs.table, paths.flow, 0.0
     for pair in range(len(paths.pair)):
@@ -78,6 +84,7 @@ def sweep_demand(paths: Columns, costs: Costs, demand: Costs, relaxation: float)
         if not alone:
             missed += abs(max(_demand_at(demand, paths.pair, pair, least) - trips, -trips) * least)
         for k in range(paths.group[pair], last + 1):
+            # Visit the paths in order, with the cheapest and the last swapped.
             j = cheapest if k == last else last if k == cheapest else k
             cost, slope = _measure(paths, table, j)
             lack = _demand_at(demand, paths.pair, pair, cost) - trips
@@ -88,7 +95,9 @@ def sweep_demand(paths: Columns, costs: Costs, demand: Costs, relaxation: float)
                 _move(paths, costs, None, j, step)
                 for _ in range(_MAX_CORRECTIONS):
                     cost, _ = _measure(paths, table, j)
-                    if (_demand_at(demand, paths.pair, pair, cost) - trips - step) / lack > -0.7:
+                    if (
+                        _demand_at(demand, paths.pair, pair, cost) - trips - step
+                    ) / lack > -_MAX_DEMAND_OVERSHOOT:
                         break
                     step *= 0.5
                     _move(paths, costs, None, j, -step)
@@ -123,7 +132,7 @@ def _demand_at(demand: Costs, pairs: Ints, pair: int, cost: float) -> float:
 
 @inlined
 def _measure(columns: Columns, table: Floats, j: int) -> tuple[float, float]:
-    """How much dearer column j is than its base, and how fast a shift changes that."""
+    """How much more column j costs than its base, and how fast a shift changes that."""
     difference, curvature = columns.offset[j], 0.0
     for i in range(np.uint64(columns.start[j]), np.uint64(columns.start[j + 1])):
         row, weight = np.uint32(columns.row[i]), columns.weight[i]

@@ -43,7 +43,7 @@ def decompose_flow(
                 node, length = graph.tail[fullest], length + 1
             if length == 0:
                 break
-            # A whole path, or else a cycle or a dead end to be cleared away.
+            # Take flow off walk[first:]: a whole path, a cycle, or the last link of a dead end.
             first = 0 if node == origin else place[node] if place[node] >= 0 else length - 1
             amount = wanted if node == origin else np.inf
             for i in range(first, length):

@@ -18,9 +18,9 @@ from tapmodels.model.arrays import Flags, Floats, Ints, offsets
 from tapmodels.model.pairs import Pairs
 from tapmodels.model.paths import Paths
 
-_NODES_A_JOB = 100_000  # for less, a thread costs more than it saves
-_MAX_JOBS = 8
-_HEADROOM = 1.3
+_NODES_PER_JOB = 100_000  # for fewer, a thread costs more than it saves
+_MAX_JOBS = 8  # each job needs its own array of link flows
+_HEADROOM = 1.3  # a tree's arrays are this much larger than needed, so that it is seldom copied
 _OVERGROWN = 1.2  # a tree is pruned once it has grown by this factor
 
 _Value = TypeVar("_Value")
@@ -81,7 +81,9 @@ class PathPool:
     """
 
     def __init__(self, pairs: Pairs, links: int, threads: int = 1) -> None:
-        self.blocks, self.links, self.threads = blocks_of(pairs), links, threads
+        self.blocks = blocks_of(pairs)
+        self.links = links
+        self.threads = threads
         first = np.zeros(len(pairs) + 1, np.int64)
         self.stored = Stored(first, np.empty(0, np.int32), np.empty(0, np.int64), np.empty(0))
         self._active = first, first[:0]  # `stored.first` as it was, and the active pairs then
@@ -93,14 +95,16 @@ class PathPool:
     @classmethod
     def of(cls, paths: Paths, pairs: Pairs, links: int, threads: int = 1) -> PathPool:
         """A pool that holds these paths."""
-        order, parts = np.argsort(paths.pair, kind="stable"), []
+        order = np.argsort(paths.pair, kind="stable")
+        parts = []
         first = offsets(paths.pair, len(pairs))
         for block in blocks_of(pairs):
             own = order[first[block.pairs.start] : first[block.pairs.stop]]
             parent, link, tip, key = trees.plant(paths, own, links)
             parts.append((Tree(parent, link), paths.pair[own], tip, key))
         pool = cls.of_trees(parts, pairs, links)
-        pool.flow[:], pool.threads = paths.flow[order], threads
+        pool.flow[:] = paths.flow[order]
+        pool.threads = threads
         return pool
 
     @classmethod
@@ -168,14 +172,15 @@ class PathPool:
         return spans(0, len(self.trees), self._job_count())
 
     def _job_count(self) -> int:
-        return min(sum(len(tree.link) for tree in self.trees) // _NODES_A_JOB, _MAX_JOBS)
+        return min(sum(len(tree.link) for tree in self.trees) // _NODES_PER_JOB, _MAX_JOBS)
 
     def _each_block(self, work: Callable[[int], _Value]) -> list[_Value]:
         return in_parallel(work, range(len(self.trees)), min(self.threads, self._job_count()))
 
     def class_flows(self, classes: int) -> Floats:
         """The flow of each class on each link."""
-        places, (_, tip, _, flow) = self._places(), self.stored
+        places = self._places()
+        tip, flow = self.stored.tip, self.stored.flow
 
         def load(job: tuple[int, int]) -> Floats:
             flows = np.zeros((classes, self.links))
@@ -201,7 +206,8 @@ class PathPool:
 
     def sums(self, values: Floats) -> Floats:
         """The sum over each path of a value for each link, or for each class and link."""
-        places, sums = self._places(), np.empty(len(self))
+        places = self._places()
+        sums = np.empty(len(self))
 
         def add_up(k: int) -> None:
             own = values if values.ndim == 1 else values[self.blocks[k].kind]
@@ -217,7 +223,9 @@ class PathPool:
     def flat(self) -> Paths:
         """Every path, link by link."""
         start = np.append(0, np.cumsum(self.sums(np.ones(self.links)).astype(np.int64)))
-        places, links, tip = self._places(), np.empty(start[-1], np.int32), self.stored.tip
+        places = self._places()
+        links = np.empty(start[-1], np.int32)
+        tip = self.stored.tip
         self._each_block(
             lambda k: trees.write_out(self.trees[k], tip[places[k]], start[1:][places[k]], links)
         )
@@ -236,7 +244,9 @@ class PathPool:
             own = slice(edges[k], edges[k + 1])
             return trees.differences(self.trees[k], tips[own], other_tips[own], self.links)
 
-        starts, rows, signs = [np.zeros(1, np.int64)], [tips[:0]], [np.empty(0, np.int8)]
+        starts = [np.zeros(1, np.int64)]
+        rows = [tips[:0]]
+        signs = [np.empty(0, np.int8)]
         entries = 0
         for ends, row, sign in self._each_block(compare):
             starts.append(entries + ends)
@@ -252,7 +262,8 @@ class PathPool:
         if not found:
             return
         pair, *new = map(np.concatenate, zip(*(each[2:] for each in found), strict=True))
-        old, size = self.stored, len(self) + len(pair)
+        old = self.stored
+        size = len(self) + len(pair)
         self.stored = _room_for(len(old.first), size)
         _merge(old, pair, Stored(old.first, *new), self.stored)
 

@@ -34,9 +34,10 @@ def bare_tree() -> Tree:
 def link_key(link: Any) -> Any:
     """64 scrambled bits. A path's key is the sum of its links' keys, with overflow.
 
-    So paths that differ by the same links have the same difference of keys. Others have so only
-    by a chance of 1 in 2**64, and then the next round's true flows would show the error.
+    So paths that differ by the same links have the same difference of keys. Other paths have it
+    with a chance of 1 in 2**64, and then the next round's true flows would show the error.
     """
+    # The multipliers are those of the SplitMix64 generator.
     bits = np.uint64(link + 1) * np.uint64(0x9E3779B97F4A7C15)
     for _ in range(2):
         bits = (bits ^ (bits >> np.uint64(31))) * np.uint64(0xBF58476D1CE4E5B9)

@@ -9,6 +9,8 @@ import numpy as np
 from tapmodels.kernels.jit import inlined, kernel
 from tapmodels.model.arrays import Flags, Floats, Ints, offsets
 
+_ROUNDING = 1e-15  # a smaller relative improvement of a potential is only rounding error
+
 
 class Graph(NamedTuple):
     """Links sorted by tail (`out_`) and by head (`in_`), with each node's first place in both."""
@@ -97,11 +99,12 @@ def bellman_ford(graph: Graph, cost: Floats, potential: Floats, entering: Ints) 
             for i in range(graph.out_start[node], graph.out_start[node + 1]):
                 link = graph.out_link[i]
                 head, reach = graph.head[link], potential[node] + cost[link]
-                if reach + 1e-15 * (abs(cost[link]) - potential[node]) < potential[head]:
+                if reach + _ROUNDING * (abs(cost[link]) - potential[node]) < potential[head]:
                     potential[head], entering[head] = reach, link
                     changed[head], settled = True, False
         if settled:
             return -1
+        # A cycle among the entering links is a negative cycle.
         seen_from = np.full(count, -1, np.int32)
         for first in range(count):
             node = first

@@ -13,7 +13,10 @@ from tapmodels.kernels.routing.graph import Graph
 from tapmodels.model.arrays import Flags, Floats, Ints
 
 _ROUNDING = 1e-14  # how far two sums of the same costs, in different orders, may differ
-_TIE = 1e-15  # the same, as it usually is
+_TIE = 1e-15  # the usual size of that difference; closer costs count as equal
+_SLACK_GROWTH = 16  # if no path is tight within the slack, the search repeats with this much more
+_LEAST_TRIPS = 1e-100  # so that a pair without trips still has a saving above zero
+_LEAST_SLACK = 1e-300  # so that a link can be tight at a distance of zero
 
 
 class Origins(NamedTuple):
@@ -104,7 +107,7 @@ def _choose_pairs(
                 excess += stored.flow[path] * (length[stored.tip[path]] - least)
                 best = min(best, length[stored.tip[path]])
             worthwhile = best - least > floor * abs(shortest[pair]) + _TIE * abs(least)
-            trips = made if made > 0 else origins.trips[pair] + 1e-100
+            trips = made if made > 0 else origins.trips[pair] + _LEAST_TRIPS
             saving[pair - first] = trips * (best - least) * worthwhile
             largest = max(largest, saving[pair - first])
     threshold = max(min(share * excess / (stop - first), largest / 2), 0.0)
@@ -180,7 +183,7 @@ def _trace_paths(
                 known.owner[node], known.tip[node] = i, old_size + size
                 known.key[node] = known.key[before] + link_key(entering[level])
                 size += 1
-            slack *= 16
+            slack *= _SLACK_GROWTH
         tips[new], keys[new] = known.tip[target], known.key[target]
     return parent[:size], link[:size], tips, keys
 
@@ -200,7 +203,7 @@ def _learn(
 ) -> None:
     """Note the first part of a stored path that is still shortest, for new paths to share."""
     key, is_shortest = stored.key[path], False
-    node = np.uint32(tree.parent[stored.tip[path]])  # the whole path is known not to be
+    node = np.uint32(tree.parent[stored.tip[path]])  # the whole path is not shortest
     key -= link_key(tree.link[stored.tip[path]])
     while node != ROOT and not is_seen[node]:
         is_seen[node] = True
@@ -229,7 +232,7 @@ def _tightest(
 ) -> int:
     """The place of the best link into `node` from an unvisited node; -1 if none is tight."""
     here = distance[node, lane]
-    best, least = -1, here + slack * (abs(here) + slack) + 1e-300
+    best, least = -1, here + slack * (abs(here) + slack) + _LEAST_SLACK
     for place in range(graph.in_start[node], graph.in_start[node + 1]):
         tail = np.uint32(graph.in_tail[np.uint64(place)])
         reach = distance[tail, np.uint64(lane)] + reduced_in[np.uint64(place)]

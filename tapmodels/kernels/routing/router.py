@@ -31,6 +31,9 @@ MAX_TRIANGLES = 60_000_000  # 240 MB
 TRIANGLES_A_LINK = 2_000  # road networks need a few hundred at most
 _DIJKSTRA_IN_TRIANGLES = 10  # what one link costs Dijkstra's method, against one triangle
 _WORK_FOR_THREADS = 5_000  # blocks times links; for less, a thread costs more than it saves
+_JOBS_PER_THREAD = 4  # several, so that a thread that finishes early can take more
+_CACHE_LINE = 64  # bytes
+_FLOAT_SIZE = 8  # bytes
 _ROUNDING = 1e-15  # a smaller relative saving may be a stored path found again
 
 _Value = TypeVar("_Value")
@@ -93,11 +96,14 @@ class Router:
         start = pairs.origin_starts
         layout = layout or best_layout(roads.topology, len(start) - 1)
         rank, self._graph, self._hierarchy = layout
-        origin, destination = rank[pairs.origin[start[:-1]]], rank[pairs.destination]
+        origin = rank[pairs.origin[start[:-1]]]
+        destination = rank[pairs.destination]
         self._origins = Origins(origin, start, destination, pairs.trips)
-        self._links, self._threads = roads.table, threads
+        self._links = roads.table
+        self._threads = threads
         self._surcharge = np.zeros((1, len(self._links))) if surcharge is None else surcharge
-        self._pairs, self._blocks = pairs, blocks_of(pairs)
+        self._pairs = pairs
+        self._blocks = blocks_of(pairs)
         self.blocks = len(self._blocks)
 
     @classmethod
@@ -141,13 +147,23 @@ class Router:
         blocks: tuple[int, int] | None = None,
     ) -> tuple[Floats, list[Found]]:
         """Each pair's least cost, and the shortest paths that are worth adding to `pool`."""
-        shortest, floor = np.empty(len(self._pairs)), max(floor, _ROUNDING)
+        shortest = np.empty(len(self._pairs))
+        floor = max(floor, _ROUNDING)
 
         def price_block(block: int, prices: Prices, distance: Floats) -> Found:
             own = self._blocks[block].origins
             parent, link, *paths = admit(
-                *(self._graph, self._origins, own.start, own.stop, prices, distance, shortest),
-                *(pool.stored, pool.trees[block], share, floor),
+                self._graph,
+                self._origins,
+                own.start,
+                own.stop,
+                prices,
+                distance,
+                shortest,
+                pool.stored,
+                pool.trees[block],
+                share,
+                floor,
             )
             return Found(block, Tree(parent, link), *paths)
 
@@ -159,10 +175,18 @@ class Router:
         """For each block, the routes that are in use or nearly shortest, without some links."""
 
         def search(block: int, prices: Prices, distance: Floats) -> Bushes:
-            own, reduced = self._blocks[block].origins, np.where(left_out, np.inf, prices.reduced)
+            own = self._blocks[block].origins
+            reduced = np.where(left_out, np.inf, prices.reduced)
             found = find_bushes(
-                *(self._graph, self._origins, own.start, own.stop, reduced, distance, tolerance),
-                *(pool.stored, pool.trees[block]),
+                self._graph,
+                self._origins,
+                own.start,
+                own.stop,
+                reduced,
+                distance,
+                tolerance,
+                pool.stored,
+                pool.trees[block],
             )
             return Bushes(*found)
 
@@ -180,7 +204,8 @@ class Router:
         prepared = {kind: self._prepare(cost + self._surcharge[kind]) for kind in sorted(kinds)}
 
         def some_blocks(span: tuple[int, int]) -> list[_Value]:
-            distance, values = _aligned_rows(len(self._graph.barred)), []
+            distance = _aligned_rows(len(self._graph.barred))
+            values = []
             for block in range(*span):
                 prices, fill = prepared[self._blocks[block].kind]
                 fill(self._origins.node[self._blocks[block].origins], distance)
@@ -188,7 +213,7 @@ class Router:
             return values
 
         threads = self._threads if (end - begin) * len(cost) > _WORK_FOR_THREADS else 1
-        jobs = spans(begin, end, 1 if threads == 1 else 4 * threads)
+        jobs = spans(begin, end, 1 if threads == 1 else _JOBS_PER_THREAD * threads)
         return [value for job in in_parallel(some_blocks, jobs, threads) for value in job]
 
     def _prepare(self, cost: Floats) -> tuple[Prices, Callable[[Ints, Floats], None]]:
@@ -210,7 +235,8 @@ class Router:
 
     def _reduced_costs(self, cost: Floats) -> tuple[Floats, Floats]:
         """Node potentials, and costs shifted by them so that no through link is negative."""
-        graph, potential = self._graph, np.zeros(len(self._graph.barred))
+        graph = self._graph
+        potential = np.zeros(len(self._graph.barred))
         least = cost.min()
         if least >= 0:
             return potential, cost
@@ -233,6 +259,6 @@ class Router:
 
 def _aligned_rows(count: int) -> Floats:
     """Room for `count` rows of distances, each starting on a cache line."""
-    room = np.empty(count * LANES + 8)
-    skip = -room.ctypes.data % 64 // 8
+    room = np.empty(count * LANES + _CACHE_LINE // _FLOAT_SIZE)
+    skip = -room.ctypes.data % _CACHE_LINE // _FLOAT_SIZE
     return room[skip : skip + count * LANES].reshape(count, LANES)
