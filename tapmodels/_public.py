@@ -65,27 +65,27 @@ from tapmodels.model.errors import DataWarning, Error, InputError, NotConverged,
 from tapmodels.model.network import Network
 from tapmodels.model.sets import Box, Orthant, Polyhedron, Simplex, Simplices
 from tapmodels.problems.catalogue import load
-from tapmodels.problems.centre import AnalyticCentre
 from tapmodels.problems.design.design import Design
 from tapmodels.problems.design.mpec import MPEC
 from tapmodels.problems.design.second_best import SecondBestTolls
 from tapmodels.problems.design.tolls import FirstBestTolls, toll_sensitivity
 from tapmodels.problems.equilibrium import LogitEquilibrium, SystemOptimum, UserEquilibrium
 from tapmodels.problems.health import check
-from tapmodels.problems.inequality import VariationalInequality
+from tapmodels.problems.inequalities.centre import AnalyticCentre
+from tapmodels.problems.inequalities.inequality import VariationalInequality
+from tapmodels.problems.inequalities.routes import RouteModel
 from tapmodels.problems.judging import certify, compare
 from tapmodels.problems.loading import read_result
 from tapmodels.problems.result import Result
-from tapmodels.problems.routes import RouteModel
 from tapmodels.results.analyses.appraisal import Appraisal
 from tapmodels.results.analyses.comparison import Comparison
 from tapmodels.results.analyses.fit import Fit
 from tapmodels.results.certificate import Certificate
-from tapmodels.results.design import DesignResult
+from tapmodels.results.choices.design import DesignResult
+from tapmodels.results.choices.tolls import TollResult
 from tapmodels.results.display.plots import plot_convergence, plot_map, plot_trajectory
 from tapmodels.results.inequality import InequalityResult, MPECResult, RouteResult
 from tapmodels.results.outcome import StopReason
-from tapmodels.results.tolls import TollResult
 from tapmodels.studies.charts import plot_profile
 from tapmodels.studies.study import Study
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from tapmodels.model.arrays import Floats, Ints
-from tapmodels.model.assignment import Assignment
+from tapmodels.model.declared.assignment import Assignment
 from tapmodels.model.links.matching import find_nodes, match_links
 from tapmodels.model.turns.arcs import padded
 

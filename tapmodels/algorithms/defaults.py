@@ -9,8 +9,8 @@ from tapmodels.algorithms.method import Method
 from tapmodels.algorithms.ties.response import Response
 from tapmodels.kernels.choice.logit import Logit
 from tapmodels.kernels.choice.wardrop import Wardrop
-from tapmodels.model.assignment import Assignment
-from tapmodels.model.choice import RouteChoice
+from tapmodels.model.declared.assignment import Assignment
+from tapmodels.model.declared.choice import RouteChoice
 
 _USUAL: dict[type[RouteChoice], tuple[Method, type[Response | LogitResponse]]] = {
     Wardrop: (DSD(), Response),

@@ -11,10 +11,10 @@ from tapmodels.algorithms.method import Method
 from tapmodels.algorithms.run import Run
 from tapmodels.kernels.choice.wardrop import Wardrop
 from tapmodels.model.arrays import Floats
-from tapmodels.model.assignment import Assignment
+from tapmodels.model.declared.assignment import Assignment
+from tapmodels.model.declared.limits import Limits
 from tapmodels.model.errors import some
 from tapmodels.model.formulas.formula import Formula
-from tapmodels.model.limits import Limits
 from tapmodels.results.outcome import Solution, StopReason
 
 _MARGINS = (1e-2, 1e-4, 1e-6, 1e-9, 1e-12)  # shares of an empty link's room, tried in turn

@@ -8,8 +8,8 @@ from typing import Any, ClassVar
 
 from tapmodels.algorithms.run import Progress, Run
 from tapmodels.kernels.choice.wardrop import Wardrop
-from tapmodels.model.assignment import Assignment
-from tapmodels.model.choice import RouteChoice
+from tapmodels.model.declared.assignment import Assignment
+from tapmodels.model.declared.choice import RouteChoice
 from tapmodels.model.errors import Unsupported
 from tapmodels.results.outcome import Solution
 

@@ -9,9 +9,9 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from numbers import Integral, Real
 from typing import Any
 
+from tapmodels.algorithms.checks import number, whole
 from tapmodels.model.errors import InputError
 from tapmodels.results.certificate import feasibility_tolerance
 from tapmodels.results.outcome import Log, StopReason
@@ -171,40 +171,6 @@ class Run:
             yield
         finally:
             signal.signal(signal.SIGINT, signal.default_int_handler)
-
-
-def number(name: str, value: Any) -> float:
-    """A setting that must be a number from 0 up."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not float(value) >= 0:
-        raise InputError(f"{name} must be a number from 0 up, not {value!r}")
-    return float(value)
-
-
-def between(low: float, high: float, **settings: Any) -> None:
-    """Settings that must lie strictly between two numbers."""
-    for name, value in settings.items():
-        if not isinstance(value, Real) or not low < float(value) < high:
-            raise InputError(f"{name} must lie between {low:g} and {high:g}, not {value!r}")
-
-
-def whole(name: str, value: Any, least: int) -> int:
-    """A setting that must be a whole number."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{name} must be a whole number from {least} up, not {value!r}")
-    return int(value)
-
-
-def flags(**settings: Any) -> None:
-    """Settings that must be true or false."""
-    for name, value in settings.items():
-        if not isinstance(value, bool):
-            raise InputError(f"{name} must be True or False, not {value!r}")
-
-
-def one_of(name: str, value: Any, known: tuple[str, ...]) -> None:
-    """A setting that must be one of some words."""
-    if value not in known:
-        raise InputError(f"{name} must be {' or '.join(map(repr, known))}, not {value!r}")
 
 
 def _cores() -> int:

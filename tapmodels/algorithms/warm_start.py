@@ -13,7 +13,7 @@ from tapmodels.kernels.choice.logit import Logit
 from tapmodels.kernels.paths.flat import path_sums, select
 from tapmodels.kernels.paths.pool import PathPool
 from tapmodels.model.arrays import Floats, Ints
-from tapmodels.model.assignment import Assignment
+from tapmodels.model.declared.assignment import Assignment
 from tapmodels.model.errors import InputError
 from tapmodels.model.links.matching import match_links
 from tapmodels.model.paths import Paths

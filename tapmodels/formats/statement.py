@@ -13,8 +13,8 @@ from tapmodels.model.algebra.binding import constant
 from tapmodels.model.algebra.expressions import Expression, is_zero
 from tapmodels.model.algebra.functions import col
 from tapmodels.model.algebra.parameters import Slot
-from tapmodels.model.assignment import Assignment
 from tapmodels.model.classes import VehicleClass
+from tapmodels.model.declared.assignment import Assignment
 from tapmodels.model.demand import trips_of
 from tapmodels.model.errors import some
 from tapmodels.model.tables import Table

@@ -126,11 +126,11 @@ class Network:
         self,
         turns: TableLike | None = None,
         *,
-        unlisted_turns: str | float = "allow",
+        unlisted_turns: str | float | None = None,
         u_turns: str | float | None = None,
         turn_cost: OperandOrText | None = None,
     ) -> Network:
-        """This network with these turns in place of any that it has.
+        """This network with other rules for its turns. Those that are left out stay as they are.
 
         Args:
             turns: A table of `from_node`, `via_node` and `to_node`, or of `from_link` and
@@ -148,7 +148,9 @@ class Network:
             >>> network.with_turns([{"from_node": 1, "via_node": 3, "to_node": 4, "penalty": 5}])
             <Network: 4 nodes, 5 links, with turns>
         """
-        stated = Stated(turns, unlisted_turns, u_turns, turn_cost)
+        given = zip(Stated._fields, (turns, unlisted_turns, u_turns, turn_cost), strict=True)
+        changes: dict[str, Any] = {name: value for name, value in given if value is not None}
+        stated = stated_turns(self._roads)._replace(**changes)
         return with_roads(with_turn_rules(self._roads, stated))
 
     def assign(self, **columns: Column) -> Network:

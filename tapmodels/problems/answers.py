@@ -17,7 +17,7 @@ from tapmodels.formats.readers import Listed, read_listed_flows
 from tapmodels.formats.text import FilePath
 from tapmodels.model.algebra.binding import constant
 from tapmodels.model.arrays import Floats, Ints
-from tapmodels.model.assignment import Assignment
+from tapmodels.model.declared.assignment import Assignment
 from tapmodels.model.errors import InputError, Unsupported
 from tapmodels.model.links.matching import arc_labels, match_links
 from tapmodels.model.links.values import link_values

@@ -14,7 +14,7 @@ from tapmodels.kernels.routing.router import Router
 from tapmodels.model.algebra.binding import constant
 from tapmodels.model.algebra.expressions import is_zero
 from tapmodels.model.arrays import Floats
-from tapmodels.model.assignment import Assignment
+from tapmodels.model.declared.assignment import Assignment
 from tapmodels.model.errors import InputError, Unsupported
 from tapmodels.model.links.values import link_values
 

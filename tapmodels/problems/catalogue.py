@@ -16,8 +16,8 @@ from tapmodels.model.errors import InputError, warn
 from tapmodels.model.network import Network, roads_of, with_roads
 from tapmodels.model.sets import Orthant, Simplex
 from tapmodels.problems.answers import flows_in_link_order
-from tapmodels.problems.inequality import VariationalInequality
-from tapmodels.problems.routes import RouteModel
+from tapmodels.problems.inequalities.inequality import VariationalInequality
+from tapmodels.problems.inequalities.routes import RouteModel
 
 _SYNTHETIC_TRIPS = 500_000  # where no published flows give the total
 

@@ -22,10 +22,10 @@ from tapmodels.model.algebra.expressions import Expression
 from tapmodels.model.algebra.parameters import Parameter, Slot
 from tapmodels.model.algebra.parsing import as_expression
 from tapmodels.model.arrays import Floats
-from tapmodels.model.assignment import Assignment
-from tapmodels.model.choice import RouteChoice
 from tapmodels.model.classes import VehicleClass, with_thetas
-from tapmodels.model.declaration import Declaration
+from tapmodels.model.declared.assignment import Assignment
+from tapmodels.model.declared.choice import RouteChoice
+from tapmodels.model.declared.declaration import Declaration
 from tapmodels.model.demand import Demand
 from tapmodels.model.errors import InputError
 from tapmodels.model.network import Network
@@ -42,7 +42,7 @@ from tapmodels.problems.network_problem import NetworkProblem, with_assignment
 from tapmodels.problems.own_methods import OwnMethod, follow
 from tapmodels.problems.result import Result
 from tapmodels.results.certificate import certify_flows
-from tapmodels.results.design import Change
+from tapmodels.results.choices.design import Change
 from tapmodels.results.gaps import DEFAULT_GAP
 from tapmodels.results.outcome import Log, Solution
 from tapmodels.results.report import checked

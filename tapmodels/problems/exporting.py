@@ -15,7 +15,7 @@ from tapmodels.algorithms.algebraic.whole import MCP, NLP, Conic, WholeModel
 from tapmodels.algorithms.method import Method
 from tapmodels.formats.atomic import replacing
 from tapmodels.formats.text import FilePath
-from tapmodels.model.assignment import Assignment
+from tapmodels.model.declared.assignment import Assignment
 from tapmodels.model.errors import InputError, Unsupported
 from tapmodels.model.paths import Paths
 from tapmodels.problems.methods import able, resolve

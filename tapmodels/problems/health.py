@@ -12,7 +12,7 @@ from scipy import sparse
 
 from tapmodels.kernels.routing.router import Router
 from tapmodels.model.arrays import Flags, Floats
-from tapmodels.model.assignment import Assignment
+from tapmodels.model.declared.assignment import Assignment
 from tapmodels.model.demand import Demand, trips_of
 from tapmodels.model.errors import DataWarning, InputError, some
 from tapmodels.model.links.matching import earlier_parallels

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from tapmodels.algorithms.run import Run, number
+from tapmodels.algorithms.checks import number
+from tapmodels.algorithms.run import Run
 from tapmodels.model.algebra.expressions import operand
 from tapmodels.model.arrays import Floats
 from tapmodels.model.errors import InputError

@@ -15,18 +15,18 @@ from tapmodels.formats.migrations import migrated
 from tapmodels.formats.text import FilePath
 from tapmodels.kernels.choice.logit import Logit
 from tapmodels.kernels.choice.wardrop import Wardrop
-from tapmodels.model.assignment import Assignment
 from tapmodels.model.classes import VehicleClass
+from tapmodels.model.declared.assignment import Assignment
+from tapmodels.model.declared.limits import Limits
 from tapmodels.model.demand import Demand, Trips, trips_of, with_trips
 from tapmodels.model.errors import InputError
-from tapmodels.model.limits import Limits
 from tapmodels.model.network import Network
 from tapmodels.model.paths import Paths
 from tapmodels.problems.declaration.declaring import declare
 from tapmodels.problems.declaration.stating import stated
 from tapmodels.problems.result import Result
 from tapmodels.results.certificate import certify_flows
-from tapmodels.results.design import Decision, DesignResult, Proof
+from tapmodels.results.choices.design import Decision, DesignResult, Proof
 from tapmodels.results.outcome import Log, Solution, StopReason
 
 # What reading a damaged or foreign file may raise.

@@ -25,7 +25,7 @@ from tapmodels.algorithms.method import Method
 from tapmodels.algorithms.restoration.settings import InexactRestoration
 from tapmodels.algorithms.routes.search import DIRECTIONS, STEPS, Search
 from tapmodels.algorithms.routes.simplex import Annealing, SimplexSearch
-from tapmodels.model.assignment import Assignment
+from tapmodels.model.declared.assignment import Assignment
 from tapmodels.model.errors import InputError, Unsupported
 
 # Each family takes the name of any solver after its slash.

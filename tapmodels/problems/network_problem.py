@@ -11,9 +11,9 @@ from tapmodels.formats.archive import digest
 from tapmodels.formats.statement import statement
 from tapmodels.model.algebra.expressions import Expression
 from tapmodels.model.arrays import Floats
-from tapmodels.model.assignment import Assignment
 from tapmodels.model.classes import VehicleClass
-from tapmodels.model.declaration import Declaration
+from tapmodels.model.declared.assignment import Assignment
+from tapmodels.model.declared.declaration import Declaration
 from tapmodels.model.demand import Demand
 from tapmodels.model.errors import warn
 from tapmodels.model.network import Network

@@ -11,7 +11,7 @@ import numpy as np
 from tapmodels.kernels.costs import CEILING
 from tapmodels.kernels.paths.pool import PathPool
 from tapmodels.model.arrays import Flags, Floats, Ints, dot
-from tapmodels.model.assignment import Assignment
+from tapmodels.model.declared.assignment import Assignment
 from tapmodels.model.paths import Paths
 from tapmodels.results.outcome import Solution
 from tapmodels.results.traffic import Point, Traffic

@@ -12,7 +12,7 @@ import numpy as np
 from tapmodels.kernels.paths.flat import link_flows
 from tapmodels.kernels.paths.pool import PathPool
 from tapmodels.model.arrays import Floats
-from tapmodels.model.assignment import Assignment
+from tapmodels.model.declared.assignment import Assignment
 from tapmodels.model.errors import InputError
 from tapmodels.model.paths import Paths
 

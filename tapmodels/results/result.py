@@ -18,7 +18,7 @@ from tapmodels.formats.gis import writing
 from tapmodels.formats.text import FilePath
 from tapmodels.model.algebra.expressions import Expression, is_scalar
 from tapmodels.model.arrays import Floats
-from tapmodels.model.assignment import Assignment
+from tapmodels.model.declared.assignment import Assignment
 from tapmodels.model.errors import InputError, some
 from tapmodels.model.paths import Paths
 from tapmodels.model.types import LinkSet, OperandOrText
@@ -41,7 +41,7 @@ from tapmodels.results.traffic import Traffic
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
 
-    from tapmodels.results.design import Change
+    from tapmodels.results.choices.design import Change
 
 # A cost falls with flow only if it does so by more than rounding errors can explain.
 _COST_ROUNDING = 1e-9  # as a share of the free-flow cost

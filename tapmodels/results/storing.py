@@ -10,9 +10,9 @@ import numpy as np
 from tapmodels.kernels.paths.flat import select
 from tapmodels.model.algebra.expressions import Expression, is_zero
 from tapmodels.model.algebra.parameters import leaf, with_slots
-from tapmodels.model.assignment import Assignment
 from tapmodels.model.classes import VehicleClass
-from tapmodels.model.declaration import Declaration
+from tapmodels.model.declared.assignment import Assignment
+from tapmodels.model.declared.declaration import Declaration
 from tapmodels.model.demand import trips_of
 from tapmodels.model.paths import Paths
 from tapmodels.model.turns.expansion import on_links

@@ -11,8 +11,8 @@ import pandas as pd
 from tapmodels.kernels.costs import CEILING
 from tapmodels.kernels.paths.flat import path_sums, select
 from tapmodels.model.arrays import Floats, Ints
-from tapmodels.model.fleet import Fleet
-from tapmodels.model.pairs import Pairs
+from tapmodels.model.declared.fleet import Fleet
+from tapmodels.model.declared.pairs import Pairs
 from tapmodels.model.paths import Paths
 from tapmodels.model.tables import labels, names_aside, set_aside
 from tapmodels.model.turns.expansion import on_links

@@ -13,11 +13,11 @@ from tapmodels.model.algebra.expressions import Expression, is_scalar, operand, 
 from tapmodels.model.algebra.functions import TOTALS
 from tapmodels.model.algebra.parameters import Slot, leaf
 from tapmodels.model.arrays import Floats
-from tapmodels.model.assignment import Assignment
 from tapmodels.model.classes import VehicleClass
-from tapmodels.model.declaration import Declaration
+from tapmodels.model.declared.assignment import Assignment
+from tapmodels.model.declared.declaration import Declaration
+from tapmodels.model.declared.fleet import Fleet
 from tapmodels.model.errors import InputError, Unsupported
-from tapmodels.model.fleet import Fleet
 from tapmodels.model.links.meanings import with_results
 from tapmodels.model.turns.arcs import padded
 from tapmodels.results.traffic import Traffic

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tapmodels.model.arrays import Flags, Floats, dot
-from tapmodels.model.assignment import Assignment
+from tapmodels.model.declared.assignment import Assignment
 from tapmodels.model.formulas.quadrature import integral
 from tapmodels.results.welfare import finite_surplus, surplus
 

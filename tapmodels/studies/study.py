@@ -15,10 +15,11 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
+from tapmodels.algorithms.checks import number, whole
 from tapmodels.algorithms.method import Method
 from tapmodels.algorithms.processes import supervisor
 from tapmodels.algorithms.processes.worker import Row, Task, pickled
-from tapmodels.algorithms.run import Run, number, whole
+from tapmodels.algorithms.run import Run
 from tapmodels.formats.archive import digest
 from tapmodels.formats.atomic import write_text
 from tapmodels.formats.folder import finite, require_writable

@@ -12,11 +12,12 @@ from tapmodels.algorithms.aggregate import masters
 from tapmodels.algorithms.aggregate.hull import Hull
 from tapmodels.algorithms.algebraic.external import UsesSolver, absence, any_adapter
 from tapmodels.algorithms.algebraic.master import MasterSolver, solver_refusal
+from tapmodels.algorithms.checks import one_of, whole
 from tapmodels.algorithms.dsd.state import State
 from tapmodels.algorithms.inequalities.accpm import ACCPM
 from tapmodels.algorithms.method import NO_OBJECTIVE, Method, added
-from tapmodels.algorithms.run import Run, one_of, whole
-from tapmodels.model.assignment import Assignment
+from tapmodels.algorithms.run import Run
+from tapmodels.model.declared.assignment import Assignment
 from tapmodels.model.errors import InputError
 from tapmodels.results.certificate import Gaps
 from tapmodels.results.outcome import Solution

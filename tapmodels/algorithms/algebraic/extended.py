@@ -18,9 +18,9 @@ from tapmodels.algorithms.algebraic.models import Built
 from tapmodels.algorithms.algebraic.whole import WholeModel, conclude, no_flows
 from tapmodels.algorithms.run import Run
 from tapmodels.model.arrays import Floats
-from tapmodels.model.assignment import Assignment
+from tapmodels.model.declared.assignment import Assignment
+from tapmodels.model.declared.limits import Limits
 from tapmodels.model.errors import InputError
-from tapmodels.model.limits import Limits
 from tapmodels.results.outcome import Solution
 
 # Gives an assignment at other values of its parameters.

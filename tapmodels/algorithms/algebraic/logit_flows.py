@@ -9,7 +9,7 @@ from formulations.fisk import Choices
 from tapmodels.algorithms.algebraic.node_arc import Commodities, Label
 from tapmodels.kernels.choice.logit import logit_of
 from tapmodels.model.arrays import indicator
-from tapmodels.model.assignment import Assignment
+from tapmodels.model.declared.assignment import Assignment
 from tapmodels.model.links.matching import arc_labels, node_labels
 from tapmodels.model.paths import Paths
 from tapmodels.results.outcome import Solution

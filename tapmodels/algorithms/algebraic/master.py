@@ -17,7 +17,7 @@ from tapmodels.algorithms.method import NO_OBJECTIVE
 from tapmodels.algorithms.run import Run
 from tapmodels.kernels.costs import CostTable
 from tapmodels.model.arrays import Flags, Floats, Ints, indicator
-from tapmodels.model.assignment import Assignment
+from tapmodels.model.declared.assignment import Assignment
 from tapmodels.results.outcome import StopReason
 
 _TOLERANCE = 1e-7  # the solver's; the model is scaled to the round's excess, so this is enough

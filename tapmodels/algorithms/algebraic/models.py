@@ -16,7 +16,7 @@ from tapmodels.algorithms.algebraic.path_flows import PathCommodities
 from tapmodels.algorithms.method import NO_OBJECTIVE
 from tapmodels.kernels.choice.logit import Logit, logit_of
 from tapmodels.model.arrays import Flags
-from tapmodels.model.assignment import Assignment
+from tapmodels.model.declared.assignment import Assignment
 from tapmodels.model.formulas.formula import Formula
 from tapmodels.model.paths import Paths
 

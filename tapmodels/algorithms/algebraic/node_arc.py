@@ -17,7 +17,7 @@ from tapmodels.kernels.paths.flat import link_flows
 from tapmodels.kernels.paths.pool import PathPool
 from tapmodels.kernels.routing.router import Router, plain_layout
 from tapmodels.model.arrays import Flags, Floats, Ints, indicator
-from tapmodels.model.assignment import Assignment
+from tapmodels.model.declared.assignment import Assignment
 from tapmodels.model.links.matching import arc_labels, node_labels
 from tapmodels.model.paths import Paths
 from tapmodels.model.roads import Topology

@@ -10,7 +10,7 @@ from tapmodels.algorithms.algebraic.node_arc import Commodities
 from tapmodels.algorithms.dsd.state import State
 from tapmodels.kernels.paths.pool import PathPool
 from tapmodels.model.arrays import indicator
-from tapmodels.model.assignment import Assignment
+from tapmodels.model.declared.assignment import Assignment
 from tapmodels.model.paths import Paths
 from tapmodels.results.outcome import Solution
 

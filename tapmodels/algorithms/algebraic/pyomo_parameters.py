@@ -21,12 +21,12 @@ from tapmodels.model.algebra.binding import Binding, binding, constant
 from tapmodels.model.algebra.expressions import Expression, walk
 from tapmodels.model.algebra.parameters import Slot
 from tapmodels.model.algebra.printing import COMPARISONS, LOGICAL
-from tapmodels.model.assignment import Assignment
-from tapmodels.model.declaration import Declaration
-from tapmodels.model.fleet import surcharges
+from tapmodels.model.declared.assignment import Assignment
+from tapmodels.model.declared.declaration import Declaration
+from tapmodels.model.declared.fleet import surcharges
+from tapmodels.model.declared.limits import excess_of
 from tapmodels.model.formulas.formula import Formula, stacked
 from tapmodels.model.formulas.shapes import operation
-from tapmodels.model.limits import excess_of
 from tapmodels.model.links.matching import link_labels
 from tapmodels.model.tables import Table
 from tapmodels.model.turns.arcs import Arcs, parts

@@ -12,12 +12,13 @@ from solvers_glue import Adapter, Answer, Ipopt, Language, Status, adapter
 from tapmodels.algorithms.algebraic import models
 from tapmodels.algorithms.algebraic.external import STOP_REASONS, UsesSolver, absence
 from tapmodels.algorithms.background import unless_stopped
+from tapmodels.algorithms.checks import whole
 from tapmodels.algorithms.method import NO_OBJECTIVE
-from tapmodels.algorithms.run import Run, whole
+from tapmodels.algorithms.run import Run
 from tapmodels.kernels.choice.logit import Logit
 from tapmodels.kernels.choice.wardrop import Wardrop
-from tapmodels.model.assignment import Assignment
-from tapmodels.model.choice import RouteChoice
+from tapmodels.model.declared.assignment import Assignment
+from tapmodels.model.declared.choice import RouteChoice
 from tapmodels.model.paths import Paths
 from tapmodels.results.certificate import certify_flows
 from tapmodels.results.outcome import Solution, StopReason

@@ -27,10 +27,10 @@ from tapmodels.model.algebra.binding import constant
 from tapmodels.model.algebra.chain_rule import Derivatives
 from tapmodels.model.algebra.parameters import with_slots
 from tapmodels.model.arrays import Flags, Floats, dot
-from tapmodels.model.assignment import Assignment
+from tapmodels.model.declared.assignment import Assignment
+from tapmodels.model.declared.limits import Limits
 from tapmodels.model.formulas.formula import Formula
 from tapmodels.model.formulas.quadrature import integral
-from tapmodels.model.limits import Limits
 from tapmodels.results.outcome import Solution, StopReason
 from tapmodels.results.welfare import finite_surplus
 

@@ -11,14 +11,15 @@ from tapmodels.algorithms.bounds.bounding import Bounds
 from tapmodels.algorithms.bounds.box import Box
 from tapmodels.algorithms.bounds.structure import Structure
 from tapmodels.algorithms.bounds.tree import Tree
+from tapmodels.algorithms.checks import between
 from tapmodels.algorithms.design.descent import descend
 from tapmodels.algorithms.design.explorer import Explorer, Trial
 from tapmodels.algorithms.design.restarts import IN_TURN, Workers
 from tapmodels.algorithms.design.sensitivity import Sensitivity
 from tapmodels.algorithms.design.thinning import is_huge
-from tapmodels.algorithms.run import Run, between
+from tapmodels.algorithms.run import Run
 from tapmodels.model.arrays import Floats
-from tapmodels.model.assignment import Assignment
+from tapmodels.model.declared.assignment import Assignment
 from tapmodels.model.design.choices import Bilevel
 from tapmodels.model.errors import Unsupported
 from tapmodels.results.outcome import StopReason

@@ -19,7 +19,7 @@ from tapmodels.model.algebra.binding import binding, constant
 from tapmodels.model.algebra.expressions import Expression, is_zero, operand, substituted, walk
 from tapmodels.model.algebra.functions import flow, total
 from tapmodels.model.arrays import Flags, Floats, Ints
-from tapmodels.model.assignment import Assignment
+from tapmodels.model.declared.assignment import Assignment
 from tapmodels.model.design.choices import Bilevel
 from tapmodels.model.design.curvature import NONE, SEVERAL, Curve, Dependence
 from tapmodels.model.design.linear import LinearRows

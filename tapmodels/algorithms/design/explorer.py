@@ -21,7 +21,7 @@ from tapmodels.model.design.choices import Bilevel
 from tapmodels.model.design.linear import LinearRows
 from tapmodels.model.errors import InputError
 from tapmodels.results.certificate import certify_flows, traffic_of
-from tapmodels.results.levels import TOLERANCE, Levels
+from tapmodels.results.choices.levels import TOLERANCE, Levels
 from tapmodels.results.outcome import Solution, StopReason
 from tapmodels.results.traffic import Traffic
 

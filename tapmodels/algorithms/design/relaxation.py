@@ -17,7 +17,7 @@ from tapmodels.algorithms.run import GRACE
 from tapmodels.kernels.choice.wardrop import Wardrop
 from tapmodels.model.algebra.expressions import walk
 from tapmodels.model.arrays import Floats
-from tapmodels.model.assignment import Assignment
+from tapmodels.model.declared.assignment import Assignment
 from tapmodels.model.design.choices import Bilevel
 
 if TYPE_CHECKING:

@@ -8,10 +8,11 @@ from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 
+from tapmodels.algorithms.checks import whole
 from tapmodels.algorithms.design.explorer import Explorer
 from tapmodels.algorithms.processes import supervisor
 from tapmodels.algorithms.processes.worker import Announce, Row, Task, pickled
-from tapmodels.algorithms.run import GRACE, Run, whole
+from tapmodels.algorithms.run import GRACE, Run
 from tapmodels.model.arrays import Floats
 from tapmodels.model.design.choices import Bilevel
 from tapmodels.model.errors import warn

@@ -10,17 +10,18 @@ from typing import ClassVar
 import numpy as np
 
 from solvers_glue import Status
+from tapmodels.algorithms.checks import whole
 from tapmodels.algorithms.design.correcting import on_all_pairs
 from tapmodels.algorithms.design.explorer import Explorer, Trial
 from tapmodels.algorithms.design.restarts import IN_TURN, Workers
 from tapmodels.algorithms.design.starts import scattered
 from tapmodels.algorithms.design.thinning import is_huge, thinned
 from tapmodels.algorithms.method import Method
-from tapmodels.algorithms.run import Run, whole
+from tapmodels.algorithms.run import Run
 from tapmodels.model.arrays import Floats
-from tapmodels.model.assignment import Assignment
+from tapmodels.model.declared.assignment import Assignment
 from tapmodels.model.design.choices import Bilevel
-from tapmodels.results.levels import TOLERANCE
+from tapmodels.results.choices.levels import TOLERANCE
 from tapmodels.results.outcome import StopReason
 
 _FAR = (1e2, 1e4, 1e6)  # values, in their units, by which an objective is seen to have no bound

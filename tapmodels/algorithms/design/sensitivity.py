@@ -13,7 +13,7 @@ from tapmodels.algorithms.design.search import DesignMethod
 from tapmodels.algorithms.design.starts import other_valleys, roughly, wide_looks
 from tapmodels.algorithms.design.thinning import work_of_a_pair
 from tapmodels.model.arrays import Floats
-from tapmodels.model.assignment import Assignment
+from tapmodels.model.declared.assignment import Assignment
 
 _MAX_RESTARTS = 30  # the default on a small network
 _RESTART_WORK = 15_000  # the budget of all default restarts together, counted in pairs

@@ -8,7 +8,7 @@ import numpy as np
 
 from tapmodels.model.algebra.expressions import operand
 from tapmodels.model.arrays import Floats
-from tapmodels.model.assignment import Assignment
+from tapmodels.model.declared.assignment import Assignment
 from tapmodels.model.demand import Demand
 from tapmodels.model.design.choices import Bilevel
 

@@ -11,7 +11,7 @@ import numpy as np
 from tapmodels.kernels.costs import CostTable
 from tapmodels.kernels.master.columns import Columns
 from tapmodels.model.arrays import Floats, dot
-from tapmodels.model.assignment import Assignment
+from tapmodels.model.declared.assignment import Assignment
 
 _NEAR = 0.1  # a pair whose trips are within this share of its demand uses its tangent, not a chord
 _KEPT = 0.1  # the share of the trips, both made and wanted, that no step may take away

@@ -11,7 +11,7 @@ from tapmodels.algorithms.dsd.restricted import Master, Restricted
 from tapmodels.algorithms.dsd.shared import Shared
 from tapmodels.algorithms.dsd.state import State
 from tapmodels.algorithms.run import Run
-from tapmodels.model.assignment import Assignment
+from tapmodels.model.declared.assignment import Assignment
 from tapmodels.results.certificate import Gaps
 from tapmodels.results.outcome import Solution, StopReason
 

@@ -13,7 +13,7 @@ from tapmodels.kernels.costs import CostTable
 from tapmodels.kernels.master.columns import Columns
 from tapmodels.kernels.routing.router import Router
 from tapmodels.model.arrays import Floats, dot
-from tapmodels.model.assignment import Assignment
+from tapmodels.model.declared.assignment import Assignment
 from tapmodels.model.formulas.formula import Formula
 
 _MULTIPLIER, _PENALTY = -4, -3  # their places among the table's parameters

@@ -8,6 +8,7 @@ from dataclasses import KW_ONLY, dataclass
 
 from tapmodels.algorithms.algebraic.external import UsesSolver, absence, any_adapter
 from tapmodels.algorithms.algebraic.master import MasterSolver, solver_refusal
+from tapmodels.algorithms.checks import flags, number
 from tapmodels.algorithms.dsd.algebraic import Algebraic
 from tapmodels.algorithms.dsd.hybrid import Hybrid
 from tapmodels.algorithms.dsd.identification import Identification
@@ -17,8 +18,8 @@ from tapmodels.algorithms.dsd.newton import Newton
 from tapmodels.algorithms.dsd.restricted import Master
 from tapmodels.algorithms.dsd.staged import JacobiNewton
 from tapmodels.algorithms.method import added
-from tapmodels.algorithms.run import Run, flags, number
-from tapmodels.model.assignment import Assignment
+from tapmodels.algorithms.run import Run
+from tapmodels.model.declared.assignment import Assignment
 from tapmodels.model.errors import InputError
 from tapmodels.results.outcome import Solution
 

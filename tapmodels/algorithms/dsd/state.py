@@ -13,7 +13,7 @@ from tapmodels.kernels.master.columns import Columns, column_sums
 from tapmodels.kernels.paths.pool import Found
 from tapmodels.kernels.routing.router import Router
 from tapmodels.model.arrays import Floats
-from tapmodels.model.assignment import Assignment
+from tapmodels.model.declared.assignment import Assignment
 from tapmodels.results.certificate import Gaps, Point, measure_gaps
 from tapmodels.results.outcome import Solution
 

@@ -11,13 +11,14 @@ import numpy as np
 
 from solvers_glue import Answer
 from tapmodels.algorithms.algebraic.external import UsesSolver, absence, any_adapter
+from tapmodels.algorithms.checks import between, one_of
 from tapmodels.algorithms.inequalities.centres import Polytope
 from tapmodels.algorithms.inequalities.oracle import InequalityMethod, Iterates, Oracle
 from tapmodels.algorithms.method import added
-from tapmodels.algorithms.run import Run, between, one_of
+from tapmodels.algorithms.run import Run
 from tapmodels.model.arrays import Floats
-from tapmodels.model.assignment import Assignment
-from tapmodels.model.errors import InputError
+from tapmodels.model.declared.assignment import Assignment
+from tapmodels.model.errors import InputError, warn
 from tapmodels.results.outcome import StopReason
 
 _CENTRALITY = 0.1  # an approximate centre cuts as well as an exact one
@@ -67,6 +68,8 @@ class ACCPM(UsesSolver, InequalityMethod):
         one_of("norm", self.norm, ("euclidean", "jacobian"))
         if self.norm != "euclidean" and self.variant != 4:
             raise InputError(f"only variant 4 projects, so variant {self.variant} takes no norm")
+        if self.options and self.centre == "newton":
+            warn("the options are not used: with centre='newton', ACCPM calls no solver")
         between(0, np.inf, radius=self.radius)
         if self.feasibility is not None:
             between(0, 1, feasibility=self.feasibility)

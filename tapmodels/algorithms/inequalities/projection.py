@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.linalg import norm
 
+from tapmodels.algorithms.checks import between, flags
 from tapmodels.algorithms.inequalities.oracle import Oracle
 from tapmodels.algorithms.inequalities.stepping import ProjectionMethod, Trial
 from tapmodels.algorithms.method import added
-from tapmodels.algorithms.run import between, flags
 from tapmodels.model.arrays import Floats
 
 _MAX_BACKTRACKS = 200  # far more than are needed, unless the map is undefined all around x

@@ -11,14 +11,15 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from tapmodels.algorithms.checks import between, flags
 from tapmodels.algorithms.dsd.identification import Identification
 from tapmodels.algorithms.dsd.loop import column_generation
 from tapmodels.algorithms.dsd.restricted import Restricted
 from tapmodels.algorithms.inequalities.oracle import InequalityMethod, Iterates, Oracle
 from tapmodels.algorithms.method import added
-from tapmodels.algorithms.run import Run, between, flags
+from tapmodels.algorithms.run import Run
 from tapmodels.model.arrays import Floats
-from tapmodels.model.assignment import Assignment
+from tapmodels.model.declared.assignment import Assignment
 from tapmodels.model.sets import Simplices
 from tapmodels.results.outcome import Solution, StopReason
 

@@ -15,7 +15,7 @@ from tapmodels.algorithms.run import Run
 from tapmodels.kernels.choice.loading import LogitLoading
 from tapmodels.kernels.choice.logit import Logit, logit_of
 from tapmodels.model.arrays import Floats, dot
-from tapmodels.model.assignment import Assignment
+from tapmodels.model.declared.assignment import Assignment
 from tapmodels.model.formulas.quadrature import integral
 from tapmodels.model.paths import Paths
 from tapmodels.results.certificate import distance_between

@@ -10,7 +10,7 @@ from tapmodels.algorithms.ties.response import Change
 from tapmodels.kernels.choice.logit import logit_of
 from tapmodels.model.algebra.chain_rule import Derivatives
 from tapmodels.model.arrays import Floats, dot
-from tapmodels.model.assignment import Assignment
+from tapmodels.model.declared.assignment import Assignment
 from tapmodels.results.outcome import Solution
 
 _ACCURACY = 1e-10

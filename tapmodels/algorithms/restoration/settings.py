@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tapmodels.algorithms.checks import between, whole
 from tapmodels.algorithms.design.explorer import Explorer
 from tapmodels.algorithms.design.search import DesignMethod
 from tapmodels.algorithms.dsd.settings import DSD
@@ -13,9 +14,9 @@ from tapmodels.algorithms.inequalities.projection import SolodovSvaiter
 from tapmodels.algorithms.method import added
 from tapmodels.algorithms.restoration.loop import Rules, inexact_restoration
 from tapmodels.algorithms.restoration.networks import Network
-from tapmodels.algorithms.run import GRACE, between, whole
+from tapmodels.algorithms.run import GRACE
 from tapmodels.model.arrays import Floats
-from tapmodels.model.assignment import Assignment
+from tapmodels.model.declared.assignment import Assignment
 from tapmodels.model.design.choices import Bilevel
 from tapmodels.model.errors import InputError
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tapmodels.algorithms.checks import between
 from tapmodels.algorithms.routes.system import (
     RouteMethod,
     System,
@@ -17,7 +18,6 @@ from tapmodels.algorithms.routes.system import (
     inward,
     second_direction,
 )
-from tapmodels.algorithms.run import between
 from tapmodels.model.arrays import Floats
 from tapmodels.model.errors import InputError, Unsupported
 

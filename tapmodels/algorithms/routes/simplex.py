@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tapmodels.algorithms.checks import between, whole
 from tapmodels.algorithms.routes.system import (
     RouteMethod,
     System,
@@ -14,7 +15,6 @@ from tapmodels.algorithms.routes.system import (
     inward,
     second_direction,
 )
-from tapmodels.algorithms.run import between, whole
 from tapmodels.model.arrays import Floats
 
 _STEP_ACCURACY = 1e-4  # Nelder and Mead's method ends once its simplex is this small

@@ -10,7 +10,7 @@ import numpy as np
 
 from tapmodels.algorithms.method import Method
 from tapmodels.model.arrays import Floats, Ints
-from tapmodels.model.assignment import Assignment
+from tapmodels.model.declared.assignment import Assignment
 from tapmodels.model.errors import Unsupported
 from tapmodels.model.sets import mapped
 

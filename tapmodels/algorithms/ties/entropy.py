@@ -19,7 +19,7 @@ from tapmodels.algorithms.ties.routes import Ties
 from tapmodels.kernels.master.merging import find_moves
 from tapmodels.kernels.paths.pool import PathPool
 from tapmodels.model.arrays import Floats, dot
-from tapmodels.model.assignment import Assignment
+from tapmodels.model.declared.assignment import Assignment
 from tapmodels.results.outcome import Solution
 
 _EXACT_GAP = 1e-14  # to which the equilibrium is refined: as far as rounding allows

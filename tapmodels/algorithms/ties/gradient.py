@@ -13,9 +13,9 @@ from tapmodels.model.algebra.binding import binding
 from tapmodels.model.algebra.chain_rule import Derivatives
 from tapmodels.model.algebra.expressions import Expression
 from tapmodels.model.arrays import Floats
+from tapmodels.model.declared.fleet import surcharges
+from tapmodels.model.declared.limits import excess_of
 from tapmodels.model.errors import Unsupported
-from tapmodels.model.fleet import surcharges
-from tapmodels.model.limits import excess_of
 from tapmodels.results.outcome import Solution
 from tapmodels.results.totals import Evaluator
 from tapmodels.results.traffic import Traffic

@@ -23,7 +23,7 @@ from scipy import sparse
 from tapmodels.algorithms.ties.routes import Ties
 from tapmodels.model.algebra.chain_rule import Derivatives
 from tapmodels.model.arrays import Floats, Ints, diagonal
-from tapmodels.model.assignment import Assignment
+from tapmodels.model.declared.assignment import Assignment
 from tapmodels.model.errors import Unsupported
 from tapmodels.results.outcome import Solution
 

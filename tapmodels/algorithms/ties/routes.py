@@ -12,7 +12,7 @@ from tapmodels.kernels.routing.bushes import find_detours, list_routes
 from tapmodels.kernels.routing.pricing import Origins
 from tapmodels.kernels.routing.router import Router
 from tapmodels.model.arrays import Flags, Ints, dot
-from tapmodels.model.assignment import Assignment
+from tapmodels.model.declared.assignment import Assignment
 from tapmodels.model.errors import InputError
 from tapmodels.model.roads import Topology
 from tapmodels.results.certificate import with_sides

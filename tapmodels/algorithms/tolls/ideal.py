@@ -14,7 +14,7 @@ from tapmodels.algorithms.tolls.first_best import TollSet
 from tapmodels.model.algebra.binding import bind
 from tapmodels.model.algebra.expressions import Expression
 from tapmodels.model.arrays import Floats
-from tapmodels.model.assignment import Assignment
+from tapmodels.model.declared.assignment import Assignment
 from tapmodels.results.certificate import certify_flows
 from tapmodels.results.result import Outcome
 

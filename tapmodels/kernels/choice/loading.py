@@ -12,7 +12,7 @@ from tapmodels.kernels.choice.subnetworks import Root
 from tapmodels.kernels.costs import CEILING
 from tapmodels.kernels.jit import in_parallel
 from tapmodels.model.arrays import Floats
-from tapmodels.model.assignment import Assignment
+from tapmodels.model.declared.assignment import Assignment
 from tapmodels.model.errors import InputError
 from tapmodels.model.turns.rules import Movements
 

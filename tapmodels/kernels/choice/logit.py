@@ -17,9 +17,9 @@ from tapmodels.kernels.costs import CEILING
 from tapmodels.model.algebra.binding import bind, constant
 from tapmodels.model.algebra.expressions import Expression, is_scalar, operand
 from tapmodels.model.arrays import Floats
-from tapmodels.model.assignment import Assignment
-from tapmodels.model.choice import Reaction, RouteChoice
 from tapmodels.model.classes import require_weight
+from tapmodels.model.declared.assignment import Assignment
+from tapmodels.model.declared.choice import Reaction, RouteChoice
 from tapmodels.model.errors import InputError, Unsupported
 from tapmodels.model.roads import Topology
 from tapmodels.model.turns.rules import Movements

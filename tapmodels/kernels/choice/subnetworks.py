@@ -11,7 +11,7 @@ from tapmodels.kernels.choice.sweeps import Subnetwork, reached
 from tapmodels.kernels.jit import in_parallel, kernel
 from tapmodels.kernels.routing.graph import Graph, build_graph, dijkstra
 from tapmodels.model.arrays import Flags, Floats, Ints, offsets
-from tapmodels.model.pairs import Pairs
+from tapmodels.model.declared.pairs import Pairs
 from tapmodels.model.roads import Topology
 
 _TIE = 1e-12  # of a distance: sums such as 0.1 + 0.2 and 0.3 are the same

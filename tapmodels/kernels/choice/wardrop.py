@@ -9,8 +9,8 @@ import numpy as np
 from tapmodels.kernels.costs import CEILING
 from tapmodels.kernels.routing.router import Router
 from tapmodels.model.arrays import Floats
-from tapmodels.model.assignment import Assignment
-from tapmodels.model.choice import Reaction, RouteChoice
+from tapmodels.model.declared.assignment import Assignment
+from tapmodels.model.declared.choice import Reaction, RouteChoice
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from tapmodels.kernels.jit import in_parallel, inlined, kernel, spans
 from tapmodels.kernels.paths import trees
 from tapmodels.kernels.paths.trees import Tree
 from tapmodels.model.arrays import Flags, Floats, Ints, offsets
-from tapmodels.model.pairs import Pairs
+from tapmodels.model.declared.pairs import Pairs
 from tapmodels.model.paths import Paths
 
 _NODES_PER_JOB = 100_000  # for fewer, a thread costs more than it saves

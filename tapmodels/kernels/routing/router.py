@@ -23,8 +23,8 @@ from tapmodels.kernels.routing.pricing import (
     read_distances,
 )
 from tapmodels.model.arrays import Flags, Floats, Ints
-from tapmodels.model.assignment import Assignment
-from tapmodels.model.pairs import Pairs
+from tapmodels.model.declared.assignment import Assignment
+from tapmodels.model.declared.pairs import Pairs
 from tapmodels.model.roads import Roads, Topology
 
 MAX_TRIANGLES = 60_000_000  # 240 MB

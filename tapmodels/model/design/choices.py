@@ -11,7 +11,7 @@ import numpy as np
 from tapmodels.model.algebra.expressions import Expression, walk
 from tapmodels.model.algebra.parameters import Slot
 from tapmodels.model.arrays import Flags, Floats, Ints
-from tapmodels.model.assignment import Assignment
+from tapmodels.model.declared.assignment import Assignment
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from tapmodels.model.algebra.expressions import Expression
 from tapmodels.model.algebra.functions import col, toll
 from tapmodels.model.algebra.parameters import leaf
 from tapmodels.model.algebra.parsing import parse
-from tapmodels.model.declaration import Declaration
+from tapmodels.model.declared.declaration import Declaration
 from tapmodels.model.errors import InputError, warn
 from tapmodels.model.links.placing import slots_in, slots_of, with_names_resolved
 from tapmodels.model.links.values import filled, link_values

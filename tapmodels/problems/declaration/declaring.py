@@ -13,13 +13,13 @@ from tapmodels.model.algebra.binding import bind, constant, require_finite
 from tapmodels.model.algebra.expressions import Expression
 from tapmodels.model.algebra.parameters import Slot
 from tapmodels.model.arrays import Flags
-from tapmodels.model.assignment import Assignment
-from tapmodels.model.declaration import Declaration
+from tapmodels.model.declared.assignment import Assignment
+from tapmodels.model.declared.declaration import Declaration
+from tapmodels.model.declared.fleet import Fleet, fleet_of
+from tapmodels.model.declared.limits import bind_limits
 from tapmodels.model.errors import InputError
-from tapmodels.model.fleet import Fleet, fleet_of
 from tapmodels.model.formulas.domain import Domain
 from tapmodels.model.formulas.formula import Formula
-from tapmodels.model.limits import bind_limits
 from tapmodels.model.links.placing import with_value
 from tapmodels.model.links.values import link_data
 from tapmodels.problems.declaration.trips import loaded_pairs, with_trips_set

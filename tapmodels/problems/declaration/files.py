@@ -11,9 +11,9 @@ import pandas as pd
 from tapmodels.formats.tntp import FACTOR_TAGS, generalised_cost, weights_of
 from tapmodels.model.algebra.expressions import columns_of
 from tapmodels.model.algebra.functions import col
-from tapmodels.model.assignment import Assignment
 from tapmodels.model.classes import VehicleClass
-from tapmodels.model.declaration import Declaration
+from tapmodels.model.declared.assignment import Assignment
+from tapmodels.model.declared.declaration import Declaration
 from tapmodels.model.demand import Demand, trips_of
 from tapmodels.model.errors import some, warn
 

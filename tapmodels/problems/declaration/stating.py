@@ -10,12 +10,12 @@ from tapmodels.kernels.choice.wardrop import Wardrop
 from tapmodels.model.algebra.expressions import Expression, columns_of, operand
 from tapmodels.model.algebra.parameters import leaf
 from tapmodels.model.algebra.parsing import parse
-from tapmodels.model.choice import RouteChoice
 from tapmodels.model.classes import VehicleClass
-from tapmodels.model.declaration import Declaration
+from tapmodels.model.declared.choice import RouteChoice
+from tapmodels.model.declared.declaration import Declaration
+from tapmodels.model.declared.limits import stated_limits
 from tapmodels.model.demand import Demand
 from tapmodels.model.errors import InputError, warn
-from tapmodels.model.limits import stated_limits
 from tapmodels.model.links.placing import slots_in, with_names_resolved
 from tapmodels.model.links.selection import link_mask
 from tapmodels.model.links.values import link_values

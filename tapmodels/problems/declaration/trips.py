@@ -9,12 +9,12 @@ import numpy as np
 from tapmodels.kernels.routing.router import Router
 from tapmodels.model.algebra.binding import bind, require_finite
 from tapmodels.model.arrays import Floats
-from tapmodels.model.assignment import Assignment
-from tapmodels.model.declaration import Declaration
+from tapmodels.model.declared.assignment import Assignment
+from tapmodels.model.declared.declaration import Declaration
+from tapmodels.model.declared.fleet import Fleet
+from tapmodels.model.declared.pairs import Pairs, locate_pairs
 from tapmodels.model.errors import InputError, some
-from tapmodels.model.fleet import Fleet
 from tapmodels.model.formulas.formula import Formula, stacked
-from tapmodels.model.pairs import Pairs, locate_pairs
 
 # A demand curve must not rise. It is tested at the free-flow cost plus these multiples of it.
 _RISES = (1e-3, 0.1, 0.5, 1, 3, 10, 100)

@@ -17,8 +17,8 @@ from tapmodels.formats.archive import digest
 from tapmodels.formats.text import FilePath
 from tapmodels.model.algebra.expressions import Expression
 from tapmodels.model.arrays import Floats
+from tapmodels.model.declared.limits import by_name
 from tapmodels.model.errors import InputError, some
-from tapmodels.model.limits import by_name
 from tapmodels.model.types import Comparisons, LinkValues
 from tapmodels.problems.design.solving import (
     BOUND_TOLERANCE,
@@ -35,9 +35,9 @@ from tapmodels.problems.exporting import export_model
 from tapmodels.problems.interface import Problem
 from tapmodels.problems.own_methods import OwnMethod, follow
 from tapmodels.problems.result import Result
-from tapmodels.results.design import NO_PROOF, Decision, DesignResult, Proof
+from tapmodels.results.choices.design import NO_PROOF, Decision, DesignResult, Proof
+from tapmodels.results.choices.levels import Levels
 from tapmodels.results.gaps import DESIGN_GAP
-from tapmodels.results.levels import Levels
 from tapmodels.results.outcome import Log
 from tapmodels.results.report import checked
 from tapmodels.results.result import outcome_of

@@ -45,13 +45,13 @@ from tapmodels.problems.equilibrium import UserEquilibrium
 from tapmodels.problems.exporting import export_model
 from tapmodels.problems.own_methods import OwnMethod, follow
 from tapmodels.problems.result import Result
-from tapmodels.results.design import NO_PROOF, Proof
+from tapmodels.results.choices.design import NO_PROOF, Proof
+from tapmodels.results.choices.levels import Levels
+from tapmodels.results.choices.tolls import TollResult
 from tapmodels.results.gaps import DESIGN_GAP
-from tapmodels.results.levels import Levels
 from tapmodels.results.outcome import Log, StopReason
 from tapmodels.results.report import checked
 from tapmodels.results.result import outcome_of
-from tapmodels.results.tolls import TollResult
 
 if TYPE_CHECKING:
     from pyomo.environ import ConcreteModel

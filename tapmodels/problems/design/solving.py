@@ -19,14 +19,14 @@ from tapmodels.algorithms.feasibility import solve_in_domain
 from tapmodels.algorithms.method import Method
 from tapmodels.algorithms.run import GRACE, Run
 from tapmodels.model.arrays import Floats
-from tapmodels.model.assignment import Assignment
+from tapmodels.model.declared.assignment import Assignment
 from tapmodels.model.design.choices import Bilevel
 from tapmodels.model.errors import InputError, Unsupported
 from tapmodels.problems.equilibrium import solved
 from tapmodels.problems.exporting import MAX_VARIABLES
 from tapmodels.problems.methods import SHORTHANDS, of_kind
 from tapmodels.problems.result import Result
-from tapmodels.results.design import Proof
+from tapmodels.results.choices.design import Proof
 from tapmodels.results.outcome import Solution, StopReason
 
 BOUND_TOLERANCE = 1e-8  # by how much anybody's answer may pass a bound, as solvers' answers do

@@ -14,10 +14,10 @@ from tapmodels.model.algebra.expressions import Expression, is_scalar, walk
 from tapmodels.model.algebra.functions import where
 from tapmodels.model.algebra.parameters import Slot, leaf, with_slots
 from tapmodels.model.arrays import Floats
-from tapmodels.model.assignment import Assignment
+from tapmodels.model.declared.assignment import Assignment
+from tapmodels.model.declared.limits import by_name, with_open_bounds
 from tapmodels.model.design.choices import Bilevel, Choices, Constraint
 from tapmodels.model.errors import InputError
-from tapmodels.model.limits import by_name, with_open_bounds
 from tapmodels.model.links.placing import slots_in, slots_of, values_for, with_value
 from tapmodels.model.links.values import link_values, require_data
 from tapmodels.model.sets import lowest_and_highest

@@ -18,7 +18,7 @@ from tapmodels.algorithms.tolls.first_best import OBJECTIVES, TollSet
 from tapmodels.formats.archive import digest
 from tapmodels.model.algebra.expressions import Expression, operand
 from tapmodels.model.arrays import Floats
-from tapmodels.model.assignment import Assignment
+from tapmodels.model.declared.assignment import Assignment
 from tapmodels.model.errors import InputError, Unsupported
 from tapmodels.model.links.matching import link_labels, match_links
 from tapmodels.model.links.selection import link_positions
@@ -32,12 +32,12 @@ from tapmodels.problems.interface import Problem
 from tapmodels.problems.methods import resolve
 from tapmodels.problems.own_methods import OwnMethod, follow
 from tapmodels.problems.result import Result
-from tapmodels.results.design import Change
+from tapmodels.results.choices.design import Change
+from tapmodels.results.choices.tolls import TollResult
 from tapmodels.results.gaps import DESIGN_GAP
 from tapmodels.results.outcome import Log, Solution, StopReason
 from tapmodels.results.report import checked
 from tapmodels.results.result import outcome_of
-from tapmodels.results.tolls import TollResult
 
 _MAX_LP_VARIABLES = 500_000  # a larger linear program over the toll set takes too long
 

@@ -13,10 +13,10 @@ from tapmodels.kernels.paths.flat import link_flows, path_sums
 from tapmodels.model.algebra.expressions import Expression, operand, substituted
 from tapmodels.model.algebra.parsing import parse
 from tapmodels.model.arrays import Floats, Ints
+from tapmodels.model.declared.pairs import Pairs
 from tapmodels.model.errors import InputError, some, warn
 from tapmodels.model.links.matching import find_nodes, match_links
 from tapmodels.model.links.selection import link_positions
-from tapmodels.model.pairs import Pairs
 from tapmodels.model.paths import Paths
 from tapmodels.model.tables import labels
 from tapmodels.results import tables

@@ -21,7 +21,7 @@ from tapmodels.results.traffic import Traffic
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from tapmodels.results.design import Change
+    from tapmodels.results.choices.design import Change
     from tapmodels.results.inequality import RouteResult
     from tapmodels.results.report import Report
     from tapmodels.results.result import Solved

@@ -19,7 +19,7 @@ from tapmodels.results.report import Report, log_of, verdict_html
 
 if TYPE_CHECKING:
     from tapmodels.results.analyses.appraisal import Appraisal
-    from tapmodels.results.design import Change
+    from tapmodels.results.choices.design import Change
     from tapmodels.results.result import Solved
 
 _ROWS = 15  # of a table of links

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from tapmodels.kernels.master.merging import find_moves
 from tapmodels.kernels.paths.pool import PathPool
-from tapmodels.model.pairs import Pairs
+from tapmodels.model.declared.pairs import Pairs
 from tapmodels.model.paths import Paths
 
 LINKS, PAIRS = 7, 40

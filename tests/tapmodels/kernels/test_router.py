@@ -8,7 +8,7 @@ from support import distances_from, random_cases
 import tapmodels as tm
 from tapmodels.kernels.paths.flat import path_sums
 from tapmodels.kernels.routing.router import Router, best_layout, contracted_layout, plain_layout
-from tapmodels.model.pairs import locate_pairs
+from tapmodels.model.declared.pairs import locate_pairs
 
 
 @pytest.mark.parametrize("layout", [plain_layout, contracted_layout])

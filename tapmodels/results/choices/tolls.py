@@ -12,7 +12,7 @@ import pandas as pd
 from tapmodels.formats.atomic import write_text
 from tapmodels.formats.text import FilePath
 from tapmodels.model.algebra.functions import welfare
-from tapmodels.results.design import FINISHED, NO_PROOF, Change, Proof
+from tapmodels.results.choices.design import FINISHED, NO_PROOF, Change, Proof
 from tapmodels.results.display import reports
 from tapmodels.results.display.figures import Units
 from tapmodels.results.outcome import Log, StopReason

@@ -9,14 +9,14 @@ import numpy as np
 
 from tapmodels.model.algebra.binding import Binding, binding
 from tapmodels.model.arrays import Flags, Floats
-from tapmodels.model.choice import RouteChoice
-from tapmodels.model.declaration import Declaration
-from tapmodels.model.fleet import Fleet
+from tapmodels.model.declared.choice import RouteChoice
+from tapmodels.model.declared.declaration import Declaration
+from tapmodels.model.declared.fleet import Fleet
+from tapmodels.model.declared.limits import Limits
+from tapmodels.model.declared.pairs import Pairs
 from tapmodels.model.formulas.domain import Domain
 from tapmodels.model.formulas.formula import Formula
 from tapmodels.model.formulas.kinks import Kinks
-from tapmodels.model.limits import Limits
-from tapmodels.model.pairs import Pairs
 from tapmodels.model.roads import Roads
 
 _PROHIBITIVE = 1e50  # stands for an infinite cost, which would make some demand functions NaN

@@ -11,15 +11,15 @@ from formulations import analytic_centre
 from solvers_glue import Request, Status, adapter
 from tapmodels.algorithms.algebraic.extended import is_cvxpy
 from tapmodels.algorithms.algebraic.external import absence
+from tapmodels.algorithms.checks import between
 from tapmodels.algorithms.inequalities.centres import Polytope
-from tapmodels.algorithms.run import between
 from tapmodels.formats.text import FilePath
 from tapmodels.model.arrays import Floats
 from tapmodels.model.errors import InputError, Unsupported
 from tapmodels.model.sets import vector
 from tapmodels.model.types import Numbers
 from tapmodels.problems.exporting import export_model
-from tapmodels.problems.inequality import VariationalInequality
+from tapmodels.problems.inequalities.inequality import VariationalInequality
 
 if TYPE_CHECKING:
     import cvxpy

@@ -17,7 +17,7 @@ from tapmodels.model.arrays import Floats
 from tapmodels.model.errors import InputError
 from tapmodels.model.sets import Orthant, vector
 from tapmodels.model.types import Numbers
-from tapmodels.problems.inequality import VariationalInequality, beginning
+from tapmodels.problems.inequalities.inequality import VariationalInequality, beginning
 from tapmodels.problems.interface import Problem
 from tapmodels.problems.methods import of_kind
 from tapmodels.problems.own_methods import OwnMethod, follow

@@ -12,7 +12,7 @@ from tapmodels.model.algebra.expressions import Expression
 from tapmodels.model.arrays import Floats
 
 if TYPE_CHECKING:
-    from tapmodels.model.assignment import Assignment
+    from tapmodels.model.declared.assignment import Assignment
     from tapmodels.model.turns.rules import Movements
 
 

@@ -13,8 +13,8 @@ import pandas as pd
 
 from tapmodels.model.algebra.expressions import Expression, columns_of
 from tapmodels.model.algebra.parameters import Slot, with_slots
-from tapmodels.model.choice import RouteChoice
 from tapmodels.model.classes import VehicleClass
+from tapmodels.model.declared.choice import RouteChoice
 from tapmodels.model.demand import Demand, trips_of, with_trips
 from tapmodels.model.links.values import filled
 from tapmodels.model.network import Network, roads_of

@@ -11,7 +11,7 @@ from tapmodels.model.algebra.binding import constant
 from tapmodels.model.algebra.expressions import Expression
 from tapmodels.model.arrays import Flags, Floats
 from tapmodels.model.classes import VehicleClass, require_weight
-from tapmodels.model.declaration import Declaration
+from tapmodels.model.declared.declaration import Declaration
 from tapmodels.model.demand import Demand, Trips, trips_of
 from tapmodels.model.errors import Unsupported
 from tapmodels.model.links.selection import is_marked

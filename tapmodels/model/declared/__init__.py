@@ -1,0 +1,1 @@
+"""A problem once it is declared: its expressions, and the arrays that methods see."""

@@ -1,0 +1,1 @@
+"""Problems without a network: variational inequalities and route models."""

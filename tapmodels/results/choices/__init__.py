@@ -1,0 +1,1 @@
+"""The results of designs and of searches for tolls."""
