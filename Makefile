@@ -6,8 +6,9 @@ BIN := .venv/bin
 demo: .venv/.installed
 	$(BIN)/tapmodels solve nguyen-dupuis
 
+# Two processes fill two cores, so the linear algebra gets no threads of its own.
 test: .venv/.dev
-	$(BIN)/pytest --numprocesses 2
+	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist worksteal
 
 # The kernels' tests, compiled afresh with every array index checked.
 bounds: .venv/.dev

@@ -20,6 +20,10 @@ def fit(
     count_column: Annotated[
         str | None, Option(help="The column of COUNTS, if it is not named count.")
     ] = None,
+    count_sheet: Annotated[str | None, Option(help="The sheet of COUNTS.")] = None,
+    two_way: Annotated[
+        bool, Option("--two-way", help="Each count is of both directions together.")
+    ] = False,
     modelled: Annotated[
         str | None, Option(help="What was counted, if not all vehicles: vehicles_lorry.")
     ] = None,
@@ -39,18 +43,19 @@ def fit(
 
     demand, path = options.demand_and_file(files, "the counts")
     require_writable(out, plot and plot.parent)
-    counts = read_counts(path, count_column, declaration.decimal)
+    counts = read_counts(path, count_column, count_sheet, declaration.decimal)
+    unchanged = options.Declaration(decimal=declaration.decimal)
     result: tm.Result | tm.DesignResult
     if not network.lower().endswith(".tap"):
         problem = inputs.problem(declaration, network, demand)
         with live_progress() as progress:
             result = inputs.solve(solving, problem, progress)
-    elif demand or (declaration, solving) != (options.Declaration(), options.Solving()):
+    elif demand or (declaration, solving) != (unchanged, options.Solving()):
         raise tm.InputError("a saved result is not solved again, so it takes no trips or flags")
     else:
         result = tm.read_result(network)
     equilibrium = result.equilibrium if isinstance(result, tm.DesignResult) else result
-    found = equilibrium.fit(counts, modelled=modelled)
+    found = equilibrium.fit(counts, modelled=modelled, two_way=two_way)
     show(found, json)
     if out is not None:
         found.write(out)
@@ -91,3 +96,5 @@ def appraise(
     if geojson is not None:
         appraisal.write_geojson(geojson)
     page.write(appraisal, by=by or ())
+    for result in (later, earlier):
+        exit_as(result)

@@ -27,7 +27,7 @@ from tapmodels.formats.tabular.frames import Layer
 from tapmodels.formats.tabular.spreadsheet import NoHeader, Schema
 from tapmodels.formats.text import FilePath
 from tapmodels.model.demand import Demand, trips_of
-from tapmodels.model.errors import InputError
+from tapmodels.model.errors import InputError, warn
 from tapmodels.model.network import Network, amended, roads_of, with_roads
 from tapmodels.model.roads import Roads
 from tapmodels.model.tables import Source, Table
@@ -37,6 +37,8 @@ from tapmodels.model.types import OperandOrText, TableLike
 
 if TYPE_CHECKING:
     from pyproj import CRS
+
+_OF_DIRECTIONS = re.compile(r"(?i)dir|direction|two.?way|both.?ways")
 
 
 class Listed(NamedTuple):
@@ -295,15 +297,22 @@ def read_tollable(path: FilePath, decimal: str | None = None) -> Listed:
 
 
 def read_counts(
-    given: FilePath | pd.DataFrame, column: str | None, decimal: str | None = None
+    given: FilePath | pd.DataFrame, column: str | None, sheet: str | None, decimal: str | None
 ) -> Table:
     """Links by their nodes or by link_id, with a column `count`."""
     if isinstance(given, pd.DataFrame):
         page: File | Layer = layers.of_table(given, "the counts")
     else:
-        file = File(given, None, decimal)
+        file = File(given, sheet, decimal)
         page = layers.read(file, "Line") if layers.ending_of(file.content) else file
-    frame, source = _by_nodes_or_id(page, schemas.COUNTS, {"count": column} if column else None)
+    try:
+        frame, source = _by_nodes_or_id(page, schemas.COUNTS, {"count": column} if column else None)
+    except InputError as error:  # its advice names the options for a network's file
+        cause = error.cause.replace("columns= (--column)", "column= (--count-column)")
+        cause = cause.replace("--sheet, or --matrix for trips", "--count-sheet")
+        raise InputError(cause, error.file, error.line) from None
+    for name in (name for name in frame if _OF_DIRECTIONS.fullmatch(str(name))):
+        warn(f"the counts' column {name} is not used. For sums of both ways, pass two_way=True")
     ends = ["from_node", "to_node"] if {"from_node", "to_node"} <= set(frame) else ["link_id"] * 2
     return Table(frame, "count", ends, source)
 

@@ -25,7 +25,7 @@ from tapmodels.model.types import LinkSet, OperandOrText
 from tapmodels.results import tables
 from tapmodels.results.analyses import routes
 from tapmodels.results.analyses.appraisal import Appraisal
-from tapmodels.results.analyses.fit import Fit
+from tapmodels.results.analyses.fit import Fit, counts_as_given
 from tapmodels.results.analyses.gains import Measures, Scenario
 from tapmodels.results.analyses.listing import listing
 from tapmodels.results.analyses.turns import turn_table
@@ -270,6 +270,9 @@ class Solved(Report):
         *,
         column: str | None = None,
         modelled: Expression | str | None = None,
+        two_way: bool = False,
+        sheet: str | None = None,
+        decimal: str | None = None,
     ) -> Fit:
         """Set the flows beside counts on some links.
 
@@ -280,6 +283,9 @@ class Solved(Report):
             column: The table's column of counts, if it has another name.
             modelled: What was counted, such as "vehicles_lorry". By default all vehicles, without
                 any preload.
+            two_way: Each count is of both directions together.
+            sheet: The workbook's sheet, if several have counts.
+            decimal: "." or ",", where a file's numbers leave it in doubt.
 
         Raises:
             InputError: If a count is not a number from 0 up, or is for no link of the network.
@@ -296,7 +302,9 @@ class Solved(Report):
             raise InputError(
                 f"modelled needs a value for each link, and {modelled!r} has one in all"
             )
-        return Fit(self._assignment.roads.table, np.asarray(flows), counts, column)
+        roads, shortfall = self._assignment.roads, "" if self.converged else self.shortfall
+        given = counts_as_given(counts, roads.table, column, sheet, decimal)
+        return Fit(roads, np.asarray(flows), given, two_way=two_way, shortfall=shortfall)
 
     def save(self, path: FilePath) -> None:
         """Store everything in the file `path`, routes included, for `read_result` or `start=`."""

@@ -17,7 +17,7 @@ from tapmodels.results.outcome import StopReason
 from tapmodels.results.result import Outcome
 
 OBJECTIVES = {
-    "marginal": "each link's external cost",
+    "marginal": "those that charge each trip for the delay that it causes",
     "min-revenue": "those that raise least",
     "min-max": "those whose largest is least",
     "min-booths": "those on the fewest links",

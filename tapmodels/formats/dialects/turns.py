@@ -73,6 +73,7 @@ def _movements(
         lists = map(split_list, frame["allowed_uses"].fillna(""))
         penalty[[bool(uses) and covering.isdisjoint(uses) for uses in lists]] = np.inf
     frame = frame.rename(columns=_OUR_NAMES).assign(penalty=penalty)
+    frame = frame.drop(columns="allowed_uses", errors="ignore")  # the penalty now says that
     if use is not None and "allowed_uses" in links and "link_id" in links:
         known = labels(links["link_id"]).unique()  # without the links for other uses
         frame = frame[np.all([find_labels(known, frame[key]) >= 0 for key in LINK_KEYS], axis=0)]

@@ -91,7 +91,7 @@ COUNTS = Schema(
     _IDS,
     {
         **_ENDS,
-        "link_id": "link id",
+        "link_id": "link",  # a plain id is more likely that of the site
         "count": "counts counted observed obs observed_flow obs_volume volume flow aadt vehicles",
     },
     rare=LINKS.rare,

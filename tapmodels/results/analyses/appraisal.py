@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
@@ -40,6 +40,7 @@ class Appraisal:
         after: The later result.
         before: The earlier one.
         notes: What a reader should know of how the figures were found.
+        warnings: Reasons not to trust them, such as a result that has not converged.
     """
 
     def __init__(self, after: Solved, before: Solved, new: Scenario, old: Scenario) -> None:
@@ -48,12 +49,20 @@ class Appraisal:
         self.before = cast("Result", before)
         self._new = new
         self._old = old
-        self._pairs, self._levels, notes = pair_changes(new, old)
+        self._pairs, self._levels, notes, warnings = pair_changes(new, old)
         self._measures = list(self._pairs.columns[len(KEYS) :])
         for name, result in (("earlier", before), ("later", after)):
             if not result.converged:
-                notes.insert(0, f"the {name} result has not converged: {result.shortfall}")
+                warnings.insert(0, f"the {name} result has not converged: {result.shortfall}")
+        worth = zip(new.assignment.fleet.classes, new.assignment.fleet.value_of_time, strict=True)
+        self._values_of_time = {kind.name: float(value) for kind, value in worth}
         self.notes: list[str] = notes
+        self.warnings: list[str] = warnings
+
+    @property
+    def values_of_time(self) -> dict[str, float]:
+        """The money that a unit of cost is worth to each class. Without classes it is 1."""
+        return dict(self._values_of_time)
 
     @property
     def total(self) -> pd.Series:
@@ -104,6 +113,8 @@ class Appraisal:
         Raises:
             InputError: If the links have no such column.
         """
+        if not isinstance(column, Hashable):
+            raise InputError(f"by takes the name of one column of the links, not {column!r}")
         given = self._link_columns()
         if column not in given:
             self._new.assignment.roads.table.column(column)  # raises, with the names that exist
@@ -142,7 +153,7 @@ class Appraisal:
         return pd.concat([new, old.iloc[lost]] if len(lost) else [new], ignore_index=True)
 
     def write(self, folder: FilePath, *, by: str | Iterable[str] = ()) -> None:
-        """Write total.csv, by_class.csv, by_origin.csv, links.csv and summary.json.
+        """Write total.csv, by_class.csv, by_origin.csv, od.csv, links.csv and summary.json.
 
         Args:
             folder: Where to write. It is made if it does not exist.
@@ -153,6 +164,7 @@ class Appraisal:
             "total": self.levels.rename_axis("measure").reset_index(),
             "by_class": self.by_class.reset_index(),
             "by_origin": self.by_origin.reset_index(),
+            "od": self.od,
             "by_links": pd.concat(groups, names=["column"]).reset_index() if groups else None,
             "links": self.links,
         }
@@ -193,6 +205,7 @@ class Appraisal:
             "before": self._levels.to_dict(),
             "by_class": self.by_class.to_dict("index"),
             "notes": list(self.notes),
+            "warnings": list(self.warnings),
         }
 
     def summary(self) -> str:
@@ -205,7 +218,8 @@ class Appraisal:
             for name, level in self.levels["before"].items()
         ]
         header = ("", "before", "change", *list(columns)[1:])
-        notes = (f"Note: {note}" for note in self.notes)
+        notes = [f"Warning: {each}" for each in self.warnings]
+        notes += [f"Note: {each}" for each in self.notes]
         return "\n".join(["Appraisal", *aligned_lines([header, *rows]), *notes])
 
     def _repr_html_(self) -> str:

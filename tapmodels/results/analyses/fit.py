@@ -17,7 +17,8 @@ from tapmodels.model.arrays import Floats
 from tapmodels.model.errors import InputError
 from tapmodels.model.links.selection import links_of_entries, links_of_rows
 from tapmodels.model.links.values import link_values
-from tapmodels.model.tables import Table
+from tapmodels.model.roads import Roads, Topology
+from tapmodels.model.tables import Table, as_frame
 from tapmodels.results.display.figures import rounded
 from tapmodels.results.display.plots import plot_counts
 from tapmodels.results.report import aligned_lines
@@ -31,8 +32,16 @@ GOOD_GEH = 5.0  # the usual limit, for flows in an hour
 class Fit:
     """How near a result is to some counts, as `result.fit(counts)` gives it."""
 
-    def __init__(self, links: Table, modelled: Floats, counts: Any, column: str | None) -> None:
-        sites, count = _sites(links, counts, column)
+    def __init__(
+        self, roads: Roads, modelled: Floats, counts: Any, *, two_way: bool, shortfall: str
+    ) -> None:
+        """`shortfall` is that of the result, and is empty if it has converged."""
+        links = roads.table
+        sites, count = _sites(links, counts)
+        if two_way:
+            sites = [_in_both_directions(roads.topology, rows) for rows in sites]
+        links.refuse(np.bincount(np.concatenate(sites)) > 1, "there is more than one count")
+        self._warnings = [f"the result has not converged: {shortfall}"] if shortfall else []
         flow = np.array([modelled[rows].sum() for rows in sites])
         names = links.frame.filter(["from_node", "to_node", "link_id", "name"])
         total = np.where(flow + count > 0, flow + count, 1.0)
@@ -90,7 +99,8 @@ class Fit:
     def to_dict(self) -> dict[str, Any]:
         """The figures as plain data."""
         names = ("rmse", "percent_rmse", "r_squared", "slope", "geh_under_5")
-        return {"counts": len(self._table), **{name: getattr(self, name) for name in names}}
+        figures = {name: getattr(self, name) for name in names}
+        return {"counts": len(self._table), **figures, "warnings": list(self._warnings)}
 
     def summary(self) -> str:
         """The figures and the worst links, as rounded text."""
@@ -101,19 +111,19 @@ class Fit:
             ("GEH under 5", f"{self.geh_under_5:.0%} of the counts"),
         ]
         worst = self.worst(5).to_string(index=False, float_format="{:,.1f}".format)
+        warnings = [f"Warning: {each}" for each in self._warnings]
         heading = f"Fit to {len(self._table):,} count(s)"
-        return "\n".join([heading, *aligned_lines(rows), "Worst links:", worst])
+        return "\n".join([heading, *aligned_lines(rows), "Worst links:", worst, *warnings])
 
     def __repr__(self) -> str:
         return self.summary()
 
 
-def _sites(links: Table, counts: Any, column: str | None) -> tuple[list[np.ndarray], Floats]:
+def _sites(links: Table, counts: Any) -> tuple[list[np.ndarray], Floats]:
     """The links of each count, and the counts. One for a node pair is of all its parallel links."""
-    if isinstance(counts, str) and counts in links.frame:
-        counts = links.numbers(counts)
-    if isinstance(counts, str | PathLike | pd.DataFrame | Table):
-        table = counts if isinstance(counts, Table) else read_counts(counts, column)
+    if isinstance(table := counts, Table):
+        if "link_id" in table.ends and "link_id" not in links.frame:
+            raise table.error("the network has no link_id; name links by from_node and to_node", 0)
         try:
             sites = links_of_rows(links, table.frame.filter(["from_node", "to_node", "link_id"]))
         except InputError as error:
@@ -135,5 +145,23 @@ def _sites(links: Table, counts: Any, column: str | None) -> tuple[list[np.ndarr
     is_bad = np.zeros(len(links), np.bool_)
     is_bad[[rows[0] for rows in sites]] = (values < 0) | np.isinf(values)
     links.refuse(is_bad, "the count is not a number from 0 up")
-    links.refuse(np.bincount(np.concatenate(sites)) > 1, "there is more than one count")
     return sites, values
+
+
+def _in_both_directions(topology: Topology, rows: np.ndarray) -> np.ndarray:
+    tail, head = topology.tail[rows[0]], topology.head[rows[0]]
+    is_opposite = (topology.tail == head) & (topology.head == tail) & (tail != head)
+    return np.append(rows, np.flatnonzero(is_opposite))
+
+
+def counts_as_given(
+    counts: Any, links: Table, column: str | None, sheet: str | None, decimal: str | None
+) -> Any:
+    """A column's numbers, or a checked table. Any other form stays as it is."""
+    if isinstance(counts, str) and counts in links.frame:
+        return links.numbers(counts)
+    if isinstance(counts, Mapping) and {"from_node", "link_id"} & counts.keys():
+        counts = as_frame(counts, "counts")
+    if isinstance(counts, str | PathLike | pd.DataFrame):
+        return read_counts(counts, column, sheet, decimal)
+    return counts

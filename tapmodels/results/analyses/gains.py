@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,8 +12,11 @@ from tapmodels.kernels.paths.pool import PathPool
 from tapmodels.model.algebra.binding import constant
 from tapmodels.model.algebra.expressions import Expression
 from tapmodels.model.arrays import Flags, Floats
+from tapmodels.model.declared.assignment import Assignment
 from tapmodels.model.errors import InputError
+from tapmodels.model.tables import find_labels
 from tapmodels.results.outcome import Solution
+from tapmodels.results.tables import demand_rows
 from tapmodels.results.totals import Evaluator, in_problem
 from tapmodels.results.traffic import Traffic
 from tapmodels.results.welfare import area_under_demand
@@ -102,6 +105,24 @@ class Scenario:
             sums[kind == k] = path_sums(paths, np.flatnonzero(kind == k), own)
         return paths._replace(flow=paths.flow * sums).carried(count)
 
+    def lacks_a_route(self, keys: pd.DataFrame, own: pd.DataFrame, other: pd.DataFrame) -> Flags:
+        """The pairs that the other scenario loads, and that are unreachable in this one."""
+        fleet = self.assignment.fleet
+        rows = demand_rows(fleet, self.assignment.dropped)[0]
+        rows = rows if fleet.named else rows.assign(**{"class": fleet.classes[0].name})
+        dropped = set(rows[KEYS].itertuples(index=False, name=None))
+        is_dropped = ((own["number"] < 0) & (other["number"] >= 0)).to_numpy(copy=True)
+        missing = keys[is_dropped].itertuples(index=False, name=None)
+        is_dropped[is_dropped] = [key in dropped for key in missing]
+        return is_dropped
+
+    def surplus(self, own: pd.DataFrame) -> Floats:
+        """Each pair's whole area under its demand. That of fixed trips is infinite."""
+        traffic, assignment = self.traffic, self.assignment
+        area = np.where(traffic.is_elastic, traffic.surplus, np.inf)
+        area = area / assignment.fleet.pce[assignment.pairs.kind]
+        return np.append(area, 0.0)[own["number"].to_numpy().astype(np.int64)]
+
     def area(self, own: pd.DataFrame, other: pd.DataFrame) -> tuple[Floats, Flags]:
         """That under each pair's demand, from its cost here to its cost in another scenario.
 
@@ -133,12 +154,13 @@ class PairChanges(NamedTuple):
     table: pd.DataFrame  # KEYS, and the change of each measure
     before: pd.Series  # the sums of the measures that have a level
     notes: list[str]
+    warnings: list[str]  # reasons not to trust the figures
 
 
 def pair_changes(after: Scenario, before: Scenario) -> PairChanges:
     """Surplus is what the trips are worth, less their costs and tolls. Welfare keeps the tolls."""
     value_of_time = _values_of_time(after, before)
-    keys, new, old = _aligned(after.by_pair(), before.by_pair())
+    keys, new, old = _aligned(after.by_pair(), _with_ids_of(after, before.by_pair()))
     measures = [
         "trips",
         *(name for name in ("time", "distance", "tolls") if name in new and name in old),
@@ -149,6 +171,11 @@ def pair_changes(after: Scenario, before: Scenario) -> PairChanges:
     rising, fits_before = before.area(old, new)
     by_halves = -(new["trips"] + old["trips"]).to_numpy() / 2 * change["cost"].to_numpy()
     gained = np.select([fits_after, fits_before], [falling, -rising], by_halves)
+    # A pair that gains or loses its only route gains or loses its whole surplus, if that is known.
+    is_joined, is_cut = before.lacks_a_route(keys, old, new), after.lacks_a_route(keys, new, old)
+    whole = np.select([is_joined, is_cut], [after.surplus(new), -before.surplus(old)], 0.0)
+    is_unvalued = ~np.isfinite(whole)
+    gained = np.where((is_joined | is_cut) & ~is_unvalued, whole, gained)
     worth = gained + new.eval("trips * cost") - old.eval("trips * cost") + change["variety"]
     welfare = worth * keys["class"].map(value_of_time) - change["spent"]
     table = keys.join(change[measures]).assign(surplus=welfare - change["tolls"], welfare=welfare)
@@ -156,14 +183,43 @@ def pair_changes(after: Scenario, before: Scenario) -> PairChanges:
     is_explained = (
         fits_after | fits_before | _are_same(new["trips"].to_numpy(), old["trips"].to_numpy())
     )
-    notes = []
+    is_explained |= is_joined | is_cut
+    notes, warnings = [], _unlike_choices(after, before)
+    if is_unvalued.any():
+        warnings.append(
+            f"{change['trips'][is_unvalued].abs().sum():,.6g} trips have a route in only one of "
+            "the results. They have no finite worth, so surplus and welfare leave them out"
+        )
     if not is_explained.all():
         notes.append(
             f"the trips of {(~is_explained).sum():,} pair(s) differ for another reason than their "
-            "cost. Their surplus is by the rule of a half, which gives no value to the difference "
-            "itself, nor to a pair's losing or gaining its only route"
+            "cost. Their surplus is by the rule of a half, which gives no value to the difference"
         )
-    return PairChanges(table, old[measures].sum(), notes)
+    return PairChanges(table, old[measures].sum(), notes, warnings)
+
+
+def _with_ids_of(later: Scenario, pairs: pd.DataFrame) -> pd.DataFrame:
+    """A file cannot tell 7 from "7", so the earlier pairs take the later network's ids."""
+    known = later.assignment.roads.topology.ids
+    for end in ("origin", "destination"):
+        node = find_labels(known, pairs[end])
+        if (node >= 0).all():
+            pairs[end] = known[node]
+    return pairs
+
+
+def _unlike_choices(after: Scenario, before: Scenario) -> list[str]:
+    def choice_in(assignment: Assignment) -> list[Any]:
+        thetas = assignment.choice.thetas(assignment)
+        values = sorted(constant(theta, assignment.roads.table)[0] for theta in thetas)
+        return [assignment.choice.stated().get("routes"), *values]
+
+    if choice_in(after.assignment) == choice_in(before.assignment):
+        return []
+    return [
+        "the two results have different models of route choice. That alone changes surplus and "
+        "welfare, since logit gives a value to having a choice"
+    ]
 
 
 def _values_of_time(after: Scenario, before: Scenario) -> dict[str, float]:

@@ -115,7 +115,10 @@ class Change(Report):
             InputError: If the classes or their values of time differ, or a result has no paths.
         """
         earlier = self.before if before is None else before
-        return self.equilibrium.appraise(earlier, time=time, distance=distance)
+        appraisal = self.equilibrium.appraise(earlier, time=time, distance=distance)
+        if not self.converged:
+            appraisal.warnings.insert(0, f"the design has not converged: {self.shortfall}")
+        return appraisal
 
     def _report_figures(self) -> dict[str, float]:
         bound = {} if self.bound is None else {"Bound: none can be better than": self.bound}

@@ -147,7 +147,8 @@ def _free_place(points: np.ndarray, taken: list[complex], extent: float) -> comp
     """The first place along a curve that is clear of other labels, or else the clearest."""
     t = np.array(_LABEL_PLACES)
     options = (1 - t) ** 2 * points[0] + 2 * t * (1 - t) * points[1] + t**2 * points[2]
-    room = np.abs(options[:, None] - np.array(taken)).min(axis=1)
+    apart = options[:, None] - np.array(taken)
+    room = np.maximum(np.abs(apart.real) / 2, np.abs(apart.imag)).min(axis=1)  # labels are wide
     return complex(options[np.minimum(room, _LABEL_ROOM * extent).argmax()])
 
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from tapmodels.model.errors import InputError
 
 _OTHER_NAMES = {"cost": "time", "length": "distance", "toll": "money", "tolls": "money"}
+_MOST_DIGITS = 8
 _SMALLEST = 1e-4  # below this, a number is written with an exponent
 
 
@@ -30,10 +31,11 @@ class Units(NamedTuple):
         return cls(**named)
 
     def of_measure(self, name: str) -> str:
-        """That of a column of an appraisal."""
-        return {"trips": self.flow, "time": self.time, "distance": self.distance}.get(
-            name, self.money
-        )
+        """That of a column of an appraisal. Time and distance are sums over vehicles."""
+        if name in ("time", "distance"):
+            unit = getattr(self, name)
+            return unit if unit == self._field_defaults[name] else f"vehicle-{unit}"
+        return self.flow if name == "trips" else self.money
 
 
 def rounded(value: float, digits: int = 4) -> str:
@@ -50,3 +52,10 @@ def rounded(value: float, digits: int = 4) -> str:
 def signed(value: float, digits: int = 3) -> str:
     text = rounded(value, digits)
     return f"+{text}" if value > 0 else text
+
+
+def digits_to_show(level: float, change: float) -> int:
+    """Enough for a level that two digits of its change can be seen in it."""
+    if not (change and level and math.isfinite(level)):
+        return 4
+    return min(max(4, 3 + math.floor(math.log10(abs(level / change)))), _MOST_DIGITS)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from tapmodels.formats.statement import statement
 from tapmodels.results.certificate import traffic_of
-from tapmodels.results.display.figures import Units, rounded, signed
+from tapmodels.results.display.figures import Units, digits_to_show, rounded, signed
 from tapmodels.results.display.measures import measure
 from tapmodels.results.display.page import cards, heading, page, paragraph, picture, table
 from tapmodels.results.display.plots import is_small, plot_convergence, plot_map
@@ -44,8 +44,8 @@ def of_result(result: Solved, title: str | None, units: Units) -> str:
     links = result.link_table()
     sections = {
         "Map": _maps(result, None, units),
-        "Busiest links": _largest(links, "flow", units),
-        "Highest tolls": _largest(links, "toll", units),
+        "Busiest links": _largest(links, "flow", _on_links(result, units)),
+        "Highest tolls": _largest(links, "toll", _on_links(result, units)),
         "Model": _model(result),
         "Certificate": _evidence(result),
     }
@@ -58,14 +58,16 @@ def of_appraisal(appraisal: Appraisal, title: str | None, units: Units, by: list
         **what_changed(appraisal, units),
         **{f"By {name}": _changes(appraisal, appraisal.by(name), units) for name in by},
         "Maps": _maps(after, before, units),
-        "Largest changes of flow": _largest(appraisal.links, "flow_change", units),
+        "Largest changes of flow": _largest(
+            appraisal.links, "flow_change", _on_links(after, units)
+        ),
         "Model": heading("Before") + _model(before) + heading("After") + _model(after),
         "Certificates": "".join(
             heading(name) + verdict_html(each)
             for name, each in (("Before", before), ("After", after))
         ),
     }
-    return page(title or "Appraisal", _warning(before) + _warning(after), sections)
+    return page(title or "Appraisal", "", sections)
 
 
 def of_design(
@@ -88,9 +90,11 @@ def of_design(
         + "".join(heading(name) + table(rows) for name, rows in tables.items() if len(rows)),
         **(what_changed(result.appraise(), units) if has_flows else {}),
         "Maps": _maps(after, before, units),
-        "Highest tolls": _largest(links, "toll", units),
+        "Highest tolls": _largest(links, "toll", _on_links(after, units)),
         "Largest changes of flow": _largest(
-            links.assign(flow_change=links["flow"] - links["flow_before"]), "flow_change", units
+            links.assign(flow_change=links["flow"] - links["flow_before"]),
+            "flow_change",
+            _on_links(after, units),
         ),
         "Model": _model(after),
         "Certificate": _evidence(result),
@@ -122,12 +126,13 @@ def what_changed(appraisal: Appraisal, units: Units) -> dict[str, str]:
         if name == "welfare" or change[name]
     ]
     share = (100 * change / levels["before"].where(levels["before"] > 0)).map(signed)
+    digits = list(map(digits_to_show, levels["before"], change))
     in_all = pd.DataFrame(
         {
             "": [f"{_NAMES[name]} ({units.of_measure(name)})" for name in levels.index],
-            "before": levels["before"],
-            "after": levels["after"],
-            "change": change.map(signed),
+            "before": list(map(rounded, levels["before"], digits)),
+            "after": list(map(rounded, levels["after"], digits)),
+            "change": [signed(each, 4) for each in change],
             "%": share,
         }
     )
@@ -135,12 +140,31 @@ def what_changed(appraisal: Appraisal, units: Units) -> dict[str, str]:
         "Surplus is what travellers gain, with their time in money and after their tolls. "
         "Welfare adds the tolls back, since somebody receives them."
     )
-    notes = "".join(paragraph(_sentence(note), "aside") for note in [meaning, *appraisal.notes])
-    headline = cards((_NAMES[name], signed(change[name]), units.of_measure(name)) for name in shown)
+    remarks = [meaning, _values_of_time(appraisal, units), *appraisal.notes]
+    notes = "".join(paragraph(_sentence(note), "aside") for note in remarks)
+    warnings = "".join(paragraph(_sentence(each), "warning") for each in appraisal.warnings)
+    headline = cards(
+        (_NAMES[name], signed(change[name], 4), units.of_measure(name)) for name in shown
+    )
     return {
-        "What changed": headline + table(in_all) + notes,
+        "What changed": warnings + headline + table(in_all) + notes,
         "Who gains": _who_gains(appraisal, units),
     }
+
+
+def _values_of_time(appraisal: Appraisal, units: Units) -> str:
+    worth = appraisal.values_of_time
+    each = [
+        f"{value:g} for {name}" if len(worth) > 1 else f"{value:g}" for name, value in worth.items()
+    ]
+    return f"To turn {units.time} into {units.money}, they are multiplied by {', '.join(each)}"
+
+
+def _on_links(result: Solved, units: Units) -> Units:
+    """Links' flows are in car equivalents."""
+    if (traffic_of(result.certificate).assignment.fleet.pce == 1).all():
+        return units
+    return units._replace(flow=f"{units.flow}, as car equivalents")
 
 
 def _who_gains(appraisal: Appraisal, units: Units) -> str:
@@ -170,14 +194,21 @@ def _changes(appraisal: Appraisal, rows: pd.DataFrame, units: Units) -> str:
     rows = _without_noise(appraisal, rows)
     rows = rows[[name for name in rows if name in ("surplus", "welfare") or rows[name].any()]]
     named = {name: units.of_measure(name) for name in rows}
+    rows = rows.rename(index=_row_name)
     return table(rows.reset_index(allow_duplicates=True), named, signed)
+
+
+def _row_name(value: object) -> object:
+    if not isinstance(value, float):
+        return value
+    return "(blank)" if np.isnan(value) else f"{value:.12g}"
 
 
 def _main_figures(result: Solved, units: Units) -> str:
     trips = result.to_dict()["trips"]
     figures = [
         ("Trips", rounded(trips), units.flow),
-        ("Total cost", rounded(result.total_cost), units.time),
+        ("Total cost", rounded(result.total_cost), units.of_measure("time")),
         ("Mean cost of a trip", rounded(result.total_cost / (trips or np.nan), 3), units.time),
     ]
     if result.revenue:
@@ -186,7 +217,7 @@ def _main_figures(result: Solved, units: Units) -> str:
 
 
 def _maps(result: Solved, before: Solved | None, units: Units) -> str:
-    traffic = traffic_of(result.certificate)
+    traffic, units = traffic_of(result.certificate), _on_links(result, units)
     earlier = None if before is None else traffic_of(before.certificate)
     if is_small(traffic):
         drawn = picture(

@@ -176,3 +176,33 @@ def test_the_command_fits_a_network_or_a_saved_result(cli):
         assert status == 0, errors
         assert json.loads(output)["rmse"] == pytest.approx(np.sqrt(0.125))
     assert Path("fit.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_count_may_be_of_both_directions():
+    roads = network([(1, 2), (1, 2), (2, 1)])
+    result = tm.UserEquilibrium(roads, demand((1, 2, 20), (2, 1, 10)), tm.flow).solve()
+    counts = {"from_node": [1], "to_node": [2], "count": [30]}
+    assert result.fit(counts, two_way=True).rmse == pytest.approx(0, abs=1e-9)
+    with pytest.raises(tm.InputError, match="network has no link_id"):
+        result.fit({"link_id": [1], "count": [30]})
+
+
+def test_a_pair_that_is_cut_off_loses_its_surplus_or_is_warned_of():
+    """Trips of 20 - cost, at a cost of 10, have a surplus of 50."""
+    roads, trips = network([(1, 2), (1, 3)]), demand((1, 2, 10), (1, 3, 10))
+
+    def appraised(trips):
+        after = tm.UserEquilibrium(roads, trips, 10, closed=[(1, 3)], drop_unreachable=True).solve()
+        return after.appraise(tm.UserEquilibrium(roads, trips, 10).solve())
+
+    elastic = appraised(trips.elastic("20 - od_cost"))
+    assert (elastic.total["welfare"], elastic.warnings) == (pytest.approx(-50), [])
+    assert "10 trips have a route in only one" in appraised(trips).warnings[0]
+
+
+def test_doubtful_results_are_warned_of(nguyen_dupuis):
+    exact, rough = nguyen_dupuis.solve(), nguyen_dupuis.solve(max_iterations=0, check=False)
+    logit = tm.LogitEquilibrium(*tm.load("nguyen-dupuis"), theta=1).solve()
+    assert "route choice" in logit.appraise(exact).warnings[0]
+    assert "has not converged" in str(rough.appraise(exact))
+    assert "has not converged" in str(rough.fit({(1, 5): 600}))
