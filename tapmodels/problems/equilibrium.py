@@ -165,7 +165,7 @@ class Equilibrium(NetworkProblem):
     def to_pyomo(
         self, formulation: str | None = None, *, master: Result | None = None
     ) -> ConcreteModel:
-        """The whole model in Pyomo, indexed by your labels. Parameters are mutable `Param`s.
+        """The whole model in Pyomo, indexed by your labels. Parameters are mutable `Param` objects.
 
         Args:
             formulation: "program" for the minimisation, or "complementarity". By default the

@@ -1,4 +1,4 @@
-"""Parameters that stay open in a Pyomo model, as mutable `Param`s or as variables.
+"""Parameters that stay open in a Pyomo model, as mutable `Param` objects or as variables.
 
 The model is built as ever, from formulas and arrays. Where one of their numbers depends on an open
 parameter, a Pyomo expression takes its place.
