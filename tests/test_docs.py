@@ -57,7 +57,9 @@ def test_an_example_study_runs(file, request, tmp_path):
     assert (runs["status"] == "converged").groupby(runs["case"]).any().all()
 
 
-@pytest.mark.parametrize("file", sorted(ROOT.glob("examples/notebooks/*")), ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "file", sorted(ROOT.glob("examples/notebooks/*.ipynb")), ids=lambda p: p.name
+)
 def test_a_notebook_runs_and_draws(file, tmp_path):
     notebook = nbformat.read(file, as_version=4)
     NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()

@@ -1,6 +1,6 @@
 """A local search over yes-or-no values, with a descent in any others after each move.
 
-Each binary value is first flipped alone, to see its effect. Moves of up to three flips are then
+Each binary value is first flipped alone, to see its effect. Moves of a few flips are then
 ranked by the sum of their effects, and the most promising that the linear rows allow are tried.
 """
 
@@ -17,9 +17,10 @@ from tapmodels.algorithms.design.explorer import Explorer, Trial
 from tapmodels.model.arrays import Flags, Floats, Ints
 
 _ROUGH_GAP = 1e-6  # enough to rank the moves
-_MOST_FLIPS = 3  # in one move; the number of moves grows with this power of the candidates
+_MOST_FLIPS = 4  # in one move; the number of moves grows with this power of the candidates
+_MOST_FLIPS_WITH_DESCENT = 3  # few moves are then tried, and long ones would crowd out the rest
 _CANDIDATES = 20  # of the values that are on, and of those that are off, which moves may flip
-_TRIES = 200  # moves that fail before a search ends
+_TRIES = 100  # moves that fail before a search ends
 _TRIES_WITH_DESCENT = 12  # the same, where each try also needs a descent in other values
 _LEVELS = (0.2, 0.6, 1.8)  # units, tried for the other values of a link that is switched on
 _GIVEN_UP = 0.2  # of what the rows are exceeded by: how much one round of elimination removes
@@ -149,7 +150,8 @@ class _Search:
         room = rows.room_with_binaries_at(current.values)
         change = (rows.matrix * (1 - 2 * current.values)).T
         moves, promise = [], []
-        for size in range(1, min(_MOST_FLIPS, len(candidates)) + 1):
+        most = _MOST_FLIPS_WITH_DESCENT if self._is_mixed else _MOST_FLIPS
+        for size in range(1, min(most, len(candidates)) + 1):
             every = np.array(list(combinations(candidates, size)))
             allowed = every[(change[every].sum(axis=1) <= room).all(axis=1)]
             moves += list(allowed)

@@ -29,7 +29,8 @@ _NEARBY = (1e-1, 1e-2, 1e-3)  # steps, in those units, by which a local optimum 
 _WORTHWHILE = 1e-3  # such a step disproves the optimum if it adds this share to the gain so far
 _ROUNDING = 1e-8  # a smaller relative fall of the objective is no gain
 _MAX_RESUMPTIONS = 5  # descents after such steps, before the search counts as stalled
-_BINARIES_A_DESCENT = 5  # so many binary values add as much work as one more descent
+_BINARIES_A_START = 20  # so many binary values add as much work as one more start
+_MIXED_BINARIES_A_START = 5  # the same, where each move also needs a descent in other values
 _SAMPLE_GAP = 1e-6  # a sample of the pairs has a larger error of its own
 
 
@@ -119,7 +120,9 @@ class DesignMethod(Method):
     def _restart(self, explorer: Explorer, random: np.random.Generator, workers: Workers) -> bool:
         usual = self.usual_restarts(explorer.design.assignment)
         # A search over binary values solves an equilibrium for each of them at every step.
-        usual //= 1 + int(explorer.design.choices.is_binary.sum()) // _BINARIES_A_DESCENT
+        is_binary = explorer.design.choices.is_binary
+        in_one = _BINARIES_A_START if is_binary.all() else _MIXED_BINARIES_A_START
+        usual //= 1 + int(is_binary.sum()) // in_one
         count = usual if self.restarts is None else self.restarts
         # Every other start is near the best so far. In turn, each knows the results before it.
         starts = (scattered(explorer, random, near_best=k % 2 == 1) for k in range(count))

@@ -42,7 +42,7 @@ def heading(text: str) -> str:
 def cards(figures: Iterable[tuple[str, str, str]]) -> str:
     """Each is a name, a figure and its unit."""
     parts = (
-        f"<div>{escape(name)}<b>{escape(figure)}</b><small>{escape(unit)}</small></div>"
+        f"<div>{escape(name)} <b>{escape(figure)}</b> <small>{escape(unit)}</small></div>"
         for name, figure, unit in figures
     )
     return f'<div class="cards">{"".join(parts)}</div>'

@@ -110,7 +110,7 @@ def test_the_command_writes_tables_and_a_report(cli):
     assert status == 0 and "+90" in output
     assert pd.read_csv("out/by_links.csv")["welfare"].tolist() == pytest.approx([180, -90])
     opening = Path("page.html").read_text("utf-8").partition("<h2>Maps")[0]
-    assert "Welfare<b>+90</b><small>euros" in opening and "<math" not in opening
+    assert "Welfare <b>+90</b> <small>euros" in opening and "<math" not in opening
 
 
 @pytest.fixture(scope="module")
