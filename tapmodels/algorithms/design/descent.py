@@ -9,8 +9,9 @@ import numpy as np
 
 from tapmodels.algorithms.design.explorer import Explorer, Trial
 from tapmodels.algorithms.design.repair import repaired, room, room_gradients
-from tapmodels.algorithms.design.thinning import is_huge
+from tapmodels.algorithms.design.thinning import is_huge, is_large
 from tapmodels.model.arrays import Flags, Floats, Ints
+from tapmodels.model.declared.assignment import Assignment
 
 _MAX_STEPS = 2_000  # of SciPy's; a descent that uses them all has not converged
 _MAX_FRESH_STARTS = 5  # each forgets the estimate of curvature
@@ -19,6 +20,7 @@ _STAGNANT = 1e-5  # of the gain so far: less than this is no progress
 _BASE_PATIENCE = 6
 _PATIENCE_A_VALUE = 2
 _MOST_PATIENCE = 30
+_MOST_PATIENCE_IF_LARGE = 8  # where the last digits would take minutes
 _HUGE_PATIENCE = 1  # where each equilibrium takes seconds
 _SAME_PLACE = 0.02  # in units: a descent this near to an earlier one's end would only repeat it
 _FIRST_STEP_DIVISOR = 10  # L-BFGS-B first steps by the gradient, and less is safer at a kink
@@ -74,6 +76,13 @@ def descend(explorer: Explorer, values: Floats) -> tuple[Trial, bool]:
     if best is explorer.best:
         explorer.settled = best
     return best, search.steps < _MAX_STEPS
+
+
+def _patience(assignment: Assignment, values: int) -> int:
+    if is_huge(assignment):
+        return _HUGE_PATIENCE
+    most = _MOST_PATIENCE_IF_LARGE if is_large(assignment) else _MOST_PATIENCE
+    return min(_BASE_PATIENCE + _PATIENCE_A_VALUE * values, most)
 
 
 def _progress(explorer: Explorer, trial: Trial) -> float:
@@ -163,10 +172,7 @@ class _QuasiNewton:
         if settled is not None and settled is not self._first and settled.rank <= self.best.rank:
             distance = np.abs((trial.values - settled.values) / explorer.units).max()
             self.is_known = distance < _SAME_PLACE
-        if is_huge(explorer.design.assignment):
-            patience = _HUGE_PATIENCE
-        else:
-            patience = min(_BASE_PATIENCE + _PATIENCE_A_VALUE * len(self._units), _MOST_PATIENCE)
+        patience = _patience(explorer.design.assignment, len(self._units))
         if self._idle > patience or self.is_known or explorer.run.should_stop():
             raise _Stopped
 

@@ -13,6 +13,7 @@ from tapmodels.model.demand import Demand
 from tapmodels.model.design.choices import Bilevel
 
 _HUGE = 500_000  # with more pairs than this, a search runs on a sample
+_LARGE = 50_000  # with more pairs than this, an equilibrium takes long enough to be worth saving
 _SAMPLE = 75_000  # pairs in the sample
 _ELASTIC_WORK = 5  # the pairs that an elastic one counts as
 _HALVINGS = 50  # of a bisection, which is then as exact as rounding allows
@@ -20,6 +21,10 @@ _HALVINGS = 50  # of a bisection, which is then as exact as rounding allows
 
 def work_of_a_pair(assignment: Assignment) -> int:
     return 1 if assignment.demand_curve is None else _ELASTIC_WORK
+
+
+def is_large(assignment: Assignment) -> bool:
+    return work_of_a_pair(assignment) * len(assignment.pairs) > _LARGE
 
 
 def is_huge(assignment: Assignment) -> bool:
