@@ -42,8 +42,10 @@ def resumed(tmp_path_factory):
         stderr=subprocess.PIPE,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as first:
+        # Other lines, such as the note of a first compile, may come between those of the runs.
+        finished = (line for line in first.stderr if b" by " in line and b": " in line)
         for _ in range(4):
-            first.stderr.readline()
+            next(finished)
         first.send_signal(signal.SIGINT)
         assert b"Traceback" not in first.communicate()[1]
     early = {path: path.read_text() for path in folder.glob("runs/*")}
