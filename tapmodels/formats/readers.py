@@ -23,7 +23,7 @@ from tapmodels.formats.files import File, file_for, member
 from tapmodels.formats.gis import layers
 from tapmodels.formats.tabular import columns as schemas
 from tapmodels.formats.tabular import omx
-from tapmodels.formats.tabular.frames import Layer
+from tapmodels.formats.tabular.frames import Layer, table_by_either
 from tapmodels.formats.tabular.spreadsheet import NoHeader, Schema
 from tapmodels.formats.text import FilePath
 from tapmodels.model.demand import Demand, trips_of
@@ -320,14 +320,8 @@ def read_counts(
 def _by_nodes_or_id(
     page: File | Layer, schema: Schema, renamed: Mapping[str, str] | None = None
 ) -> Listed:
-    try:
-        return Listed(*page.table(schema, renamed))
-    except NoHeader as error:
-        try:
-            by_id = replace(schema, required=("link_id", *schema.required[2:]))
-            return Listed(*page.table(by_id, renamed))
-        except NoHeader:
-            raise error from None
+    by_id = replace(schema, required=("link_id", *schema.required[2:]))
+    return Listed(*table_by_either(page, schema, by_id, renamed))
 
 
 def _table(

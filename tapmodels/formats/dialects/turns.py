@@ -10,6 +10,7 @@ import pandas as pd
 
 from tapmodels.formats.dialects.settings import Folder, split_list
 from tapmodels.formats.files import File
+from tapmodels.formats.tabular.frames import table_by_either
 from tapmodels.formats.tabular.spreadsheet import NoHeader, Schema
 from tapmodels.model.errors import InputError
 from tapmodels.model.roads import Roads
@@ -49,16 +50,8 @@ def read_turns(file: File, roads: Roads, use: str | None) -> tuple[pd.DataFrame,
     try:
         frame, source = file.table(_MOVEMENTS)
     except NoHeader:
-        pass
-    else:
-        return *_movements(frame, source, roads, Folder(Path(file.path).parent), use), "ban"
-    try:
-        return *file.table(_BY_NODES), "allow"
-    except NoHeader as error:
-        try:
-            return *file.table(_BY_LINKS), "allow"
-        except NoHeader:
-            raise error from None
+        return *table_by_either(file, _BY_NODES, _BY_LINKS), "allow"
+    return *_movements(frame, source, roads, Folder(Path(file.path).parent), use), "ban"
 
 
 def _movements(

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
 
 from tapmodels.formats.tabular import cells, spreadsheet
-from tapmodels.formats.tabular.spreadsheet import Grid, Schema
+from tapmodels.formats.tabular.spreadsheet import Grid, NoHeader, Schema
 from tapmodels.model.errors import InputError
 from tapmodels.model.tables import Source, set_aside
 
@@ -55,3 +56,24 @@ def _ids(column: pd.Series) -> pd.Series:
         return column
     spelt = ["" if pd.isna(value) else str(value) for value in column]
     return pd.Series(cells.ids(spelt), column.index)
+
+
+class Page(Protocol):
+    """A file or a layer, in which a table can be looked for."""
+
+    def table(
+        self, schema: Schema, renamed: Mapping[str, str] | None = None
+    ) -> tuple[pd.DataFrame, Source]: ...
+
+
+def table_by_either(
+    page: Page, usual: Schema, other: Schema, renamed: Mapping[str, str] | None = None
+) -> tuple[pd.DataFrame, Source]:
+    """If the header suits neither schema, the error is that of the usual one."""
+    try:
+        return page.table(usual, renamed)
+    except NoHeader as error:
+        try:
+            return page.table(other, renamed)
+        except NoHeader:
+            raise error from None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
@@ -54,15 +55,13 @@ class Appraisal:
         for name, result in (("earlier", before), ("later", after)):
             if not result.converged:
                 warnings.insert(0, f"the {name} result has not converged: {result.shortfall}")
-        worth = zip(new.assignment.fleet.classes, new.assignment.fleet.value_of_time, strict=True)
-        self._values_of_time = {kind.name: float(value) for kind, value in worth}
         self.notes: list[str] = notes
         self.warnings: list[str] = warnings
 
     @property
     def values_of_time(self) -> dict[str, float]:
         """The money that a unit of cost is worth to each class. Without classes it is 1."""
-        return dict(self._values_of_time)
+        return self._new.values_of_time
 
     @property
     def total(self) -> pd.Series:
@@ -135,8 +134,12 @@ class Appraisal:
         change["welfare"] = -change["spent"]
         return change[self._measures[1:]]
 
+    @cached_property
+    def _earlier_places(self) -> np.ndarray:
+        return routes.places_of_earlier_links(self._new.traffic, self._old.traffic)
+
     def _on_links(self) -> pd.DataFrame:
-        place = routes.places_of_earlier_links(self._new.traffic, self._old.traffic)
+        place = self._earlier_places
         new = _on_links(self._new)
         old = _on_links(self._old).set_axis(place)
         every = range(max(len(new), place.max() + 1))
@@ -144,8 +147,7 @@ class Appraisal:
 
     def _lost_links(self) -> np.ndarray:
         """The positions of the earlier links that the later network does not have."""
-        place = routes.places_of_earlier_links(self._new.traffic, self._old.traffic)
-        return np.flatnonzero(place >= len(self._new.assignment.roads.table))
+        return np.flatnonzero(self._earlier_places >= len(self._new.assignment.roads.table))
 
     def _link_columns(self) -> pd.DataFrame:
         new, old = (side.assignment.roads.table.frame for side in (self._new, self._old))

@@ -53,12 +53,18 @@ class Scenario:
         is_open = np.isfinite(fleet.surcharge)
         self._amounts = {name: np.where(is_open, own, 0.0) for name, own in amounts.items()}
 
+    @property
+    def values_of_time(self) -> dict[str, float]:
+        fleet = self.assignment.fleet
+        names = [kind.name for kind in fleet.classes]
+        return dict(zip(names, fleet.value_of_time.tolist(), strict=True))
+
     def _values(self, expression: Expression | str) -> Floats:
         return Evaluator(self.traffic).values(in_problem(expression, self.assignment))
 
     def _time(self, on_links: Expression | str) -> Floats:
         """Penalties count as time, whatever else a link's cost has in it."""
-        is_turn = constant(Expression("number", (), 1.0), self.assignment.graph.table) == 0
+        is_turn = np.arange(self.assignment.links) >= len(self.assignment.roads.table)
         return np.where(is_turn, self.traffic.costs, self._values(on_links))
 
     def by_arc(self) -> pd.DataFrame:
@@ -223,12 +229,7 @@ def _unlike_choices(after: Scenario, before: Scenario) -> list[str]:
 
 
 def _values_of_time(after: Scenario, before: Scenario) -> dict[str, float]:
-    def by_name(side: Scenario) -> dict[str, float]:
-        fleet = side.assignment.fleet
-        names = [kind.name for kind in fleet.classes]
-        return dict(zip(names, fleet.value_of_time.tolist(), strict=True))
-
-    new, old = by_name(after), by_name(before)
+    new, old = after.values_of_time, before.values_of_time
     if new != old:
         raise InputError(
             "an appraisal needs the same classes, with the same values of time, in both results; "

@@ -97,10 +97,11 @@ class TollResult(Change):
             title: Its heading.
             units: Names for any of "time", "distance", "money" and "flow".
         """
-        figures = {**self._report_figures(), "Tolled links": self.booths}
-        if self._first_best:  # their objective is one of these
-            figures = {"Tolled links": self.booths, "Largest toll": self.tolls.max()}
-            figures["Revenue"] = self.revenue
+        figures: dict[str, float] = {"Tolled links": self.booths}
+        if self._first_best:  # their objective is one of these three
+            figures |= {"Largest toll": self.tolls.max(), "Revenue": self.revenue}
+        else:
+            figures = self._report_figures() | figures
         write_text(path, reports.of_design(self, self._task, figures, {}, title, Units.of(units)))
 
     def _figures(self) -> dict[str, Any]:
